@@ -1,0 +1,1 @@
+"""FIX messages to and from the guard's vocabulary."""

@@ -1,0 +1,1 @@
+"""What operators watch and steer: metrics, MQTT, the HTTP API and the console."""

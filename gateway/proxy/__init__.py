@@ -1,0 +1,1 @@
+"""Routes, the journal, recovery, and the asyncio shell around them."""

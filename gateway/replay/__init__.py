@@ -1,0 +1,1 @@
+"""Recorded FIX logs: reading them, judging them and reporting on them."""

@@ -1,0 +1,1 @@
+"""An exchange that matches orders and crosses as Globex does."""
