@@ -1,0 +1,110 @@
+"""Checking a TOML file against a model, with one plain message for its first mistake."""
+
+import difflib
+import types
+import typing
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from gateway.errors import InputError
+
+
+class Model(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+
+M = TypeVar("M", bound=BaseModel)
+
+# Pydantic names Python's types; users wrote TOML.
+_EXPECTED = {
+    "model_type": "a table",
+    "dict_type": "a table",
+    "list_type": "a list in [brackets] (tables that repeat are written [[name]])",
+    "tuple_type": "a list in [brackets] (tables that repeat are written [[name]])",
+    "string_type": "text in quotes",
+    "path_type": "a path in quotes",
+    "bool_type": "true or false",
+    "bool_parsing": "true or false",
+    "int_type": "a whole number",
+    "int_parsing": "a whole number",
+    "int_from_float": "a whole number",
+    "date_from_datetime_parsing": "a date like 2027-01-04",
+}
+_SECRET_WORDS = ("secret", "password", "token", "key")
+
+
+def validate(model: type[M], data: object, path: Path, *, context: Mapping[str, Any] | None = None) -> M:
+    try:
+        return model.model_validate(data, context=context)
+    except ValidationError as error:
+        # A misspelt key also makes the right one missing: the misspelling is the cause.
+        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
+        raise InputError(f"{path}: {_describe(model, first)}") from None
+
+
+def choices(word: str, allowed: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest one, and all of them."""
+    names = list(allowed)
+    near = difflib.get_close_matches(word.lower(), names, n=1)
+    listed = f"allowed: {', '.join(names)}"
+    return f'did you mean "{near[0]}"? ({listed})' if near else listed
+
+
+def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
+    key, owner = _locate(model, error["loc"])
+    if error["type"] == "extra_forbidden":
+        return f"{key}: unknown key; {choices(str(error['loc'][-1]), _keys(owner))}"
+    if error["type"] == "missing":
+        return f"{key}: this key is required"
+    if error["type"] in ("value_error", "assertion_error"):
+        problem = error["msg"].partition(", ")[2]
+    else:
+        expected = _EXPECTED.get(error["type"])
+        problem = f"must be {expected}" if expected else error["msg"].replace("Input should", "must", 1)
+        if isinstance(error["input"], str | int | float) and not any(word in key for word in _SECRET_WORDS):
+            problem += f", not {error['input']!r}"
+    return f"{key}: {problem}" if key else problem
+
+
+def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[str, Any]:
+    """The key as a user would write it, counting from 1, and the type that holds its last part."""
+    key = ""
+    owner: Any = None
+    current: Any = model
+    for part in location:
+        options = _alternatives(current)
+        if len(options) > 1:  # pydantic names the branch of a union, which is no part of the key
+            current = next((o for o in options if getattr(o, "__name__", None) == part), None)
+            continue
+        owner = options[0]
+        arguments = typing.get_args(owner)
+        if isinstance(part, int):
+            key += f"[{part + 1}]"
+            current = arguments[0] if arguments else None
+        else:
+            key += f".{part}"
+            current = arguments[-1] if arguments else _keys(owner).get(part)
+    return key.removeprefix("."), owner
+
+
+def _alternatives(annotation: Any) -> list[Any]:
+    origin = typing.get_origin(annotation)
+    if origin is Annotated:
+        return _alternatives(typing.get_args(annotation)[0])
+    if origin in (typing.Union, types.UnionType):
+        members = [member for member in typing.get_args(annotation) if member is not types.NoneType]
+        return [option for member in members for option in _alternatives(member)]
+    return [annotation]
+
+
+def _keys(owner: Any) -> dict[str, Any]:
+    if not (isinstance(owner, type) and issubclass(owner, BaseModel)):
+        return {}
+    return {
+        field.validation_alias if isinstance(field.validation_alias, str) else name: field.annotation
+        for name, field in owner.model_fields.items()
+    }
