@@ -6,14 +6,13 @@ from datetime import date, datetime
 from pathlib import Path
 
 from gateway.errors import InputError
-from gateway.inputs.table import read_rows
+from gateway.inputs.table import read_rows, reject_reformatted
 from gateway.inputs.text import read_text
 from gateway.rules.consent import Consent, ConsentRegister
 
 _TIME = re.compile(r"[T ]0?0:00(:00(\.0+)?)?Z?$| 12:00(:00)? AM$")  # midnight, as spreadsheets add it
 _DAY_AND_MONTH = re.compile(r"([0-9]{1,2})([/.-])([0-9]{1,2})\2([0-9]{4})")
 _SPELLINGS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
-_ROUNDED = re.compile(r"[0-9][.,][0-9]+E\+[0-9]+")
 
 
 def load_consent(path: Path) -> ConsentRegister:
@@ -31,8 +30,7 @@ def load_consent(path: Path) -> ConsentRegister:
 def _consent(account: str, first: str, last: str, day_first: bool | None) -> Consent:
     if not account:
         raise ValueError("the account is empty")
-    if _ROUNDED.fullmatch(account):
-        raise ValueError("a spreadsheet has rounded this account number; format the column as text")
+    reject_reformatted("account", account)
     if not first:
         raise ValueError("from is empty; give the first trade date of the consent, as YYYY-MM-DD")
     consent = Consent(account, _date(first, day_first), _date(last, day_first) if last else date.max)

@@ -1,5 +1,6 @@
 """The layout of a rule file. The shipped rulebook, the product catalogue and users' files all share it."""
 
+import re
 from datetime import date, time
 from decimal import Decimal
 from typing import Annotated, Literal, Self
@@ -28,6 +29,12 @@ def _root(root: str) -> str:
     if not (root.isascii() and root.isalnum()):
         raise ValueError(f'"{root}" is not a product root: letters and digits only, like "OZC"')
     return root.upper()
+
+
+def _group_name(name: str) -> str:
+    if not re.fullmatch(r"[a-z0-9][a-z0-9_-]*", name):
+        raise ValueError('a group is named in lower-case letters, digits and hyphens, like "cme-fx"')
+    return name
 
 
 def _as_text(name: object) -> object:
@@ -113,7 +120,7 @@ class Figures(Model):
 class RuleFile(Model):
     format: Literal[1] = 1
     values: Figures = Figures()
-    group: dict[Text, Group] = Field(default_factory=dict)
+    group: dict[Annotated[str, AfterValidator(_group_name)], Group] = Field(default_factory=dict)
     product: list[Product] = Field(default_factory=list)
     edition: Header | None = None
     withdraw: list[Withdraw] = Field(default_factory=list)
@@ -150,4 +157,7 @@ class BaseFile(RuleFile):
 class CatalogueFile(Model):
     format: Literal[1]
     strategies: list[Root]
+    exchanges: list[str]
+    prefixes: dict[Root, str]
+    asset_classes: dict[str, dict[str, str]]
     product: list[Product]

@@ -76,6 +76,8 @@ def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[st
     owner: Any = None
     current: Any = model
     for part in location:
+        if part == "[key]":  # the fault is in a name, not in its value
+            break
         options = _alternatives(current)
         if len(options) > 1:  # pydantic names the branch of a union, which is no part of the key
             current = next((o for o in options if getattr(o, "__name__", None) == part), None)

@@ -13,6 +13,7 @@ from gateway.inputs.schema import choices
 
 _DELIMITERS = ",;\t|"
 _MAX_TITLE_LINES = 50
+_REFORMATTED = re.compile(r"[0-9]([.,][0-9]+)?[Ee]\+[0-9]+|[0-9]{1,3}([,'\u00a0\u202f][0-9]{3})+")
 _INVISIBLE = " \t\u00a0\u200b\ufeff"
 
 
@@ -42,6 +43,12 @@ def read_rows(
         raise InputError(
             f"{path}, line {line}: not valid CSV ({error}); look for an unclosed quote"
         ) from None
+
+
+def reject_reformatted(column: str, cell: str) -> None:
+    """Raises ValueError for an identifier that a spreadsheet has taken for a number and written anew."""
+    if _REFORMATTED.fullmatch(cell):
+        raise ValueError(f"a spreadsheet has rewritten this {column} as a number; format the column as text")
 
 
 def _repeats(cells: list[str], header: list[str], probe: int) -> bool:

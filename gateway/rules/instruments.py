@@ -5,7 +5,7 @@ the exchange. A later source only fills gaps, so nothing seen on the wire can we
 """
 
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Final
@@ -59,13 +59,13 @@ class Instruments:
     def __init__(
         self,
         catalogue: Catalogue,
-        defined: Mapping[str, Classification] | None = None,
+        defined: Mapping[str, Classification | None] | None = None,
         names_by_id: Mapping[str, str] | None = None,
-        unclassified: Sequence[str] = (),
     ) -> None:
         self.catalogue = catalogue
-        self.unclassified = tuple(unclassified)  # in the user's files, but of no known product
         self._defined = defined or {}
+        # In the user's files, but of no known product. The form of the symbol is no guide to these.
+        self.unclassified = tuple(name for name, found in self._defined.items() if found is None)
         self._names_by_id = names_by_id or {}
         self._has_id = frozenset(self._names_by_id.values())
         self._learned: OrderedDict[str, tuple[str | None, Classification | None]] = OrderedDict()
@@ -141,7 +141,9 @@ class Instruments:
 
     def _classify(self, name: str) -> Classification | None:
         learned = self._learned.get(name, (None, None))[1]
-        return self._defined.get(name) or self.catalogue.classify(name) or learned
+        if name in self._defined:
+            return self._defined[name] or learned
+        return self.catalogue.classify(name, self._defined) or learned
 
     def _classify_leg(self, symbol: str | None, security_id: str | None) -> Classification | None:
         try:

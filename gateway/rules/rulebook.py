@@ -43,6 +43,10 @@ class Permission:
         return f"an RFQ, then {entered} {wait} to {self.max_wait_ns / SECOND:g} s later"
 
 
+def ways(permissions: Iterable[Permission]) -> str:
+    return " or ".join(f"{permission.protocol.label} ({permission.timing})" for permission in permissions)
+
+
 Cell = tuple[str, Kind]  # a product group and a kind
 
 
@@ -220,8 +224,9 @@ class Rulebook:
             problem += " unless the instruments file marks this one a_cross_listed"
         elif protocol in _Case(case.cells, case.listed, True).permitted(edition):
             problem += f" except {self.calendar.overnight_hours}"
-        ways = " or ".join(f"{p.protocol.label} ({p.timing})" for p in permitted.values())
-        advice = f"use {ways}" if ways else "no protocol is, so work the orders in the open market"
+        advice = "no protocol is, so work the orders in the open market"
+        if permitted:
+            advice = f"use {ways(permitted.values())}"
         return Objection(Reason.PROTOCOL_INELIGIBLE, f"{problem}; {advice}")
 
 

@@ -16,6 +16,7 @@ _OUTRIGHT = re.compile(rf"([A-Z0-9]+){_MONTH}")  # ESH7, CLF27
 _OPTION = re.compile(rf"([A-Z0-9]+){_MONTH} [CP]-?[0-9]+(?:\.[0-9]+)?")  # OZCH7 C0450, WAF7 P-050
 _STRATEGY = re.compile(r"([A-Z0-9]+): ?([A-Z0-9]{2,3}) ?(.+)")  # ZC:BF H7-K7-N7, CL:C1 HO-CL F7
 _RATIO = re.compile(rf"([A-Z0-9]+) [0-9]{{2}}-[0-9]{{2}} {_MONTH}")  # NOB 02-01 H7
+_PREFIXED = re.compile(rf"([A-Z]+):[A-Z0-9]+{_MONTH}[0-9]{{4}}[A-Z]")  # IN:ZNZ90626A
 _TERM = re.compile(rf"(?:{_MONTH})+|[0-9]{{1,2}}[MY](?:{_MONTH})?")  # H7, H7K7, 03M, 01Y
 _SEPARATOR = re.compile(r"[ -]+")
 
@@ -37,11 +38,11 @@ def classification(groups: tuple[str, ...], kind: Kind, a_cross_listed: bool = F
 
 def combine(legs: Sequence[Classification | None]) -> Classification | None:
     """A spread: an option if any leg is, listed only if all are, and unknown if any leg is unknown."""
+    if legs and legs.count(legs[0]) == len(legs):
+        return legs[0]
     known = [leg for leg in legs if leg is not None]
     if not known or len(known) < len(legs):
         return None
-    if all(leg is known[0] for leg in known):
-        return known[0]
     known.sort(key=lambda leg: leg.kind is not Kind.OPTION)
     groups = tuple(dict.fromkeys(group for leg in known for group in leg.groups))
     return classification(groups, known[0].kind, all(leg.a_cross_listed for leg in known))
@@ -51,15 +52,23 @@ def normalise(symbol: str) -> str:
     return " ".join(symbol.upper().split())
 
 
+def has_strike(symbol: str) -> bool:
+    return _OPTION.fullmatch(symbol) is not None
+
+
 class Catalogue:
     """Product roots. Futures and options have separate tables, since one root can name one of each."""
 
     def __init__(
-        self, products: Mapping[tuple[str, Kind], Classification], strategies: Iterable[str] = ()
+        self,
+        products: Mapping[tuple[str, Kind], Classification],
+        strategies: Iterable[str],
+        prefixes: Mapping[str, Classification],
     ) -> None:
         self._futures = {root: found for (root, kind), found in products.items() if kind is Kind.FUTURE}
         self._options = {root: found for (root, kind), found in products.items() if kind is Kind.OPTION}
         self._strategies = frozenset(strategies)
+        self._prefixes = prefixes
 
     def __len__(self) -> int:
         return len(self._futures) + len(self._options)
@@ -67,15 +76,17 @@ class Catalogue:
     def product(self, root: str, kind: Kind) -> Classification | None:
         return (self._futures if kind is Kind.FUTURE else self._options).get(root)
 
-    def classify(self, symbol: str) -> Classification | None:
-        """`symbol` is normalised."""
+    def classify(self, symbol: str, defined: Mapping[str, Classification | None]) -> Classification | None:
+        """`symbol` is normalised. What `defined` says of a spread's leg outranks the leg's root."""
         if match := _OPTION.fullmatch(symbol):
             return self._options.get(match[1])
         if match := _OUTRIGHT.fullmatch(symbol) or _RATIO.fullmatch(symbol):
             return self._futures.get(match[1])
+        if match := _PREFIXED.fullmatch(symbol):
+            return self._prefixes.get(match[1])
         if match := _STRATEGY.fullmatch(symbol):
             return self._strategy(*match.groups())
-        return combine([self._outright(leg) for leg in symbol.split("-")])
+        return combine([defined.get(leg, self._outright(leg)) for leg in symbol.split("-")])
 
     def _outright(self, symbol: str) -> Classification | None:
         match = _OUTRIGHT.fullmatch(symbol)

@@ -1,0 +1,100 @@
+"""CME's security definition files: one 35=d a line, in the older layout or that of MDP 3.
+
+These files run to a million lines of sixty fields, so the few fields that matter are searched for and the
+rest are never split.
+"""
+
+import re
+from collections.abc import Container
+from itertools import zip_longest
+from typing import Final, NamedTuple
+
+from gateway.rules.terms import Kind
+
+SOH: Final = "\x01"
+DELIMITERS: Final = (SOH, "|", "^A")
+
+_LEG_SYMBOL = re.compile("\x01600=([^\x01]*)")
+_LEG_SECURITY_ID = re.compile("\x01602=([^\x01]*)")
+_OPTION_TYPES: Final = ("OOF", "OPT", "OOC")
+
+Identifiers = tuple[str, str]  # a symbol and a security ID; either may be empty
+
+
+class Listing(NamedTuple):
+    """What a definition says of an instrument. A field that it lacks is empty."""
+
+    symbol: str
+    security_id: str
+    product: str
+    exchange: str
+    kind: Kind | None
+    legs: tuple[Identifiers, ...]
+    asset_class: str = ""  # UnderlyingProduct, 462
+    underlying: Identifiers = ("", "")
+
+
+def delimiter_of(text: str) -> str | None:
+    """What separates the fields of the definitions in this text, if it holds any."""
+    return next(
+        (d for d in DELIMITERS if re.search(rf"(^|{re.escape(d)})35=d{re.escape(d)}", text, re.M)), None
+    )
+
+
+def parse_definition(line: str, known: Container[tuple[str, Kind | None]] = ()) -> Listing | None:
+    """None for a FIX message of another type. Raises ValueError for anything else that is no definition.
+
+    The asset class and underlying are not looked for where legs, or a `known` product, make them needless.
+    """
+    line = f"{SOH}{line}{SOH}"
+    count = line.count("\x0135=d\x01")
+    if count > 1:
+        raise ValueError("several definitions on one line; put each on its own")
+    if not count:
+        if "\x0135=" in line:
+            return None
+        raise ValueError("not a security definition (35=d)")
+    product = _field(line, "\x016937=")
+    if product:  # MDP 3
+        symbol = _field(line, "\x0155=")
+    else:  # 55 is only the group
+        symbol = _field(line, "\x01107=") or _field(line, "\x0155=")
+        product = _field(line, "\x011151=")
+    security_id = _field(line, "\x0148=")
+    if not symbol and not security_id:
+        raise ValueError("the definition has no symbol (55 or 107) and no security ID (48)")
+    kind, exchange = _kind(line), _field(line, "\x01207=")
+    legs = _legs(line) if "\x01555=" in line else ()
+    if legs or (product, kind) in known:
+        return Listing(symbol, security_id, product, exchange, kind, legs)
+    underlying = (_field(line, "\x01311="), _field(line, "\x01309="))
+    return Listing(symbol, security_id, product, exchange, kind, (), _field(line, "\x01462="), underlying)
+
+
+def _field(line: str, marker: str) -> str:
+    return line.partition(marker)[2].partition(SOH)[0]
+
+
+def _kind(line: str) -> Kind | None:
+    category = _field(line, "\x01461=")[:1]  # of the CFI code
+    if category == "O":
+        return Kind.OPTION
+    security_type = _field(line, "\x01167=")
+    if security_type in _OPTION_TYPES:
+        return Kind.OPTION
+    return Kind.FUTURE if category == "F" or security_type == "FUT" else None
+
+
+def _legs(line: str) -> tuple[Identifiers, ...]:
+    count = _field(line, "\x01555=")
+    if count in ("", "0"):
+        return ()
+    symbols, security_ids = _LEG_SYMBOL.findall(line), _LEG_SECURITY_ID.findall(line)
+    found = max(len(symbols), len(security_ids))
+    if count.lstrip("0") != str(found):
+        raise ValueError(f"NoLegs (555) is {count}, but {found} legs follow; the line may be cut short")
+    if len(symbols) < found:  # then which leg a symbol belongs to is not known
+        symbols = []
+    elif len(security_ids) < found:
+        security_ids = []
+    return tuple(zip_longest(symbols, security_ids, fillvalue=""))

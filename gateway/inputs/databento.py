@@ -1,0 +1,64 @@
+"""Databento definition files (DBN), through the optional databento-dbn."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gateway.dialects.definitions import Identifiers, Listing
+from gateway.errors import InputError
+from gateway.rules.terms import Kind
+
+if TYPE_CHECKING:
+    from databento_dbn import InstrumentDefMsg
+
+MAGIC = b"DBN"
+
+# By instrument class: future, future spread; call, put, option spread, mixed spread.
+_KINDS = dict.fromkeys("FS", Kind.FUTURE) | dict.fromkeys("CPTM", Kind.OPTION)
+
+
+def read_listings(chunks: Iterable[bytes], path: Path) -> Iterator[Listing]:
+    """From DBN version 3 a spread has one record for each leg. Older files give no legs."""
+    partial: dict[int, dict[int, Identifiers]] = {}
+    for record in _records(chunks, path):
+        legs: tuple[Identifiers, ...] = ()
+        if count := getattr(record, "leg_count", 0):
+            seen = partial.setdefault(record.instrument_id, {})
+            seen[record.leg_index] = (record.leg_raw_symbol, str(record.leg_instrument_id or ""))
+            # Until every leg is seen, an unknown one stands in for the rest.
+            complete = len(seen) >= count
+            legs = tuple(partial.pop(record.instrument_id).values()) if complete else (("", ""),)
+        yield Listing(
+            record.raw_symbol,
+            str(record.raw_instrument_id or record.instrument_id),
+            record.asset,
+            record.exchange,
+            _KINDS.get(str(record.instrument_class)),
+            legs,
+            str(record.underlying_product),
+            (record.underlying, str(record.underlying_id or "")),
+        )
+
+
+def _records(chunks: Iterable[bytes], path: Path) -> Iterator["InstrumentDefMsg"]:
+    try:
+        import databento_dbn as dbn
+    except ImportError:
+        raise InputError(
+            f"{path}: reading a Databento file needs: pip install 'crossgate[databento]'"
+        ) from None
+    decoder = dbn.DBNDecoder()
+    any_found = False
+    try:
+        for chunk in chunks:
+            decoder.write(chunk)
+            for record in decoder.decode():
+                if isinstance(record, dbn.InstrumentDefMsg):
+                    any_found = True
+                    yield record
+    except dbn.DBNError as error:
+        raise InputError(f"{path}: damaged Databento file: {error}") from None
+    if decoder.buffer():
+        raise InputError(f"{path}: the file is cut short; download it again")
+    if not any_found:
+        raise InputError(f"{path}: no instrument definitions here; download the 'definition' schema")

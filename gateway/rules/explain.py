@@ -1,0 +1,128 @@
+"""The rulebook's answers to people, ready for JSON. The commands and the console both serve these."""
+
+from typing import Any
+
+from gateway.clock import SECOND, rfc3339
+from gateway.rules.instruments import Instruments
+from gateway.rules.rulebook import Cell, Edition, Permission, Rulebook, Ruling, ways
+from gateway.rules.terms import CrossProtocol, Reason
+
+Json = dict[str, Any]
+
+
+def explain(symbol: str, wall_ns: int, rulebook: Rulebook, instruments: Instruments) -> Json:
+    """May this be crossed at this instant, how, and after what wait. `symbol` may be a security ID."""
+    instrument = instruments.resolve(symbol, None) or instruments.resolve(None, symbol.strip())
+    edition = rulebook.edition_at(wall_ns)
+    answer: Json = {
+        "instrument": instrument.symbol if instrument else symbol,
+        "product_group": instrument and instrument.product_group,
+        "other_groups": list(instrument.other_groups) if instrument else [],
+        "kind": instrument and instrument.kind.value,
+        "time": rfc3339(wall_ns),
+        "trade_date": rulebook.calendar.trade_date(wall_ns).isoformat(),
+        "edition": edition and edition.name,
+        "notice": edition and edition.notice,
+    }
+    if instrument is None:
+        reason, detail = Reason.UNKNOWN_INSTRUMENT.value, _unknown(symbol)
+        return answer | {"may_cross": False, "reason": reason, "detail": detail, "protocols": []}
+    ruling = rulebook.ruling(instrument, wall_ns)
+    protocols = [_protocol(ruling, protocol) for protocol in CrossProtocol]
+    if ruling.permitted:
+        verdict = {"may_cross": True, "reason": None, "detail": f"use {ways(ruling.permitted.values())}"}
+    else:
+        verdict = {"may_cross": False, "reason": protocols[0]["reason"], "detail": _why_not(protocols)}
+    return answer | verdict | {"protocols": protocols}
+
+
+def table(edition: Edition) -> Json:
+    """One row for each permitted product group, kind and protocol."""
+    return {
+        **_heading(edition),
+        "rows": [
+            {**_place(cell, protocol), **_terms(edition.cells[cell][protocol])}
+            for cell in sorted(edition.cells)
+            for protocol in CrossProtocol
+            if protocol in edition.cells[cell]
+        ],
+        "prohibited": [_place(cell) for cell in sorted(edition.prohibited)],
+    }
+
+
+def diff(before: Edition, after: Edition) -> Json:
+    """Each row that is added, removed or changed. A new doubt alone is a change too."""
+    changes = []
+    for cell in sorted({*before.cells, *after.cells}):
+        for protocol in CrossProtocol:
+            old, new = before.cells.get(cell, {}).get(protocol), after.cells.get(cell, {}).get(protocol)
+            if old != new:
+                change = "changed" if old and new else "added" if new else "removed"
+                terms = {"before": old and _terms(old), "after": new and _terms(new)}
+                changes.append({**_place(cell, protocol), "change": change, **terms})
+    return {
+        "before": _heading(before),
+        "after": _heading(after),
+        "changes": changes,
+        "newly_prohibited": [_place(cell) for cell in sorted(after.prohibited - before.prohibited)],
+        "no_longer_prohibited": [_place(cell) for cell in sorted(before.prohibited - after.prohibited)],
+    }
+
+
+def _unknown(symbol: str) -> str:
+    if symbol.strip().upper().startswith("UD:"):
+        return "a user-defined spread is classified by its legs; ask about a leg, or load its definition"
+    return (
+        "it cannot be classified; give a whole Globex symbol (ESH7, OZCH7 C0450, ZCH7-ZCK7), "
+        "or name it in an instruments file"
+    )
+
+
+def _why_not(protocols: list[Json]) -> str:
+    if protocols[0]["reason"] != Reason.PROTOCOL_INELIGIBLE:
+        return str(protocols[0]["detail"])
+    return "no protocol is permitted for it; work the orders in the open market"
+
+
+def _protocol(ruling: Ruling, protocol: CrossProtocol) -> Json:
+    permission, objection = ruling.permitted.get(protocol), ruling.objection(protocol)
+    return {
+        "protocol": protocol.value,
+        "permitted": permission is not None,
+        "reason": objection and objection.reason.value,
+        "detail": permission.timing if permission else objection and objection.detail,
+        **_terms(permission),
+        "allocation": ruling.allocation if permission and permission.bpm_percent is not None else None,
+        "notes": list(ruling.notes(protocol)),
+    }
+
+
+def _heading(edition: Edition) -> Json:
+    return {
+        "edition": edition.name,
+        "notice": edition.notice,
+        "effective": edition.effective and edition.effective.isoformat(),
+        "summary": edition.summary,
+        "allocation": edition.allocation,
+    }
+
+
+def _place(cell: Cell, protocol: CrossProtocol | None = None) -> Json:
+    place = {"product_group": cell[0], "kind": cell[1].value}
+    return place | {"protocol": protocol.value} if protocol else place
+
+
+def _terms(row: Permission | None) -> Json:
+    return {
+        "min_wait_s": row and _seconds(row.min_wait_ns),
+        "max_wait_s": row and _seconds(row.max_wait_ns),
+        "bpm_percent": row and row.bpm_percent,
+        "condition": row and row.condition and row.condition.value,
+        "doubt": row and row.doubt,
+    }
+
+
+def _seconds(duration_ns: int | None) -> float | None:
+    if duration_ns is None:
+        return None
+    return duration_ns / SECOND if duration_ns % SECOND else duration_ns // SECOND
