@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 from functools import cache
 from pathlib import Path
@@ -119,13 +120,14 @@ class _Draft:
             )
         elif header.based_on:
             _require("edition.based_on", "edition", header.based_on, self.editions)
-            start = replace(self.editions[header.based_on], name=name, effective=None, summary="")
+            start = replace(self.editions[header.based_on], name=name, effective=_date(name), summary="")
         else:
-            start = Edition(name, header.notice, None, "", "BPM", {})
+            start = Edition(name, header.notice, _date(name), "", "BPM", {})
+        start = replace(start, **header.model_dump(exclude={"based_on"}, exclude_none=True))
         for other in self.editions.values():
-            if header.effective and other.effective == header.effective and other.name != name:
+            if start.effective and other.effective == start.effective and other.name != name:
                 raise ValueError(f"edition.effective: edition {other.name} starts that day; change that one")
-        return replace(start, **header.model_dump(exclude={"based_on"}, exclude_none=True))
+        return start
 
     def _amend(self, edition: Edition, file: RuleFile) -> Edition:
         cells = {cell: dict(rows) for cell, rows in edition.cells.items()}
@@ -171,6 +173,14 @@ def _numbered(table: str, entries: Sequence[C]) -> Iterator[tuple[str, C]]:
 def _require(key: str, what: str, name: str, known: Collection[str]) -> None:
     if name not in known:
         raise ValueError(f'{key}: there is no {what} "{name}"; {choices(name, known)}')
+
+
+def _date(name: str) -> date | None:
+    """An edition named for a day starts on it. Else a forgotten key would leave it silently unused."""
+    try:
+        return date.fromisoformat(name)
+    except ValueError:
+        return None
 
 
 def _copy_group(edition: Edition, source: str, name: str) -> Edition:

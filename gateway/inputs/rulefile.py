@@ -129,6 +129,8 @@ class RuleFile(Model):
 
     @model_validator(mode="after")
     def _names_its_edition(self) -> Self:
+        if not self.model_fields_set:  # as when a reload catches it half written
+            raise ValueError("the file is empty; it needs at least: format = 1")
         if self.edition is None and (self.withdraw or self.permit or self.prohibit):
             raise ValueError("add an [edition] table with the name of the edition that this file changes")
         return self

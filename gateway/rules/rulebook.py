@@ -124,6 +124,7 @@ class Rulebook:
         self.chosen = self._by_name[chosen] if chosen else None
         self._newest = self._by_name[amendment.newest]
         self._later = self._by_name[amendment.table]
+        self._later_groups = {group for group, _ in self._later.cells}  # it is silent on a user's own
         self._cached = lru_cache(maxsize=MAX_CACHED_RULINGS)(self._rule)
 
     @property
@@ -169,7 +170,8 @@ class Rulebook:
             for protocol in CrossProtocol
             if protocol not in permitted
         }
-        later = case.permitted(self._later) if self._may_be_outdated(edition, trade_date) else permitted
+        outdated = self._may_be_outdated(edition, trade_date) and self._later_groups.issuperset(groups)
+        later = case.permitted(self._later) if outdated else permitted
         notes = {p: self._note(p, permitted.get(p), later) for p in CrossProtocol}
         return Ruling(
             edition.name,

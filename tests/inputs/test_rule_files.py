@@ -1,0 +1,105 @@
+import re
+from datetime import datetime
+from pathlib import Path
+
+import pytest
+
+from gateway.clock import SECOND
+from gateway.errors import InputError
+from gateway.inputs.instruments import load_instruments
+from gateway.inputs.rulebook import load_rulebook
+
+PERMIT = '[[permit]]\nprotocol = "R"\nkinds = ["option"]\ngroups = ["cme-crypto"]\n'
+AMEND = '[edition]\nname = "2020-04-06"\n'
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(*texts):
+        paths = [tmp_path / f"rules{number}.toml" for number in range(len(texts))]
+        for path, text in zip(paths, texts, strict=True):
+            path.write_text(text)
+        return load_rulebook(paths)
+
+    return load
+
+
+def rule(rulebook, symbol, when="2027-02-01 12:00Z"):
+    instrument = load_instruments(rulebook=rulebook).resolve(symbol, None)
+    return rulebook.ruling(instrument, int(datetime.fromisoformat(when).timestamp()) * SECOND)
+
+
+def test_the_examples_in_the_docs(load):
+    page = (Path(__file__).parents[2] / "docs" / "rule.md").read_text()
+    edition, products = re.findall(r"```toml\n(format = 1.*?)```", page, re.DOTALL)
+    rulebook = load(edition, products)
+    assert rule(rulebook, "BTCH7 C90000").edition == "2027-01-04"
+    assert rule(rulebook, "BTCH7 C90000").permitted["R"].min_wait_ns == 15 * SECOND
+    assert rule(rulebook, "BTCH7 C90000", "2027-01-01 12:00Z").permitted == {}
+    assert list(rule(rulebook, "DCH7").permitted) == ["G"]
+    assert rule(rulebook, "OZCH7 C0450").allocation == "BPVM"
+    assert rule(rulebook, "OZCH7 C0450").notes("C") == ()
+    assert rule(rulebook, "6ZH7", "2026-06-01 12:00Z").permitted["C"].bpm_percent == 40
+    assert rule(rulebook, "6EH7", "2026-06-01 12:00Z").permitted["C"].bpm_percent == 0
+    assert list(rule(rulebook, "6ZH7", "2016-05-02 12:00Z").permitted) == ["G", "A"]
+
+
+def test_a_later_file_overrides_a_cell_and_nothing_leaks_into_the_next_load(load):
+    first, second = (f"{AMEND}{PERMIT}min_wait_s = {wait}\nmax_wait_s = 30" for wait in (15, 2.3))
+    assert rule(load(first, second), "BTCH7 C1").permitted["R"].min_wait_ns == 2_300_000_000
+    assert rule(load(), "BTCH7 C1").permitted == {}
+
+
+def test_an_edition_named_for_a_day_starts_on_it_and_any_other_waits_to_be_chosen(load):
+    rulebook = load(*(f'[edition]\nname = {name}\nnotice = "N"' for name in ("2027-01-04", '"draft"')))
+    assert rule(rulebook, "ESH7").edition == "2027-01-04"
+    assert rulebook.edition("draft").effective is None
+
+
+def test_the_later_table_casts_no_doubt_on_a_group_that_it_does_not_know(load):
+    own = '[group.mine]\n[[product]]\ngroup = "mine"\noptions = ["OUR"]\n'
+    rulebook = load(f"{own}{AMEND}{PERMIT.replace('cme-crypto', 'mine')}min_wait_s = 5\nmax_wait_s = 30")
+    ruling = rule(rulebook, "OURH7 C1")
+    assert (ruling.objection("R"), ruling.notes("R")) == (None, ())
+
+
+def test_a_firm_may_prohibit_a_product_and_change_a_value(load):
+    rulebook = load(
+        f'{AMEND}[[prohibit]]\nkinds = ["future"]\ngroups = ["cme-fx"]\n[values]\npre_cross_s = 3'
+    )
+    assert rule(rulebook, "6EH7").objection("G").reason == "PRODUCT_PROHIBITED"
+    assert (rulebook.values.pre_cross_ns, rulebook.values.rfq_memory_ns) == (3 * SECOND, 60 * SECOND)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "the file is empty"),
+        ("format = 2", "format: must be 1"),
+        (PERMIT + "min_wait_s = 5\nmax_wait_s = 30", "add an [edition] table"),
+        ('[edition]\nname = "2020-04-07"', 'did you mean "2020-04-06"'),
+        ('[edition]\nname = "auto"\nnotice = "N"', "choose another name"),
+        ('[edition]\nname = "x"\nnotice = "N"\nbased_on = "later"', "edition.based_on: there is no edition"),
+        ('[edition]\nname = "x"\nnotice = "N"\neffective = 2020-04-06', "2020-04-06 starts that day"),
+        ('[edition]\nname = "x"\nnotice = "N"\neffective = 20270104', "edition.effective: must be a date"),
+        ('[edition]\nname = "x\\u0001"\nnotice = "N"', "edition.name: must be one line of plain ASCII"),
+        (AMEND + PERMIT + "min_wait_s = 5", "permit[1]: R-Cross takes min_wait_s and max_wait_s"),
+        (AMEND + PERMIT + "min_wait = 5", 'permit[1].min_wait: unknown key; did you mean "min_wait_s"'),
+        (AMEND + PERMIT + "min_wait_s = 30\nmax_wait_s = 5", "max_wait_s must be more"),
+        (AMEND + PERMIT + "min_wait_s = 5\nmax_wait_s = 90", "values.rfq_memory_s: must be at least"),
+        (AMEND + PERMIT.replace('"R"', '"G"') + "min_wait_s = 5", "never permitted in options"),
+        (AMEND + (PERMIT + "min_wait_s = 5\nmax_wait_s = 30\n") * 2, "permit[2]: R-Cross in cme-crypto"),
+        (AMEND + PERMIT.replace("permit", "withdraw"), "withdraw[1]: edition 2020-04-06 has no R-Cross"),
+        ('[[product]]\ngroup = "cme-fix"', 'product[1].group: there is no product group "cme-fix"; did you'),
+        ('[group."My FX"]', "group.My FX: a group is named in lower-case"),
+        ('[group.mine]\nopens = ["08:30:15"]', "group.mine.opens[1]: must be a whole minute"),
+    ],
+)
+def test_a_mistake_is_named(load, text, message):
+    with pytest.raises(InputError, match=f"rules0.toml: .*{re.escape(message)}"):
+        load(text)
+
+
+def test_an_unknown_edition_lists_the_known_ones():
+    with pytest.raises(InputError, match=r'no edition "2019".*auto, 2014-08-25.*later-table'):
+        load_rulebook(edition="2019")

@@ -1,0 +1,150 @@
+"""Rulings in time. Instants are written with their UTC offset, so no test leans on the code's time zone."""
+
+from datetime import date, datetime
+
+import pytest
+
+from gateway.clock import SECOND
+from gateway.inputs.rulebook import load_rulebook
+from gateway.rules.instruments import Instrument
+from gateway.rules.terms import CrossProtocol, Kind, Reason
+
+G, A, C, R = CrossProtocol
+CORN = Instrument("ZCH7", "cbot-agriculture", Kind.FUTURE)
+CORN_OPTION = Instrument("OZCH7 C0450", "cbot-agriculture", Kind.OPTION)
+CATTLE = Instrument("LEJ7", "cme-agriculture", Kind.FUTURE)
+CRUDE_OPTION = Instrument("LOF7 C5000", "nymex-energy", Kind.OPTION)
+NOTE = Instrument("ZNH7", "cbot-rates", Kind.FUTURE)
+RULEBOOK = load_rulebook()
+
+
+def at(text):
+    return int(datetime.fromisoformat(text).timestamp()) * SECOND
+
+
+@pytest.mark.parametrize(
+    ("first_instant", "before", "edition"),
+    [
+        ("2014-08-22 17:00-05:00", None, "2014-08-25"),
+        ("2016-04-08 17:00-05:00", "2014-08-25", "2016-04-11"),
+        ("2016-06-03 17:00-05:00", "2016-04-11", "2016-06-06"),
+        ("2018-01-05 17:00-06:00", "2016-06-06", "2018-01-08"),
+        ("2020-04-03 17:00-05:00", "2018-01-08", "2020-04-06"),
+    ],
+)
+def test_an_edition_starts_as_friday_rolls_to_its_monday(first_instant, before, edition):
+    assert RULEBOOK.ruling(NOTE, at(first_instant) - 1).edition == before
+    assert RULEBOOK.ruling(NOTE, at(first_instant)).edition == edition
+    assert RULEBOOK.edition_at(at(first_instant)).name == edition
+
+
+def test_before_the_first_edition_nothing_is_permitted():
+    ruling = RULEBOOK.ruling(CORN, at("2013-01-02 12:00Z"))
+    assert not ruling.permitted
+    assert {ruling.objection(protocol).reason for protocol in CrossProtocol} == {Reason.NO_RULEBOOK}
+
+
+def test_the_undated_table_applies_only_when_chosen_and_then_always():
+    assert RULEBOOK.edition_at(at("2099-01-01 00:00Z")).name == "2020-04-06"
+    assert load_rulebook(edition="later-table").ruling(CORN, at("2013-01-02 12:00Z")).edition == "later-table"
+
+
+@pytest.mark.parametrize(
+    ("instant", "trade_date"),
+    [
+        ("2026-12-21 16:59:59-06:00", date(2026, 12, 21)),
+        ("2026-12-21 17:00:00-06:00", date(2026, 12, 22)),
+        ("2026-07-01 17:00:00-05:00", date(2026, 7, 2)),
+        ("2026-12-18 16:59:59-06:00", date(2026, 12, 18)),
+        ("2026-12-18 17:00:00-06:00", date(2026, 12, 21)),
+        ("2026-12-19 12:00:00-06:00", date(2026, 12, 21)),
+        ("2026-12-20 17:00:00-06:00", date(2026, 12, 21)),
+    ],
+)
+def test_trade_date(instant, trade_date):
+    assert RULEBOOK.ruling(NOTE, at(instant)).trade_date == trade_date
+
+
+# The clocks changed on 12 March and 5 November 2017.
+@pytest.mark.parametrize(
+    ("day", "offset"),
+    [
+        ("2017-03-10", "-06:00"),
+        ("2017-03-11", "-06:00"),
+        ("2017-03-12", "-05:00"),
+        ("2017-03-13", "-05:00"),
+        ("2017-11-03", "-05:00"),
+        ("2017-11-04", "-05:00"),
+        ("2017-11-05", "-06:00"),
+        ("2017-11-06", "-06:00"),
+    ],
+)
+def test_overnight_hours_hold_to_the_nanosecond_across_daylight_saving(day, offset):
+    def reason(wall_ns):
+        objection = RULEBOOK.ruling(CORN_OPTION, wall_ns).objection(R)
+        return objection and objection.reason
+
+    morning, evening = at(f"{day} 07:45{offset}"), at(f"{day} 19:00{offset}")
+    assert [reason(ns) for ns in (morning - 1, morning, evening, evening + 1)] == [None] * 4
+    assert {reason(ns) for ns in (morning + 1, morning + 2, evening - 1)} == {Reason.PROHIBITED_HOURS}
+
+
+@pytest.mark.parametrize(
+    ("instrument", "opened", "previous"),
+    [
+        (NOTE, "2026-12-21 17:00-06:00", "2026-12-20 17:00-06:00"),
+        (NOTE, "2026-03-08 17:00-05:00", "2026-03-07 17:00-06:00"),
+        (CORN, "2026-12-21 08:30-06:00", "2026-12-20 19:00-06:00"),
+        (CORN_OPTION, "2026-12-21 19:00-06:00", "2026-12-21 08:30-06:00"),
+        (CATTLE, "2026-12-22 08:30-06:00", "2026-12-21 08:30-06:00"),
+    ],
+)
+def test_session_open(instrument, opened, previous):
+    assert RULEBOOK.ruling(instrument, at(opened)).session_open_ns == at(opened)
+    assert RULEBOOK.ruling(instrument, at(opened) - 1).session_open_ns == at(previous)
+
+
+def test_legs_of_several_groups_get_the_strictest_reading():
+    spread = Instrument("UD:1", "cbot-agriculture", Kind.OPTION, other_groups=("nymex-energy",))
+    ruling = RULEBOOK.ruling(spread, at("2026-12-21 18:00-06:00"))
+    assert {p: row.min_wait_ns for p, row in ruling.permitted.items()} == {R: 15 * SECOND}
+    assert ruling.session_open_ns == at("2026-12-21 17:00-06:00")
+    assert RULEBOOK.ruling(spread, at("2017-03-01 12:00-06:00")).objection(R).reason == "PROHIBITED_HOURS"
+
+    swap = Instrument("UD:2", "cbot-swap-futures", Kind.FUTURE, other_groups=("cbot-rates",))
+    assert RULEBOOK.ruling(swap, at("2017-03-01 12:00Z")).permitted[C].bpm_percent == 0
+    crush = Instrument("UD:3", "cbot-biofuels", Kind.FUTURE, other_groups=("cbot-agriculture",))
+    assert RULEBOOK.ruling(crush, at("2017-03-01 12:00Z")).objection(G).reason == "PRODUCT_PROHIBITED"
+
+
+def test_an_objection_says_what_to_do_instead():
+    assert str(RULEBOOK.ruling(CRUDE_OPTION, at("2017-03-01 12:00Z")).objection(A)) == (
+        "PROTOCOL_INELIGIBLE: A-Cross is not permitted in nymex-energy options under edition 2016-06-06 "
+        "unless the instruments file marks this one a_cross_listed; "
+        "use R-Cross (an RFQ, then one RFC 15 to 30 s later)"
+    )
+    by_day = RULEBOOK.ruling(CORN_OPTION, at("2017-03-01 12:00-06:00"))
+    assert "only from 19:00 through 07:45 Chicago time" in by_day.objection(R).detail
+
+
+def test_a_doubt_is_a_note():
+    (note,) = RULEBOOK.ruling(NOTE, at("2019-03-01 12:00Z")).notes(C)
+    assert "RA1718-5" in note
+    assert RULEBOOK.ruling(NOTE, at("2019-03-01 12:00Z")).notes(G) == ()
+
+
+def test_a_note_says_where_the_later_table_would_decide_otherwise():
+    today = at("2026-12-21 12:00Z")
+    ruling = RULEBOOK.ruling(CORN_OPTION, today)
+    assert "later-table does not permit R-Cross here (it permits C-Cross)" in ruling.notes(R)[0]
+    assert "later-table permits C-Cross" in ruling.notes(C)[0]
+    assert ruling.notes(G) == RULEBOOK.ruling(CRUDE_OPTION, today).notes(R) == ()
+    assert RULEBOOK.ruling(CORN_OPTION, at("2020-04-03 12:00Z")).notes(R) == ()
+    assert load_rulebook(edition="later-table").ruling(CORN_OPTION, today).notes(C) == ()
+
+
+def test_values():
+    values = RULEBOOK.values
+    assert (values.rfq_memory_ns, values.sequence_gap_ns, values.pre_cross_ns) == (60e9, 1e9, 5e9)
+    assert values.exposure_ns == {Kind.FUTURE: 5e9, Kind.OPTION: 15e9}
+    assert "CME has amended" in RULEBOOK.amended_warning
