@@ -1,0 +1,39 @@
+"""Values of MsgType (35), under the specification's names."""
+
+from typing import Final
+
+HEARTBEAT: Final = b"0"
+TEST_REQUEST: Final = b"1"
+RESEND_REQUEST: Final = b"2"
+REJECT: Final = b"3"
+SEQUENCE_RESET: Final = b"4"
+LOGOUT: Final = b"5"
+LOGON: Final = b"A"
+SESSION_LEVEL: Final = frozenset(
+    {HEARTBEAT, TEST_REQUEST, RESEND_REQUEST, REJECT, SEQUENCE_RESET, LOGOUT, LOGON}
+)
+
+EXECUTION_REPORT: Final = b"8"
+ORDER_CANCEL_REJECT: Final = b"9"
+NEW_ORDER_SINGLE: Final = b"D"
+ORDER_CANCEL_REQUEST: Final = b"F"
+ORDER_CANCEL_REPLACE_REQUEST: Final = b"G"
+ORDER_STATUS_REQUEST: Final = b"H"
+LIST_CANCEL_REQUEST: Final = b"K"
+QUOTE_REQUEST: Final = b"R"
+QUOTE: Final = b"S"
+QUOTE_CANCEL: Final = b"Z"
+QUOTE_ACKNOWLEDGEMENT: Final = b"b"
+SECURITY_DEFINITION_REQUEST: Final = b"c"
+SECURITY_DEFINITION: Final = b"d"
+SECURITY_STATUS: Final = b"f"
+BUSINESS_MESSAGE_REJECT: Final = b"j"
+ORDER_MASS_CANCEL_REQUEST: Final = b"q"
+ORDER_MASS_CANCEL_REPORT: Final = b"r"
+NEW_ORDER_CROSS: Final = b"s"
+CROSS_ORDER_CANCEL_REPLACE_REQUEST: Final = b"t"
+CROSS_ORDER_CANCEL_REQUEST: Final = b"u"
+QUOTE_REQUEST_REJECT: Final = b"AG"
+QUOTE_STATUS_REPORT: Final = b"AI"
+USER_REQUEST: Final = b"BE"
+ORDER_MASS_ACTION_REQUEST: Final = b"CA"

@@ -1,0 +1,86 @@
+"""What a session keeps beyond a connection, and the interface of whatever keeps it."""
+
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Final, Protocol
+
+from gateway.clock import Instant
+
+_MEMORY_STORE_MESSAGES: Final = 100_000
+
+
+class Numbers:
+    def __init__(self) -> None:
+        self.epoch = 0  # rises at each reset, so that (epoch, seq) names one message for ever
+        self.began_ns = 0  # wall time of the epoch's first logon
+        self.next_in = 1
+        self.next_out = 1
+        self.undelivered_from = 0  # the first message numbered with no peer there, until it is resent
+
+
+class Traffic:
+    """A session's messages since the store last took them."""
+
+    def __init__(self) -> None:
+        self.received: list[bytes] = []  # accepted in sequence and handed on
+        self.set_aside: list[bytes] = []  # rejected, or copies of what was already received
+        self.sent: list[bytes] = []  # newly numbered, up to next_out - 1
+        self.marks: list[int] = []  # for each of `sent`: twice its origin, plus one if it is timed
+        self.resent: list[bytes] = []
+
+
+@dataclass(frozen=True)
+class Sent:
+    seq: int
+    raw: bytes
+    origin: int  # the number that it had on the session it came from; 0 if it began here
+    timed: bool  # it was lawful only at its moment, so it is never resent unasked
+
+    @staticmethod
+    def marked(seq: int, raw: bytes, mark: int) -> "Sent":
+        return Sent(seq, raw, mark >> 1, bool(mark & 1))
+
+
+class StoreError(Exception):
+    """The store cannot be written just now. It keeps what it was given, and can be asked again."""
+
+
+class Store(Protocol):
+    def numbers(self, name: str, session_id: str) -> Numbers:
+        """The session's numbers as last recorded. The session then changes them in place."""
+
+    def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
+        """Take the traffic, leaving its lists empty."""
+
+    def commit(self, now: Instant) -> None:
+        """Make all that was recorded durable in one step, or raise StoreError."""
+
+    def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
+        """What was sent, from `begin` on. None marks a good moment to let other work run."""
+
+
+class MemoryStore:
+    """For peers that need not outlive their process: the simulator and scripted traders."""
+
+    def __init__(self) -> None:
+        self._sent: dict[str, deque[tuple[int, Sent]]] = {}
+
+    def numbers(self, name: str, session_id: str) -> Numbers:
+        return Numbers()
+
+    def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
+        kept = self._sent.setdefault(name, deque(maxlen=_MEMORY_STORE_MESSAGES))
+        first = numbers.next_out - len(traffic.sent)
+        for index, raw in enumerate(traffic.sent):
+            kept.append((numbers.epoch, Sent.marked(first + index, raw, traffic.marks[index])))
+        for taken in (traffic.received, traffic.set_aside, traffic.sent, traffic.marks, traffic.resent):
+            taken.clear()
+
+    def commit(self, now: Instant) -> None:
+        pass
+
+    def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
+        return iter(
+            [sent for its_epoch, sent in self._sent.get(name, ()) if its_epoch == epoch and sent.seq >= begin]
+        )
