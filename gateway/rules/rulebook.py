@@ -154,8 +154,9 @@ class Rulebook:
     def _rule(self, groups: tuple[str, ...], kind: Kind, listed: bool, wall_ns: int) -> Ruling:
         edition = self.edition_at(wall_ns)
         trade_date = self.calendar.trade_date(wall_ns)
-        opens = {at for group in groups for at in self.groups[group].opens}
-        open_ns = self.calendar.latest_open_ns(opens, wall_ns)
+        # A reload may drop the group of a cross that is being held, which then has no protocol.
+        opens = {at for group in groups if group in self.groups for at in self.groups[group].opens}
+        open_ns = self.calendar.latest_open_ns(opens or [self.calendar.trade_date_rolls], wall_ns)
         if edition is None:
             none = Objection(
                 Reason.NO_RULEBOOK,

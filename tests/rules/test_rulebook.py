@@ -127,6 +127,11 @@ def test_an_objection_says_what_to_do_instead():
     assert "only from 19:00 through 07:45 Chicago time" in by_day.objection(R).detail
 
 
+def test_a_group_that_the_rulebook_lacks_has_no_protocol():
+    ruling = RULEBOOK.ruling(Instrument("X", "dropped-by-a-reload", Kind.FUTURE), at("2026-12-21 12:00Z"))
+    assert ruling.objection(G).reason == "PROTOCOL_INELIGIBLE"
+
+
 def test_a_doubt_is_a_note():
     (note,) = RULEBOOK.ruling(NOTE, at("2019-03-01 12:00Z")).notes(C)
     assert "RA1718-5" in note
