@@ -1,0 +1,26 @@
+"""The FIX dialects that a route can speak."""
+
+from dataclasses import dataclass
+from typing import Final
+
+from gateway.fix import tags
+from gateway.fix.versions import FIX42, FIX44, FIXT11, Version
+
+
+@dataclass(frozen=True)
+class Dialect:
+    name: str
+    version: Version
+    symbol_tag: int = tags.SYMBOL  # what names the instrument, besides SecurityID
+    default_appl_ver_id: bytes | None = None
+
+
+DIALECTS: Final = {
+    dialect.name: dialect
+    for dialect in (
+        Dialect("fix44", FIX44),
+        Dialect("fix42", FIX42),
+        Dialect("fix50sp2", FIXT11, default_appl_ver_id=b"9"),
+        Dialect("ilink2", FIX42, symbol_tag=tags.SECURITY_DESC),
+    )
+}
