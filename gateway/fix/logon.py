@@ -50,5 +50,5 @@ def find_number_fault(seq: int, peer_expects: int, numbers: Numbers) -> str | No
     if seq < numbers.next_in:
         return f"MsgSeqNum too low, expecting {numbers.next_in} but received {seq}"
     if peer_expects > numbers.next_out:
-        return f"NextExpectedMsgSeqNum too high, expecting at most {numbers.next_out} but received {peer_expects}"
+        return f"NextExpectedMsgSeqNum too high, expecting {numbers.next_out} but received {peer_expects}"
     return None

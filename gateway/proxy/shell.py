@@ -2,24 +2,20 @@
 
 import asyncio
 import contextlib
-import itertools
-import os
-import socket
 import ssl
-import struct
-import time
 from collections.abc import Callable, Sequence
-from typing import Any, Final, NamedTuple, cast
+from typing import Any, Final, NamedTuple
 
-from gateway.clock import NEVER, SECOND, Instant, read_clock
+from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
 from gateway.errors import InputError
 from gateway.fix.connection import Connection, Output
 from gateway.fix.engine import Engine
 from gateway.fix.session import Session
+from gateway.proxy.link import Link, describe
 
 _CONNECT_TIMEOUT_S: Final = 5.0
-_CLOSE_TIMEOUT_S: Final = 2.0
-_STEADY_S: Final = 2.0  # a connection that lasted this long was a success, so the backoff starts over
+_STEADY_NS: Final = 2 * SECOND  # a connection that lasted this long was a success, so the backoff starts over
+_DIAL_POLL_S: Final = 0.25  # nothing tells us when the wall clock enters a schedule
 
 
 class Address(NamedTuple):
@@ -42,9 +38,10 @@ class Shell:
         self._links: set[Link] = set()
         self._servers: list[asyncio.Server] = []
         self._diallers: list[asyncio.Task[None]] = []
-        self._timer: asyncio.TimerHandle | None = None
-        self._timer_ns = NEVER
+        self._timer: Any = None
+        self._timer_ns = NEVER  # never later than the engine's wake_ns
         self._is_paused = False
+        self._is_closed = False
 
     async def listen(self, address: tuple[str, int], tls: ssl.SSLContext | None = None) -> Address:
         """Returns the address that was bound, which matters when the port is 0."""
@@ -52,7 +49,7 @@ class Shell:
         options: dict[str, Any] = {"ssl": tls, "ssl_handshake_timeout": timeout_s} if tls else {}
         try:
             server = await self._loop.create_server(
-                lambda: Link(self, None), *address, backlog=1024, **options
+                lambda: Link(self, None).as_protocol(), *address, backlog=1024, **options
             )
         except OSError as error:
             raise cannot_listen(address, error) from None
@@ -74,31 +71,38 @@ class Shell:
 
     async def close(self, reason: str) -> None:
         """Log every session out, and wait briefly for the answers."""
-        for server in self._servers:
-            server.close()
-        for dialler in self._diallers:
-            dialler.cancel()
+        self._stop_connecting()
         now = self.clock()
         self.engine.stop(reason, now)
         self.transmit(now)
-        if self._links:
-            timeout_s = self.engine.limits.logout_timeout_ns / SECOND + 0.2
-            await asyncio.wait([link.closed for link in self._links], timeout=timeout_s)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(self.engine.limits.logout_timeout_ns / SECOND + 0.2):
+                for link in list(self._links):
+                    await link.closed.wait()
         await self.abort(reason)
 
     async def abort(self, reason: str) -> None:
         """Drop everything at once, sending nothing more."""
-        self.engine.is_stopping = True
-        for server in self._servers:
-            server.close()
-        for dialler in self._diallers:
-            dialler.cancel()
+        self._stop_connecting()
+        self._is_closed = True
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer, self._timer_ns = None, NEVER
         links = list(self._links)
         for link in links:
             link.cut(reason)
-        await asyncio.gather(*self._diallers, *[link.closed for link in links], return_exceptions=True)
-        if self._timer is not None:
-            self._timer.cancel()
+        await asyncio.gather(*self._diallers, return_exceptions=True)
+        for link in links:
+            await link.closed.wait()
+
+    def read(self, connection: Connection, data: bytes) -> None:
+        now = self.clock()
+        # A busy loop runs its timers late, so what is due goes first, as a step of its own.
+        if now.mono_ns >= self._timer_ns:
+            self._tick(now)
+            now = self.clock()
+        self.engine.receive(connection, data, now)
+        self.transmit(now, True)
 
     def transmit(self, now: Instant, was_read: bool = False) -> None:
         """End a step. Call it after changing the engine from outside."""
@@ -110,12 +114,12 @@ class Shell:
             self.gate(outputs)
         if self._is_paused != (engine.stall is not None):
             self._is_paused = not self._is_paused
-            for link in self._links:
+            for link in list(self._links):
                 link.set_reading(not self._is_paused)
         if self.after_step is not None:
             self.after_step(now, was_read)
         wake_ns = engine.wake_ns
-        if wake_ns < self._timer_ns:
+        if wake_ns < self._timer_ns and not self._is_closed:
             self._arm(wake_ns)
 
     def deliver(self, outputs: list[Output]) -> None:
@@ -123,24 +127,39 @@ class Shell:
             link: Link = output.connection.handle
             link.write(output)
 
-    def opened(self, link: "Link") -> None:
+    def opened(self, link: Link) -> None:
         self._links.add(link)
-        link.set_reading(not self._is_paused)
+        if self._is_paused:
+            link.set_reading(False)
 
-    def closed(self, link: "Link") -> None:
+    def closed(self, link: Link) -> None:
         self._links.discard(link)
 
     def _arm(self, wake_ns: int) -> None:
         if self._timer is not None:
             self._timer.cancel()
         self._timer_ns = wake_ns
-        self._timer = self._loop.call_later(max(0, wake_ns - self.clock().mono_ns) / SECOND, self._wake)
+        self._timer = self._loop.call_later(sleep_ms(wake_ns - self.clock().mono_ns) / 1000, self._wake)
 
     def _wake(self) -> None:
-        self._timer, self._timer_ns = None, NEVER
         now = self.clock()
+        if now.mono_ns < self._timer_ns:
+            self._arm(self._timer_ns)
+        else:
+            self._tick(now)
+
+    def _tick(self, now: Instant) -> None:
+        self._timer.cancel()
+        self._timer, self._timer_ns = None, NEVER
         self.engine.tick(now)
         self.transmit(now)
+
+    def _stop_connecting(self) -> None:
+        self.engine.is_stopping = True
+        for server in self._servers:
+            server.close()
+        for dialler in self._diallers:
+            dialler.cancel()
 
     async def _keep_dialling(
         self,
@@ -150,140 +169,69 @@ class Shell:
         server_name: str | None,
         backoff_s: tuple[float, float],
     ) -> None:
-        pause_s = backoff_s[0]
-        for turn in itertools.count():
-            while not self.engine.may_dial(session, self.clock()):  # noqa: ASYNC110 - the wall clock gives no event
-                await asyncio.sleep(0.25)
-            began_s = time.monotonic()
-            link = await self._connect(session, Address(*addresses[turn % len(addresses)]), tls, server_name)
+        turns = Turns(addresses, *backoff_s)
+        while not self.engine.is_stopping:
+            if not self.engine.may_dial(session, self.clock()):
+                await asyncio.sleep(_DIAL_POLL_S)
+                continue
+            was_steady = False
+            link = await self._connect(session, turns.address, tls, server_name)
             if link is not None:
-                await asyncio.shield(link.closed)
-                if time.monotonic() - began_s > _STEADY_S and link.was_heard:
-                    pause_s = backoff_s[0]
-            if (turn + 1) % len(addresses) == 0:
-                await asyncio.sleep(pause_s)
-                pause_s = min(pause_s * 2, backoff_s[1])
+                began_ns = self.clock().mono_ns
+                await link.closed.wait()
+                was_steady = link.was_heard and self.clock().mono_ns - began_ns > _STEADY_NS
+            await asyncio.sleep(turns.advance(was_steady))
 
     async def _connect(
         self, session: Session, address: Address, tls: ssl.SSLContext | None, server_name: str | None
-    ) -> "Link | None":
+    ) -> Link | None:
         options: dict[str, Any] = {"ssl": tls, "server_hostname": server_name or address.host} if tls else {}
+        link = Link(self, session)
         try:
             async with asyncio.timeout(_CONNECT_TIMEOUT_S):
-                _, link = await self._loop.create_connection(lambda: Link(self, session), *address, **options)
-        except OSError as error:
-            self.engine.notify(session.settings.name, "cannot connect", f"{address}: {_describe(error)}")
+                await self._loop.create_connection(link.as_protocol, *address, **options)
+        except (OSError, UnicodeError) as error:  # the latter for a host name that DNS cannot carry
+            self.engine.notify(session.settings.name, "cannot connect", f"{address}: {describe(error)}")
             return None
         return link
 
 
-class Link:
-    """One socket. It is an asyncio protocol by shape, not by inheritance, so that it can be compiled."""
+class Turns:
+    """Which address to dial next, and after what pause."""
 
-    def __init__(self, shell: Shell, session: Session | None) -> None:
-        self._shell = shell
-        self._session = session
-        self._loop = asyncio.get_running_loop()
-        self._reason = "the connection closed"
-        self._timed_ns = NEVER  # the earliest deadline among bytes that have not left
-        self.closed: asyncio.Future[None] = self._loop.create_future()
-        self.was_heard = False
+    def __init__(self, addresses: Sequence[tuple[str, int]], least_s: float, most_s: float) -> None:
+        self._addresses = addresses
+        self._least_s = least_s
+        self._most_s = max(least_s, most_s)
+        self._pause_s = least_s
+        self._index = 0
 
-    def connection_made(self, transport: asyncio.BaseTransport) -> None:
-        shell, now = self._shell, self._shell.clock()
-        self._transport = cast(asyncio.Transport, transport)
-        self._transport.set_write_buffer_limits(high=1, low=0)  # so that resume_writing means "all gone"
-        host = (transport.get_extra_info("peername") or ("unknown",))[0]
-        if self._session is None:
-            self._connection = shell.engine.accept(host, now)
-        else:
-            self._connection = shell.engine.dialled(self._session, host, now)
-        self._connection.handle = self
-        self._connection.certificate_names = _names(transport.get_extra_info("peercert"))
-        shell.opened(self)
-        shell.transmit(now)
+    @property
+    def address(self) -> Address:
+        return Address(*self._addresses[self._index])
 
-    def data_received(self, data: bytes) -> None:
-        shell = self._shell
-        now = shell.clock()
-        self.was_heard = True
-        shell.engine.receive(self._connection, data, now)
-        shell.transmit(now, True)
+    def advance(self, was_steady: bool) -> float:
+        if was_steady:
+            self._pause_s = self._least_s
+        self._index = (self._index + 1) % len(self._addresses)
+        if self._index:
+            return 0.0
+        pause_s, self._pause_s = self._pause_s, min(self._pause_s * 2, self._most_s)
+        return pause_s
 
-    def eof_received(self) -> None:
-        pass
 
-    def pause_writing(self) -> None:
-        pass
+def sleep_ms(wait_ns: int) -> int:
+    """How long to ask the loop to sleep, to be awake within a millisecond of `wait_ns` from now.
 
-    def resume_writing(self) -> None:
-        self._connection.backlog_bytes = self._transport.get_write_buffer_size()
-        self._timed_ns = NEVER
-
-    def connection_lost(self, error: Exception | None) -> None:
-        shell, now = self._shell, self._shell.clock()
-        shell.closed(self)
-        self.closed.set_result(None)
-        shell.engine.lost(self._connection, _describe(error) if error else self._reason, now)
-        shell.transmit(now)
-
-    def set_reading(self, reading: bool) -> None:
-        if not self._transport.is_closing():
-            if reading:
-                self._transport.resume_reading()
-            else:
-                self._transport.pause_reading()
-
-    def write(self, output: Output) -> None:
-        transport = self._transport
-        if transport.is_closing():
-            return
-        # The journal, or replication, may have taken a while since the cross was judged.
-        if output.deadline_ns != NEVER and self._shell.clock().mono_ns > output.deadline_ns:
-            self.cut("a timed message could not leave inside its window")
-            return
-        if output.data:
-            transport.write(output.data)
-            self._connection.backlog_bytes = transport.get_write_buffer_size()
-        if self._connection.backlog_bytes and output.deadline_ns < self._timed_ns:
-            self._timed_ns = output.deadline_ns
-            self._loop.call_later(
-                (output.deadline_ns - self._shell.clock().mono_ns) / SECOND, self._check_timed
-            )
-        if output.close:
-            transport.close()
-            self._loop.call_later(_CLOSE_TIMEOUT_S, self.cut, "the peer would not close")
-
-    def cut(self, reason: str) -> None:
-        """Close now, discarding even what the operating system has not sent."""
-        if not self.closed.done():
-            self._reason = reason
-            with contextlib.suppress(OSError, AttributeError):
-                linger = struct.pack("ii", 1, 0)
-                self._transport.get_extra_info("socket").setsockopt(
-                    socket.SOL_SOCKET, socket.SO_LINGER, linger
-                )
-            self._transport.abort()
-
-    def _check_timed(self) -> None:
-        if self._timed_ns != NEVER:
-            self.cut("a timed message could not leave inside its window")
+    Linux may overrun a sleep by a two-hundredth, so a long one stops short and is taken up again. The result
+    is rounded up because uvloop takes less than half a millisecond as no wait at all, which would spin.
+    """
+    wait_ns -= wait_ns // 64
+    return max(0, -(-wait_ns // MILLISECOND))
 
 
 def cannot_listen(address: tuple[str, int], error: OSError) -> InputError:
     return InputError(
-        f"cannot listen on {Address(*address)}: {_describe(error)}. Stop what is using it, or choose another address."
+        f"cannot listen on {Address(*address)}: {describe(error)}. "
+        "Stop what is using it, or choose another address."
     )
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and (error.errno or 0) > 0 and not isinstance(error, ssl.SSLError):
-        return os.strerror(error.errno or 0).lower()
-    return str(error) or "timed out"
-
-
-def _names(certificate: dict[str, Any] | None) -> tuple[str, ...]:
-    if not certificate:
-        return ()
-    common = [value for part in certificate.get("subject", ()) for key, value in part if key == "commonName"]
-    return (*common, *[value for _, value in certificate.get("subjectAltName", ())])
