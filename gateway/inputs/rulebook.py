@@ -24,6 +24,10 @@ AUTO = "auto"
 C = TypeVar("C", bound=Cells)
 
 
+class UnknownEditionError(InputError):
+    pass
+
+
 def load_rulebook(files: Sequence[Path] = (), edition: str = AUTO) -> Rulebook:
     base, shipped = _shipped()
     draft = _Draft(base)
@@ -33,7 +37,8 @@ def load_rulebook(files: Sequence[Path] = (), edition: str = AUTO) -> Rulebook:
         except ValueError as error:
             raise InputError(f"{path}: {error}") from None
     if edition != AUTO and edition not in draft.editions:
-        raise InputError(f'there is no edition "{edition}"; {choices(edition, [AUTO, *draft.editions])}')
+        allowed = choices(edition, [AUTO, *draft.editions])
+        raise UnknownEditionError(f'there is no edition "{edition}"; {allowed}')
     return draft.finish(None if edition == AUTO else edition)
 
 

@@ -1,9 +1,11 @@
 """Checking a TOML file against a model, with one plain message for its first mistake."""
 
 import difflib
+import re
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import takewhile
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
@@ -30,6 +32,7 @@ _EXPECTED = {
     "bool_type": "true or false",
     "bool_parsing": "true or false",
     "int_type": "a whole number",
+    "float_type": "a number",
     "int_parsing": "a whole number",
     "int_from_float": "a whole number",
     "date_from_datetime_parsing": "a date like 2027-01-04",
@@ -46,18 +49,27 @@ def validate(model: type[M], data: object, path: Path, *, context: Mapping[str, 
         raise InputError(f"{path}: {_describe(model, first)}") from None
 
 
+def nearest(word: str, names: Iterable[str]) -> str | None:
+    spellings = {name.lower(): name for name in names}
+    near = difflib.get_close_matches(word.lower(), spellings, n=1)
+    return spellings[near[0]] if near else None
+
+
 def choices(word: str, allowed: Iterable[str]) -> str:
     """The end of a message about an unknown name: the nearest one, and all of them."""
     names = list(allowed)
-    near = difflib.get_close_matches(word.lower(), names, n=1)
+    near = nearest(word, names)
     listed = f"allowed: {', '.join(names)}"
-    return f'did you mean "{near[0]}"? ({listed})' if near else listed
+    return f'did you mean "{near}"? ({listed})' if near else listed
 
 
 def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
     key, owner = _locate(model, error["loc"])
     if error["type"] == "extra_forbidden":
-        return f"{key}: unknown key; {choices(str(error['loc'][-1]), _keys(owner))}"
+        name = str(error["loc"][-1])
+        if homes := _homes(model, name, re.sub(r"\[[0-9]+\]", "", key)):
+            return f"{key}: unknown key here; it belongs {' or '.join(homes)}"
+        return f"{key}: unknown key; {choices(name, _keys(owner))}"
     if error["type"] == "missing":
         return f"{key}: this key is required"
     if error["type"] in ("value_error", "assertion_error"):
@@ -68,6 +80,31 @@ def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
         if isinstance(error["input"], str | int | float) and not any(word in key for word in _SECRET_WORDS):
             problem += f", not {error['input']!r}"
     return f"{key}: {problem}" if key else problem
+
+
+def _homes(model: type[BaseModel], name: str, key: str) -> list[str]:
+    """The tables that do have a key of this name: those nearest to where it was written."""
+    tables = [(table, title) for table, title, keys in _tables(model, (), "") if name in keys]
+    shared = [sum(takewhile(bool, map(str.__eq__, table, key.split(".")))) for table, _ in tables]
+    return [
+        f"under {title}" if title else "at the top of the file, before any [table]"
+        for (_, title), depth in zip(tables, shared, strict=True)
+        if depth == max(shared)
+    ]
+
+
+def _tables(
+    owner: Any, table: tuple[str, ...], title: str
+) -> Iterator[tuple[tuple[str, ...], str, dict[str, Any]]]:
+    keys = _keys(owner)
+    yield table, title, keys
+    for name, annotation in keys.items():
+        dotted = ".".join((*table, name))
+        for option in _alternatives(annotation):
+            if typing.get_origin(option) in (list, tuple):
+                yield from _tables(typing.get_args(option)[0], (*table, name), f"[[{dotted}]]")
+            else:
+                yield from _tables(option, (*table, name), f"[{dotted}]")
 
 
 def _locate(model: type[BaseModel], location: tuple[int | str, ...]) -> tuple[str, Any]:

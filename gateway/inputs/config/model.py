@@ -1,0 +1,234 @@
+"""The config's tables, with each key's type and default."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, PrivateAttr, StrictBool, StrictStr, model_validator
+
+from gateway.clock import SECOND
+from gateway.dialects.dialect import DIALECTS
+from gateway.fix.settings import Limits as SessionLimits
+from gateway.inputs.config.secret import Secret
+from gateway.inputs.config.values import (
+    NOT_EMPTY,
+    ONE_OR_MANY,
+    Address,
+    Count,
+    Day,
+    FixText,
+    HostPort,
+    Name,
+    NatsUrl,
+    Network,
+    RelativePath,
+    Seconds,
+    Text,
+    TimeOfDay,
+    Topic,
+    Zone,
+)
+from gateway.inputs.schema import Model, choices
+
+_SESSION = SessionLimits()
+
+Paths = Annotated[tuple[RelativePath, ...], ONE_OR_MANY]
+
+
+def _dialect(name: str) -> str:
+    if name not in DIALECTS:
+        raise ValueError(f"there is no dialect {name!a}; {choices(name, DIALECTS)}")
+    return name
+
+
+class ServerTls(Model):
+    certificate: RelativePath
+    key: RelativePath
+    client_ca: RelativePath | None = None  # when set, every client must show a certificate that it signed
+
+
+class ClientTls(Model):
+    ca: RelativePath | None = None  # the system's authorities, when absent
+    certificate: RelativePath | None = None
+    key: RelativePath | None = None
+
+    @model_validator(mode="after")
+    def _is_a_pair(self) -> Self:
+        if (self.certificate is None) != (self.key is None):
+            raise ValueError("certificate and key go together; give both or neither")
+        return self
+
+
+class ExchangeTls(ClientTls):
+    server_name: FixText | None = None
+
+
+class Listen(Model):
+    fix: HostPort
+    http: HostPort = Address("127.0.0.1", 9539)
+    allow_unauthenticated: StrictBool = False
+    tls: ServerTls | None = None
+
+
+class RouteRules(Model):
+    mode: Literal["enforce", "monitor"] = "enforce"
+    early: Literal["hold", "reject"] = "hold"
+    auto_rfq: StrictBool = False
+    undeclared: Literal["alert", "hold", "reject", "off"] = "alert"
+
+
+class Rules(RouteRules):
+    edition: Text = "auto"
+    rfq_single_use: StrictBool = True
+    margin_ms: Annotated[int, Field(strict=True, ge=0, le=5000)] = 250
+    files: Paths = ()
+    consent: RelativePath | None = None
+
+
+class Journal(Model):
+    fsync: StrictBool = False
+    segment_mb: Annotated[int, Field(strict=True, ge=1, le=1024)] = 32
+    retention_days: Annotated[int, Field(strict=True, ge=1, le=36_500)] | None = None
+
+
+class Limits(Model):
+    message_bytes: Annotated[int, Field(strict=True, ge=512, le=16 * 1024 * 1024)] = _SESSION.message_bytes
+    pending_logons: Count = _SESSION.pending_logons
+    logon_timeout_s: Seconds = _SESSION.logon_timeout_ns / SECOND
+    messages_behind_gap: Count = _SESSION.messages_behind_gap
+    unsent_bytes: Count = _SESSION.unsent_bytes
+    clock_skew_s: Seconds = _SESSION.clock_skew_ns / SECOND
+    holds_per_route: Count = 10_000
+    rfqs_per_route: Count = 250_000
+    messages_per_s: Count = 1_000_000
+
+
+class Api(Model):
+    token: Secret | None = None
+
+
+class Mqtt(Model):
+    broker: HostPort
+    topic_prefix: Topic = "crossgate"
+    client_id: Text | None = None
+    username: Text | None = None
+    password: Secret | None = None
+    tls: ClientTls | None = None
+
+    @model_validator(mode="after")
+    def _password_has_a_user(self) -> Self:
+        if self.password and not self.username:
+            raise ValueError("password needs a username")
+        return self
+
+
+class Cluster(Model):
+    nats: Annotated[tuple[NatsUrl, ...], ONE_OR_MANY, NOT_EMPTY] = ("nats://127.0.0.1:4222",)
+    node: Name
+    name: Name = "crossgate"
+    username: Text | None = None
+    password: Secret | None = None
+    token: Secret | None = None
+    credentials: RelativePath | None = None
+    lease_s: Seconds = 2.0
+    tls: ClientTls | None = None
+
+    @model_validator(mode="after")
+    def _has_one_way_in(self) -> Self:
+        if (self.username is None) != (self.password is None):
+            raise ValueError("username and password go together; give both or neither")
+        if sum(way is not None for way in (self.password, self.token, self.credentials)) > 1:
+            raise ValueError("give only one of password, token and credentials")
+        return self
+
+
+class Hours(Model):
+    time_zone: Zone
+    start: TimeOfDay
+    end: TimeOfDay
+    start_day: Day | None = None
+    end_day: Day | None = None
+
+    @model_validator(mode="after")
+    def _days_are_a_pair(self) -> Self:
+        if (self.start_day is None) != (self.end_day is None):
+            raise ValueError("start_day and end_day go together; give both for a weekly session, or neither")
+        return self
+
+
+class ILink(Model):
+    access_key_id: FixText
+    secret_key: Secret
+    system_name: FixText
+    system_version: FixText
+    system_vendor: FixText
+
+
+class Side(Model):
+    """What a route's two sessions have in common."""
+
+    sender_comp_id: FixText
+    target_comp_id: FixText
+    reset_on_logon: StrictBool = False
+    dictionaries: Paths = ()
+    username: FixText | None = None
+    password: Secret | None = None
+    schedule: Hours | None = None
+
+
+class Trader(Side):
+    allow: Annotated[tuple[Network, ...], ONE_OR_MANY, NOT_EMPTY] = ()
+    certificate_name: Text | None = None
+
+
+class Exchange(Side):
+    connect: Annotated[tuple[HostPort, ...], ONE_OR_MANY, NOT_EMPTY]
+    rfq_ack: StrictBool = True
+    heartbeat_s: Annotated[int, Field(strict=True, ge=1, le=3600)] = 30
+    reconnect_s: Seconds = 5.0  # the longest pause between rounds of attempts
+    next_expected_msg_seq_num: StrictBool = False
+    sender_sub_id: FixText | None = None
+    target_sub_id: FixText | None = None
+    sender_location_id: FixText | None = None
+    tls: ExchangeTls | None = None
+    ilink: ILink | None = None
+
+
+class Route(Model):
+    name: Name
+    firm: Text
+    dialect: Annotated[StrictStr, AfterValidator(_dialect)] = "fix44"
+    rules: RouteRules = RouteRules()
+    schedule: Hours | None = None
+    trader: Trader
+    exchange: Exchange
+
+
+class Config(Model):
+    state_dir: RelativePath
+    instruments: Paths = ()
+    listen: Listen
+    rules: Rules = Rules()
+    journal: Journal = Journal()
+    limits: Limits = Limits()
+    api: Api = Api()
+    mqtt: Mqtt | None = None
+    cluster: Cluster | None = None
+    routes: Annotated[tuple[Route, ...], NOT_EMPTY] = Field(validation_alias="route")
+    _path: Path = PrivateAttr(Path("crossgate.toml"))
+
+    @property
+    def path(self) -> Path:
+        return self._path
+
+    def completed(self, path: Path) -> Self:
+        """This config as read from `path`, with [rules] filling in what each route leaves unsaid."""
+        shared = self.rules.model_dump(include=set(RouteRules.model_fields))
+        routes = tuple(
+            route.model_copy(
+                update={"rules": RouteRules(**shared | route.rules.model_dump(exclude_unset=True))}
+            )
+            for route in self.routes
+        )
+        config = self.model_copy(update={"routes": routes})
+        config._path = path
+        return config

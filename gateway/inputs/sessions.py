@@ -1,0 +1,137 @@
+"""From the config to each session's settings. Secrets are read here, and live only in closures."""
+
+import hashlib
+import hmac
+import ipaddress
+from collections.abc import Callable
+from dataclasses import replace
+from zoneinfo import ZoneInfo
+
+from gateway.clock import SECOND
+from gateway.dialects import ilink
+from gateway.dialects.dialect import DIALECTS
+from gateway.fix import tags
+from gateway.fix.connection import Connection
+from gateway.fix.message import Field, Message
+from gateway.fix.schedule import Schedule
+from gateway.fix.settings import Limits, SessionSettings
+from gateway.inputs.config import Config, Exchange, Hours, ILink, Route, Trader
+from gateway.inputs.config.values import DAYS
+from gateway.inputs.dictionaries import load_validator
+
+Credentials = Callable[[dict[int, bytes]], list[Field]]
+
+
+def limits_of(config: Config) -> Limits:
+    limits = config.limits
+    return Limits(
+        message_bytes=limits.message_bytes,
+        pending_logons=limits.pending_logons,
+        logon_timeout_ns=round(limits.logon_timeout_s * SECOND),
+        messages_behind_gap=limits.messages_behind_gap,
+        unsent_bytes=limits.unsent_bytes,
+        clock_skew_ns=round(limits.clock_skew_s * SECOND),
+    )
+
+
+def trader_settings(config: Config, route: Route) -> SessionSettings:
+    return replace(_settings(config, route, route.trader), admit=_doorkeeper(route.trader))
+
+
+def exchange_settings(config: Config, route: Route) -> SessionSettings:
+    exchange = route.exchange
+    return replace(
+        _settings(config, route, exchange),
+        heartbeat_s=exchange.heartbeat_s,
+        next_expected_msg_seq_num=exchange.next_expected_msg_seq_num,
+        last_msg_seq_num_processed=route.dialect == "ilink2",
+        header=_present(
+            (tags.SENDER_SUB_ID, exchange.sender_sub_id),
+            (tags.TARGET_SUB_ID, exchange.target_sub_id),
+            (tags.SENDER_LOCATION_ID, exchange.sender_location_id),
+        ),
+        credentials=_credentials(exchange),
+    )
+
+
+def _settings(config: Config, route: Route, side: Trader | Exchange) -> SessionSettings:
+    dialect = DIALECTS[route.dialect]
+    is_exchange = isinstance(side, Exchange)
+    return SessionSettings(
+        name=f"{route.name}/{'exchange' if is_exchange else 'trader'}",
+        version=dialect.version,
+        sender_comp_id=side.sender_comp_id.encode(),
+        target_comp_id=side.target_comp_id.encode(),
+        initiator=is_exchange,
+        reset_on_logon=side.reset_on_logon,
+        default_appl_ver_id=dialect.default_appl_ver_id,
+        schedule=_schedule(side.schedule or route.schedule),
+        limits=limits_of(config),
+        validate=load_validator(side.dictionaries, dialect) if side.dictionaries else None,
+    )
+
+
+def _schedule(hours: Hours | None) -> Schedule | None:
+    if hours is None:
+        return None
+    first, last = (DAYS.index(day) if day else None for day in (hours.start_day, hours.end_day))
+    return Schedule(ZoneInfo(hours.time_zone), hours.start, hours.end, first, last)
+
+
+def _present(*fields: tuple[int, str | None]) -> tuple[Field, ...]:
+    return tuple((tag, value.encode()) for tag, value in fields if value is not None)
+
+
+def _doorkeeper(trader: Trader) -> Callable[[Message, Connection], str | None]:
+    password = trader.password.read() if trader.password else None
+    expected = _present((tags.USERNAME, trader.username), (tags.PASSWORD, password))
+    digests = [(tag, _digest(value)) for tag, value in expected]
+    name = trader.certificate_name
+
+    def admit(logon: Message, connection: Connection) -> str | None:
+        if trader.allow and not _is_allowed(connection.host, trader):
+            return f"{connection.host} is not an allowed address"
+        if name and name.lower() not in [shown.lower() for shown in connection.certificate_names]:
+            return f"the client certificate does not name {name}"
+        # Digests are of one length, and both are always compared, so the time taken tells nothing.
+        matches = [hmac.compare_digest(_digest(logon.get(tag) or b""), digest) for tag, digest in digests]
+        return None if all(matches) else "the Username (553) or Password (554) is wrong"
+
+    return admit
+
+
+def _digest(value: bytes) -> bytes:
+    return hashlib.sha256(value).digest()
+
+
+def _is_allowed(host: str, trader: Trader) -> bool:
+    try:
+        address = ipaddress.ip_address(host)
+    except ValueError:
+        return False
+    if isinstance(address, ipaddress.IPv6Address):
+        address = address.ipv4_mapped or address
+    return any(address in network for network in trader.allow)
+
+
+def _credentials(exchange: Exchange) -> Credentials | None:
+    password = exchange.password.read() if exchange.password else None
+    plain = _present((tags.USERNAME, exchange.username), (tags.PASSWORD, password))
+    sign = _signer(exchange.ilink) if exchange.ilink else None
+    if not (plain or sign):
+        return None
+    return lambda logon: [*plain, *(sign(logon) if sign else ())]
+
+
+def _signer(account: ILink) -> Credentials:
+    try:
+        key = ilink.decode_key(account.secret_key.read())
+    except ValueError as error:
+        raise account.secret_key.mistake(str(error)) from None
+    system = _present(
+        (tags.APPLICATION_SYSTEM_NAME, account.system_name),
+        (tags.APPLICATION_SYSTEM_VERSION, account.system_version),
+        (tags.APPLICATION_SYSTEM_VENDOR, account.system_vendor),
+    )
+    key_id = account.access_key_id.encode()
+    return lambda logon: [*system, *ilink.signed_fields(key_id, key, logon | dict(system))]
