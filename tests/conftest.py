@@ -16,7 +16,15 @@ def reference_dir():
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    report = yield
+    return _forbid_skip((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _forbid_skip((yield))
+
+
+def _forbid_skip(report):
     if report.skipped and os.environ.get("CI"):
         report.outcome, report.longrepr = "failed", f"a skipped test is a failure in CI: {report.longrepr}"
     return report

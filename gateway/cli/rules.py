@@ -14,7 +14,7 @@ from gateway.clock import SECOND, read_clock
 from gateway.errors import InputError
 
 if TYPE_CHECKING:
-    from gateway.inputs.reference import Reference
+    from gateway.rules.reference import Reference
     from gateway.rules.rulebook import Edition, Rulebook
 
 app = typer.Typer(help="Look up Rule 539.C as it is enforced.", no_args_is_help=True)
@@ -26,11 +26,13 @@ class Format(StrEnum):
 
 
 ConfigOption = Annotated[
-    Path | None, typer.Option(help="Use this config's edition, rule files and instruments.")
+    Path | None, typer.Option(metavar="FILE", help="Use this config's edition, rule files and instruments.")
 ]
-InstrumentsOption = Annotated[list[Path] | None, typer.Option(help="An instruments file. May be repeated.")]
+InstrumentsOption = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="An instruments file. May be repeated.")
+]
 EditionOption = Annotated[
-    str | None, typer.Option(help="An edition's name. Default: that of the trade date.")
+    str | None, typer.Option(metavar="NAME", help="An edition's name. Default: that of the trade date.")
 ]
 AtOption = Annotated[
     str | None,

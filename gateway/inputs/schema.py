@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
-from pydantic_core import ErrorDetails
 
 from gateway.errors import InputError
 
@@ -44,9 +43,15 @@ def validate(model: type[M], data: object, path: Path, *, context: Mapping[str, 
     try:
         return model.model_validate(data, context=context)
     except ValidationError as error:
-        # A misspelt key also makes the right one missing: the misspelling is the cause.
-        first = min(error.errors(), key=lambda details: details["type"] != "extra_forbidden")
-        raise InputError(f"{path}: {_describe(model, first)}") from None
+        raise InputError(f"{path}: {_describe(model, error)}") from None
+
+
+def first_mistake(model: type[BaseModel], data: object) -> str | None:
+    try:
+        model.model_validate(data)
+    except ValidationError as error:
+        return _describe(model, error)
+    return None
 
 
 def nearest(word: str, names: Iterable[str]) -> str | None:
@@ -63,7 +68,9 @@ def choices(word: str, allowed: Iterable[str]) -> str:
     return f'did you mean "{near}"? ({listed})' if near else listed
 
 
-def _describe(model: type[BaseModel], error: ErrorDetails) -> str:
+def _describe(model: type[BaseModel], failure: ValidationError) -> str:
+    # A misspelt key also makes the right one missing: the misspelling is the cause.
+    error = min(failure.errors(), key=lambda details: details["type"] != "extra_forbidden")
     key, owner = _locate(model, error["loc"])
     if error["type"] == "extra_forbidden":
         name = str(error["loc"][-1])

@@ -1,5 +1,6 @@
 """Reading the config, and the checks that span its tables."""
 
+import os
 from collections.abc import Hashable, Iterator
 from pathlib import Path
 
@@ -15,10 +16,10 @@ from gateway.inputs.text import read_toml
 
 def load_config(path: Path) -> Config:
     """Reads no other file and no secret."""
-    if not path.exists():
-        raise InputError(f"{path}: no such file; `crossgate init` writes a starter config")
-    whole = path.absolute()
-    config = validate(Config, read_toml(path), path, context={"folder": whole.parent}).completed(whole)
+    path = path.absolute()
+    if not os.path.lexists(path):
+        raise InputError(f"{path}: no such file; name one with --config, or write one with `crossgate init`")
+    config = validate(Config, read_toml(path), path, context={"folder": path.parent}).completed(path)
     for mistake in _mistakes(config):
         raise InputError(f"{path}: {mistake}")
     for key, value in settings_in(config):

@@ -1,0 +1,59 @@
+# Each target sets up what it needs, in a virtual environment of its own.
+PYTHON ?= python3
+VENV ?= .venv
+BENCH_VENV ?= .venv-bench
+PIP_INSTALL = -m pip install --quiet --disable-pip-version-check --constraint requirements-dev.txt
+
+.PHONY: help demo test lint format bench dev clean
+
+help:
+	@echo "make demo     the narrated demo"
+	@echo "make test     the tests (the first run compiles QuickFIX); ARGS goes to pytest"
+	@echo "make lint     ruff, mypy and the import rules"
+	@echo "make format   rewrite the code in the house format"
+	@echo "make bench    the relay benchmark; ARGS goes to benchmarks/run.py"
+	@echo "make clean    remove the virtual environments and build output"
+
+demo: $(VENV)/.runtime
+	@$(VENV)/bin/crossgate demo $(ARGS)
+
+test: dev
+	$(VENV)/bin/pytest -n 2 --dist loadfile $(ARGS)
+
+lint: dev
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports
+
+format: dev
+	$(VENV)/bin/ruff check --fix-only .
+	$(VENV)/bin/ruff format .
+
+bench: $(BENCH_VENV)/.bench
+	$(BENCH_VENV)/bin/python benchmarks/run.py $(ARGS)
+
+dev: $(VENV)/.dev
+
+clean:
+	rm -rf .venv .venv-bench build dist
+
+$(VENV)/.runtime $(BENCH_VENV)/.runtime: pyproject.toml requirements-dev.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Crossgate needs Python 3.11 or newer: try make PYTHON=python3.11")'
+	@echo "Installing Crossgate in $(@D)"
+	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	@$(@D)/bin/python $(PIP_INSTALL) --editable .
+	@touch $@
+
+# QuickFIX has no wheels, and compiles in half the time unoptimised. That build gets a cache of its own, so
+# that pip never hands it to a benchmark or to production.
+$(VENV)/.dev: $(VENV)/.runtime
+	@echo "Installing the test tools; QuickFIX takes a few minutes to compile, once"
+	@CFLAGS="-O0 -g0" CXXFLAGS="-O0 -g0" $(VENV)/bin/python $(PIP_INSTALL) \
+		--cache-dir "$${XDG_CACHE_HOME:-$$HOME/.cache}/crossgate-pip" --requirement requirements-dev.txt
+	@touch $@
+
+$(BENCH_VENV)/.bench: $(BENCH_VENV)/.runtime
+	@echo "Installing QuickFIX, optimised for a fair comparison; it takes several minutes to compile, once"
+	@$(BENCH_VENV)/bin/python $(PIP_INSTALL) quickfix
+	@touch $@

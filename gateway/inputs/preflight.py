@@ -1,0 +1,74 @@
+"""Trying everything that a config names, without opening a socket or changing a file."""
+
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.util import find_spec
+from pathlib import Path
+
+from gateway.errors import InputError
+from gateway.inputs.config import ClientTls, Config, Secret, ServerTls
+from gateway.inputs.config.load import settings_in
+from gateway.inputs.reference import load_reference
+from gateway.inputs.sessions import exchange_settings, trader_settings
+from gateway.inputs.text import unreadable
+from gateway.inputs.tls import client_context, server_context
+from gateway.rules.reference import Reference
+
+
+def preflight(config: Config) -> Reference:
+    """Raises InputError for the first thing that would stop `run`."""
+    for key, value in settings_in(config):
+        with _blaming(config, key):
+            if key == "state_dir":
+                _try_writing(config.state_dir)
+            elif isinstance(value, Secret):
+                value.read()
+            elif isinstance(value, ServerTls):
+                server_context(value)
+            elif isinstance(value, ClientTls):
+                client_context(value)
+            elif isinstance(value, Path):
+                _try_reading(value)
+    if config.cluster and not find_spec("nats"):
+        raise InputError(
+            f'{config.path}: cluster: needs a NATS client: run `pip install ".[cluster]"` in a clone of '
+            "Crossgate, or `pip install nats-py`"
+        )
+    for number, route in enumerate(config.routes, 1):
+        for side, settings in (("trader", trader_settings), ("exchange", exchange_settings)):
+            with _blaming(config, f"route[{number}].{side}"):
+                settings(config, route)
+    return load_reference(config)
+
+
+@contextmanager
+def _blaming(config: Config, key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{config.path}: {key}"):
+            raise
+        raise InputError(f"{config.path}: {key}: {error}") from None
+
+
+def _try_reading(path: Path) -> None:
+    try:
+        if not path.is_fifo():  # opening one would wait for its writer
+            path.open("rb").close()
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def _try_writing(folder: Path) -> None:
+    """In the folder or, if `run` would have to make it, in the nearest one above that exists."""
+    try:
+        nearest = next(path for path in (folder, *folder.parents) if path.exists() or path.is_symlink())
+        if not nearest.is_dir():
+            raise InputError(f"{nearest} is not a folder")
+        with tempfile.TemporaryFile(dir=nearest, buffering=0) as file:
+            file.write(b"\0")
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written ({error.strerror}); change its permissions, or name another folder"
+        ) from None
