@@ -1,0 +1,91 @@
+"""`crossgate simulate`: a stand-in for the exchange."""
+
+import asyncio
+import signal
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated
+
+import structlog
+import typer
+import uvloop
+
+from gateway.clock import MILLISECOND, SECOND
+from gateway.errors import InputError
+from gateway.fix.store import StoreError
+from gateway.inputs.config import Config, load_config
+from gateway.inputs.reference import load_reference
+from gateway.logs import configure_logging
+from gateway.rules.reference import Reference
+from gateway.simulator.line import Faults, Seat
+from gateway.simulator.makers import MAX_MAKERS
+from gateway.simulator.service import Simulator, addresses_of, seats_of
+from gateway.simulator.starting_book import read_starting_book
+from gateway.simulator.venue import Options
+
+
+def simulate(
+    config: Annotated[
+        Path, typer.Option(help="The gateway's config. The simulator listens where its routes connect.")
+    ] = Path("crossgate.toml"),
+    book: Annotated[
+        Path | None,
+        typer.Option(help="Orders that rest from the start: a CSV of symbol,side,price,quantity."),
+    ] = None,
+    makers: Annotated[
+        int, typer.Option(min=0, max=MAX_MAKERS, help="Market makers that answer RFQs and pre-cross notices.")
+    ] = 0,
+    seed: Annotated[int, typer.Option(help="Fixes the makers' quotes and the faults.")] = 0,
+    delay_ms: Annotated[
+        int, typer.Option(min=0, max=600_000, help="Fault: each answer is late by up to this much.")
+    ] = 0,
+    refuse_rfqs: Annotated[
+        int, typer.Option(min=0, max=100, metavar="PERCENT", help="Fault: refuse this share of RFQs.")
+    ] = 0,
+    disconnect_s: Annotated[
+        int, typer.Option(min=0, max=86_400, help="Fault: cut each connection after about this long.")
+    ] = 0,
+    log: Annotated[
+        Path | None, typer.Option(help="Append every message, with its time of entry, to this FIX log.")
+    ] = None,
+) -> None:
+    """Run an exchange that matches crosses as Globex does."""
+    loaded = load_config(config)
+    seats, reference = seats_of(loaded), load_reference(loaded)
+    orders = read_starting_book(book, reference.instruments) if book else ()
+    faults = Faults(delay_ms * MILLISECOND, refuse_rfqs, disconnect_s * SECOND)
+    with _appending(log) as write:
+        configure_logging()
+        uvloop.run(_serve(loaded, reference, seats, Options(orders, makers, seed, faults, write)))
+
+
+async def _serve(config: Config, reference: Reference, seats: list[Seat], options: Options) -> None:
+    stopping = asyncio.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    async with Simulator(reference, seats, options) as simulator:
+        bound = [str(await simulator.listen(address)) for address in addresses_of(config)]
+        structlog.get_logger().info("simulator listening", address=", ".join(bound), sessions=len(seats))
+        await stopping.wait()
+
+
+@contextmanager
+def _appending(path: Path | None) -> Iterator[Callable[[bytes], None] | None]:
+    if path is None:
+        yield None
+        return
+    try:
+        file = path.open("ab", buffering=0)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+    def write(lines: bytes) -> None:
+        try:
+            while lines:
+                lines = lines[file.write(lines) :]
+        except OSError as error:  # the venue then answers nothing until it can keep its record again
+            raise StoreError(f"{path}: {error.strerror}") from None
+
+    with file:
+        yield write

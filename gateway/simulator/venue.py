@@ -1,0 +1,80 @@
+"""The whole exchange, with no I/O and no clock: an engine's sessions joined to one floor."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from random import Random
+
+from gateway.clock import SECOND, Instant
+from gateway.fix.engine import Engine
+from gateway.fix.session import Notify
+from gateway.fix.store import MemoryStore, Numbers, Traffic
+from gateway.fix.timestamps import format_timestamp
+from gateway.rules.reference import Reference
+from gateway.simulator.agenda import Agenda
+from gateway.simulator.book import Order
+from gateway.simulator.floor import Floor
+from gateway.simulator.line import Faults, Seat
+from gateway.simulator.makers import Makers
+from gateway.simulator.member import Member
+from gateway.simulator.starting_book import StartingOrder
+
+
+@dataclass(frozen=True)
+class Options:
+    book: Sequence[StartingOrder] = ()
+    makers: int = 0
+    seed: int = 0
+    faults: Faults = field(default_factory=Faults)
+    log: Callable[[bytes], object] | None = None  # takes whole lines of the FIX log, before any answer leaves
+
+
+class Venue:
+    def __init__(
+        self,
+        reference: Reference,
+        seats: Iterable[Seat],
+        now: Instant,
+        options: Options | None = None,
+        notify: Notify = lambda name, event, detail: None,
+    ) -> None:
+        """The venue adds the spreads that it defines to `reference`, so it needs one of its own."""
+        options = options or Options()
+        self.engine = Engine(_LoggingStore(options.log) if options.log else MemoryStore(), notify=notify)
+        self.engine.timers = self
+        self._agenda = Agenda(now)
+        # Each has its own generator, so that one session's traffic does not shift another's faults.
+        floor = Floor(reference, self._agenda, Makers(options.makers, self._agenda, Random(options.seed)))
+        for seat in seats:
+            random = Random(f"{options.seed}/{seat.name}")
+            floor.audience.append(Member(seat, self.engine, floor, options.faults, random))
+        for order in options.book:
+            floor.market(order.symbol).enter(Order(order.side, order.price, order.quantity))
+
+    @property
+    def wake_ns(self) -> int:
+        return self._agenda.wake_ns
+
+    def tick(self, now: Instant) -> None:
+        self._agenda.advance(now)
+
+
+class _LoggingStore(MemoryStore):
+    """Writes each message after the venue's own time for it, in the layout of QuickFIX's message log."""
+
+    def __init__(self, write: Callable[[bytes], object]) -> None:
+        super().__init__()
+        self._write = write
+        self._received: list[bytes] = []
+        self._answers: list[bytes] = []
+
+    def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
+        self._received += traffic.received
+        self._answers += traffic.sent
+        super().record(name, numbers, traffic)
+
+    def commit(self, now: Instant) -> None:
+        if self._received or self._answers:
+            stamp = b"%b.%09d" % (format_timestamp(now.wall_ns).partition(b".")[0], now.wall_ns % SECOND)
+            self._write(b"".join([b"%b : %b\n" % (stamp, raw) for raw in self._received + self._answers]))
+            self._received.clear()
+            self._answers.clear()
