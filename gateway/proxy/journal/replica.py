@@ -60,7 +60,7 @@ class Replica:
     def append(self, data: bytes) -> None:
         """Add a batch's bytes, less any records that are here already. Raises ChainError or StoreError."""
         writer = self._writer
-        opens_segment = data.startswith(MAGIC)
+        opens_segment = data.startswith(MAGIC) and len(data) > SEGMENT_HEADER.size
         if opens_segment:
             previous = read_segment_header(writer.disk.path(), data)
             records = data[SEGMENT_HEADER.size :]

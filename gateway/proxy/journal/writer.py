@@ -64,7 +64,7 @@ class Writer:
         return warnings
 
     def append(self, data: bytes, count: int) -> None:
-        """Add `count` records. After an OSError, try again with the same bytes: a reader may have seen them."""
+        """Add `count` records. After an OSError, try the same bytes again: a reader may have seen them."""
         disk = self.disk
         try:
             written = disk.write(self._name, self.offset, data)

@@ -1,0 +1,182 @@
+"""`crossgate journal`: reading the journal, whether or not the gateway is running."""
+
+import json
+import sys
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any, Final
+
+import typer
+
+from gateway.clock import NEVER, SECOND, rfc3339
+from gateway.errors import InputError
+from gateway.fix.codec import readable
+from gateway.proxy import journal
+from gateway.proxy.journal import Event, Reader, Record
+
+app = typer.Typer(help="Read, check and export the journal.", no_args_is_help=True)
+
+_UNIX_EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+class Format(StrEnum):
+    FIX = "fix"
+    JSON = "json"
+
+
+class Side(StrEnum):
+    TRADER = "trader"
+    EXCHANGE = "exchange"
+
+
+FolderArgument = Annotated[
+    Path | None,
+    typer.Argument(metavar="[FOLDER]", help="A state_dir or the journal folder in it, instead of --config."),
+]
+ConfigOption = Annotated[Path | None, typer.Option(help="The gateway's config. Default: crossgate.toml.")]
+RouteOption = Annotated[str | None, typer.Option(help="Only this route.")]
+SideOption = Annotated[Side | None, typer.Option(case_sensitive=False, help="Only this side's messages.")]
+SinceOption = Annotated[
+    str | None, typer.Option(metavar="TIME", help="Like 2027-03-01 or 2027-03-01T13:45; UTC unless it says.")
+]
+UntilOption = Annotated[str | None, typer.Option(metavar="TIME", help="Only what came before this.")]
+
+
+@dataclass(frozen=True, slots=True)
+class _Message:
+    session: str
+    kind: str
+    raw: bytes
+
+
+@app.command()
+def show(
+    folder: FolderArgument = None,
+    config: ConfigOption = None,
+    route: RouteOption = None,
+    side: SideOption = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
+) -> None:
+    """Every message and event, one to a line."""
+    for record, entry in _entries(_find(folder, config), route, side, since, until):
+        if isinstance(entry, Event):
+            text = f"{entry.kind}  {json.dumps(entry.body, ensure_ascii=False)}"
+        else:
+            text = f"{entry.session}  {entry.kind:<9}  {readable(entry.raw)}"
+        if not text.isprintable():  # a peer's bytes must not drive the terminal, or forge a line
+            text = "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
+        sys.stdout.buffer.write(f"{rfc3339(record.wall_ns)}  {record.number}  {text}\n".encode())
+
+
+@app.command()
+def verify(folder: FolderArgument = None, config: ConfigOption = None) -> None:
+    """Find any altered, missing or reordered record. Exits with 2 if there is one."""
+    path = _find(folder, config)
+    if not path.is_dir():
+        raise InputError(f"{path} is one segment, and only a whole journal can be verified: name its folder")
+    found = journal.verify(path)
+    segments = "1 segment" if found.segments == 1 else f"{found.segments:,} segments"
+    typer.echo(f"Journal {found.identity} is intact: records {found.first} to {found.last}, in {segments}.")
+    if found.first > 1:
+        typer.echo(f"It keeps no records before {found.first}, as its head file says.")
+    if found.torn_bytes:
+        typer.echo(f"{found.torn_bytes:,} bytes follow: a record being written, or one that a crash tore.")
+    typer.echo(f"Digest of record {found.last}: {found.digest.hex()}")
+
+
+@app.command()
+def export(
+    folder: FolderArgument = None,
+    config: ConfigOption = None,
+    output: Annotated[
+        Format,
+        typer.Option("--format", case_sensitive=False, help="A FIX log, or JSON lines with the events too."),
+    ] = Format.FIX,
+    route: RouteOption = None,
+    side: SideOption = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
+) -> None:
+    """Write the journal to stdout for other programs."""
+    write = sys.stdout.buffer.write
+    for record, entry in _entries(_find(folder, config), route, side, since, until):
+        if output is Format.JSON:
+            write(json.dumps(_as_json(record, entry)).encode() + b"\n")
+        elif isinstance(entry, _Message):
+            seconds, fraction = divmod(record.wall_ns, SECOND)
+            stamp = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(seconds)).encode()
+            write(b"%b.%09d : %b\n" % (stamp, fraction, entry.raw))
+
+
+def _find(folder: Path | None, config: Path | None) -> Path:
+    if folder is not None and config is not None:
+        raise InputError("give a folder or --config, not both")
+    if folder is None:
+        from gateway.inputs.config import load_config
+
+        folder = load_config(config or Path("crossgate.toml")).state_dir
+    found = journal.find_journal(folder)
+    if found is None:
+        raise InputError(f"there is no journal at {folder}; `crossgate run` keeps one in its state_dir")
+    return found
+
+
+def _entries(
+    path: Path, route: str | None, side: Side | None, since: str | None, until: str | None
+) -> Iterator[tuple[Record, _Message | Event]]:
+    since_ns, until_ns = _wall_ns("--since", since, -NEVER), _wall_ns("--until", until, NEVER)
+    routes: set[str] = set()
+    for record in Reader(path):
+        if record.is_start or not routes:
+            routes.update(record.routes)
+        if since_ns <= record.wall_ns < until_ns:
+            for entry in _in_order(record):
+                if _is_wanted(entry, route, side):
+                    yield record, entry
+    if route is not None and route not in routes:
+        from gateway.inputs.schema import choices
+
+        raise InputError(f"--route: the journal has no route {route!a}; {choices(route, sorted(routes))}")
+
+
+def _in_order(record: Record) -> Iterator[_Message | Event]:
+    """What came in, what was decided, what went out."""
+    for traffic in record.traffic:
+        yield from (_Message(traffic.name, "received", raw) for raw in traffic.received)
+        yield from (_Message(traffic.name, "set_aside", raw) for raw in traffic.set_aside)
+    yield from record.events
+    for traffic in record.traffic:
+        yield from (_Message(traffic.name, "sent", raw) for raw in traffic.sent)
+        yield from (_Message(traffic.name, "resent", raw) for raw in traffic.resent)
+
+
+def _is_wanted(entry: _Message | Event, route: str | None, side: Side | None) -> bool:
+    if isinstance(entry, Event):
+        session_route = str(entry.body.get("session", "")).rpartition("/")[0]
+        return side is None and route in (None, entry.body.get("route") or session_route)
+    its_route, _, its_side = entry.session.rpartition("/")
+    return route in (None, its_route) and side in (None, its_side)
+
+
+def _as_json(record: Record, entry: _Message | Event) -> dict[str, Any]:
+    line = {"record": record.number, "time": rfc3339(record.wall_ns), "kind": entry.kind}
+    if isinstance(entry, Event):
+        return line | {"id": entry.id, "body": entry.body}
+    return line | {"session": entry.session, "message": entry.raw.decode("latin-1")}  # any bytes survive this
+
+
+def _wall_ns(option: str, text: str | None, default: int) -> int:
+    if text is None:
+        return default
+    try:
+        moment = datetime.fromisoformat(text.strip().upper())
+    except ValueError:
+        raise InputError(
+            f"{option}: {text!a} is not a time like 2027-03-01, 2027-03-01T13:45 or 2027-03-01T07:45-06:00"
+        ) from None
+    return (moment.replace(tzinfo=moment.tzinfo or UTC) - _UNIX_EPOCH) // timedelta(microseconds=1) * 1000
