@@ -1,4 +1,7 @@
-"""Fuzz the journal's readers: `python -m tests.fuzz.journal CORPUS_FOLDER -max_total_time=600`."""
+"""Fuzz the journal's readers. Needs `pip install atheris`.
+
+python -m tests.fuzz.journal CORPUS_FOLDER -max_total_time=600
+"""
 
 import sys
 from pathlib import Path
