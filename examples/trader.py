@@ -1,6 +1,8 @@
 """A QuickFIX trader that sends an RFQ and then, too early, a cross. The gateway holds it until it is lawful.
 
-Start `crossgate simulate` and `crossgate run` on the starter config, then: python examples/trader.py [SETTINGS]
+Start `crossgate simulate` and `crossgate run` on the starter config, and then:
+
+    python examples/trader.py [SETTINGS]
 """
 
 import os

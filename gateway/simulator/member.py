@@ -32,6 +32,7 @@ from gateway.simulator.reports import (
 from gateway.simulator.requests import SIDES, Cause, Fields, Malformed, Refusal, Terms, read_terms
 
 MAX_LEGS: Final = 40
+NO_SUCH_ORDER: Final = "The simulator has no such order"  # scripted traders know the simulator by this
 
 _LEG_RATIO_QTY: Final = 623
 _LEG_SIDE: Final = 624
@@ -187,7 +188,7 @@ class Member:
         if ticket := self._blotter.find(body.require(tags.CL_ORD_ID)):
             self._answer(self._reports.execution(ExecType.ORDER_STATUS, ticket.label, ticket.order, extra))
         else:
-            refusal = Refusal(Cause.UNKNOWN_ORDER, "Unknown order")
+            refusal = Refusal(Cause.UNKNOWN_ORDER, NO_SUCH_ORDER)
             self._answer(
                 self._reports.no_order(ExecType.ORDER_STATUS, self._label(body, body), refusal, extra)
             )
@@ -218,7 +219,7 @@ class Member:
     def _changeable(self, cl_ord_id: bytes, orig_cl_ord_id: bytes) -> Ticket:
         ticket = self._blotter.find(orig_cl_ord_id)
         if ticket is None:
-            raise Refusal(Cause.UNKNOWN_ORDER, "Unknown order")
+            raise Refusal(Cause.UNKNOWN_ORDER, NO_SUCH_ORDER)
         if not ticket.order.leaves:
             raise Refusal(Cause.TOO_LATE, "The order is no longer live")
         if ticket.market.is_crossing(ticket.order):
