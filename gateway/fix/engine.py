@@ -7,12 +7,14 @@ from typing import Final, Protocol
 
 from gateway.clock import MILLISECOND, NEVER, Instant
 from gateway.fix import tags
+from gateway.fix.agenda import Agenda, Notify
+from gateway.fix.application import Application
 from gateway.fix.codec import readable
 from gateway.fix.connection import Connection, Output
 from gateway.fix.faults import GarbledError
 from gateway.fix.framing import OversizeError
 from gateway.fix.message import Message
-from gateway.fix.session import Agenda, Application, Notify, Session
+from gateway.fix.session import Session
 from gateway.fix.settings import Limits, SessionSettings
 from gateway.fix.store import Store, StoreError
 
@@ -43,6 +45,7 @@ class Engine:
         self._acceptors: dict[tuple[bytes, bytes | None, bytes | None], Session] = {}
         self._attached: dict[Connection, Session] = {}
         self._awaiting_logon: dict[Connection, int] = {}  # deadlines, so the earliest is first
+        self._refusals: list[Output] = []  # they owe nothing to the store, so a stall does not keep them
         self._retry_ns = NEVER
 
     def add_session(self, settings: SessionSettings, application: Application) -> Session:
@@ -87,11 +90,18 @@ class Engine:
         framer = connection.framer
         framer.feed(data)
         session = self._attached.get(connection)
+        has_complained = False  # once in a read is enough, however much of it is noise
         while connection.is_open:
             try:
                 message = framer.next()
             except (GarbledError, OversizeError) as error:
-                self._unreadable(connection, session, error, now)
+                if session is None:
+                    self._turn_away(connection, f"not a Logon: {error}")
+                elif isinstance(error, OversizeError):
+                    session.refuse_oversize(error.seq, str(error), now)
+                elif not has_complained:
+                    has_complained = True
+                    session.notify("garbled message ignored", str(error))
                 continue
             if message is None:
                 break
@@ -144,29 +154,47 @@ class Engine:
     def collect(self, now: Instant) -> list[Output]:
         """End a step: commit it to the store, and only then give out its bytes."""
         agenda = self._agenda
-        for session in agenda.touched:  # cutting one off can touch another, which this loop then reaches
-            connection = session.connection
-            if (
-                connection
-                and connection.backlog_bytes + session.outbox.deferred_bytes > self.limits.unsent_bytes
-            ):
-                session.disconnect("the peer is not reading (limits.unsent_bytes)", now)
+        for session in agenda.touched:
+            if self._is_not_reading(session):
+                self._cut_off_slow_readers(now)
+                break
+        for session in agenda.touched:
             session.flush()
         agenda.touched.clear()
+        outputs: list[Output] = []
+        if self._commit(now):
+            outputs, agenda.outputs = agenda.outputs, outputs
+        if self._refusals:
+            outputs += self._refusals
+            self._refusals = []
+        return outputs
+
+    def _commit(self, now: Instant) -> bool:
         try:
-            agenda.store.commit(now)
+            self._agenda.store.commit(now)
         except StoreError as error:
             if self.stall is None:
                 self.notify("journal", "cannot be written: nothing is forwarded", str(error))
             self.stall, self._retry_ns = str(error), now.mono_ns + _STORE_RETRY_NS
-            return []
+            return False
         if self.stall is not None:
             self.stall = None
             self.notify("journal", "can be written again", "")
             for session in self.sessions:
                 session.excuse_silence(now)
-        outputs, agenda.outputs = agenda.outputs, []
-        return outputs
+        return True
+
+    def _is_not_reading(self, session: Session) -> bool:
+        connection = session.connection
+        return (
+            connection is not None
+            and connection.backlog_bytes + session.outbox.deferred_bytes > self.limits.unsent_bytes
+        )
+
+    def _cut_off_slow_readers(self, now: Instant) -> None:
+        for session in list(self._agenda.touched):  # the application will touch others as it hears of this
+            if self._is_not_reading(session):
+                session.disconnect("the peer is not reading (limits.unsent_bytes)", now)
 
     def _log_on(self, connection: Connection, message: Message, now: Instant) -> Session | None:
         key = (
@@ -186,18 +214,8 @@ class Engine:
             self._attached[connection] = session
         return session
 
-    def _unreadable(
-        self, connection: Connection, session: Session | None, error: ValueError, now: Instant
-    ) -> None:
-        if session is None:
-            self._turn_away(connection, f"not a Logon: {error}")
-        elif isinstance(error, OversizeError):
-            session.refuse_oversize(error.seq, str(error), now)
-        else:
-            self.notify(session.settings.name, "garbled message ignored", str(error))
-
     def _turn_away(self, connection: Connection, reason: str) -> None:
         self._awaiting_logon.pop(connection, None)
         connection.is_open = False
-        self._agenda.outputs.append(Output(connection, b"", True))
+        self._refusals.append(Output(connection, b"", True))
         self.notify(connection.host, "connection refused", reason)

@@ -1,108 +1,22 @@
-"""The receiving half of a session: the checks on each message, and those that wait behind a gap."""
+"""The receiving half of a session: putting messages in sequence, and asking for those that are missing.
 
-from typing import Final
+Application messages are handed on strictly in turn. ResendRequest, Logout and both kinds of reset act at once
+whatever their number, since recovery may depend on them.
+"""
 
-from gateway.clock import Instant
+from typing import TYPE_CHECKING, Final
+
+from gateway.clock import SECOND, Instant
 from gateway.fix import msgtypes, tags
+from gateway.fix.checks import CLOCK_SKEW
 from gateway.fix.codec import number
 from gateway.fix.faults import Fault, SessionRejectReason
 from gateway.fix.message import Message
-from gateway.fix.settings import SessionSettings
-from gateway.fix.timestamps import parse_timestamp
 
-_REQUIRED: Final = {
-    msgtypes.TEST_REQUEST: (tags.TEST_REQ_ID,),
-    msgtypes.RESEND_REQUEST: (tags.BEGIN_SEQ_NO, tags.END_SEQ_NO),
-    msgtypes.REJECT: (tags.REF_SEQ_NUM,),
-    msgtypes.SEQUENCE_RESET: (tags.NEW_SEQ_NO,),
-    msgtypes.LOGON: (tags.HEART_BT_INT,),
-}
-_NUMBERS: Final = (7, 16, 36, 45, 98, 108, 789)
-_FLAGS: Final = (tags.GAP_FILL_FLAG, tags.RESET_SEQ_NUM_FLAG)
-_MAX_HEARTBEAT_S: Final = 86_400
+if TYPE_CHECKING:
+    from gateway.fix.session import Session
 
-
-class Checks:
-    def __init__(self, settings: SessionSettings) -> None:
-        self._settings = settings
-        self._stamp = b""  # the last SendingTime read: in a burst the next is often the same
-        self._stamp_ns: int | None = None
-
-    def fatal_fault(self, message: Message, now: Instant) -> Fault | None:
-        """A fault that ends the session: the message is from someone else, or from another time."""
-        settings = self._settings
-        sender, target = message.get(tags.SENDER_COMP_ID), message.get(tags.TARGET_COMP_ID)
-        if (sender and sender != settings.target_comp_id) or (target and target != settings.sender_comp_id):
-            return Fault(SessionRejectReason.COMPID_PROBLEM, None, "CompID problem")
-        stamp = message.get(tags.SENDING_TIME) or b""
-        if stamp != self._stamp:
-            self._stamp, self._stamp_ns = stamp, parse_timestamp(stamp)
-        sent_ns = self._stamp_ns
-        if sent_ns is None:
-            message.fault = message.fault or _bad_format(tags.SENDING_TIME)
-        elif abs(sent_ns - now.wall_ns) > settings.limits.clock_skew_ns:
-            return _bad_time("SendingTime (52) is too far from this clock")
-        elif message.has(tags.POSS_DUP_FLAG):
-            return _check_copy(message, sent_ns)
-        return None
-
-    def fault(self, message: Message) -> Fault | None:
-        """A fault that costs only this message."""
-        if message.fault is not None:
-            return message.fault
-        validate = self._settings.validate
-        fault = None if validate is None else validate(message)
-        if fault is None and message.layout.is_session_level:
-            return _check_session_message(message)
-        return fault
-
-
-def _check_copy(message: Message, sent_ns: int) -> Fault | None:
-    if message.get(tags.POSS_DUP_FLAG) not in (b"Y", b"N"):
-        message.fault = message.fault or _bad_format(tags.POSS_DUP_FLAG)
-    # Many engines leave OrigSendingTime off a gap fill, which has no original.
-    elif message.flag(tags.POSS_DUP_FLAG) and message.msg_type != msgtypes.SEQUENCE_RESET:
-        first_sent = message.get(tags.ORIG_SENDING_TIME)
-        first_sent_ns = parse_timestamp(first_sent or b"")
-        if first_sent is None:
-            message.fault = message.fault or Fault(
-                SessionRejectReason.REQUIRED_TAG_MISSING, tags.ORIG_SENDING_TIME
-            )
-        elif first_sent_ns is None:
-            message.fault = message.fault or _bad_format(tags.ORIG_SENDING_TIME)
-        elif first_sent_ns > sent_ns:
-            return _bad_time("OrigSendingTime (122) is after SendingTime (52)")
-    return None
-
-
-def _check_session_message(message: Message) -> Fault | None:
-    for tag in _REQUIRED.get(message.msg_type, ()):
-        if not message.has(tag):
-            return Fault(SessionRejectReason.REQUIRED_TAG_MISSING, tag)
-    for tag in _NUMBERS:
-        if message.has(tag) and number(message.get(tag)) < 0:
-            return _bad_format(tag)
-    for tag in _FLAGS:
-        if message.get(tag) not in (None, b"Y", b"N"):
-            return _bad_format(tag)
-    if message.msg_type == msgtypes.RESEND_REQUEST:
-        begin, end = number(message.get(tags.BEGIN_SEQ_NO)), number(message.get(tags.END_SEQ_NO))
-        if begin == 0 or 0 < end < begin:
-            return Fault(SessionRejectReason.VALUE_IS_INCORRECT, tags.BEGIN_SEQ_NO)
-    if message.msg_type == msgtypes.LOGON:
-        if number(message.get(tags.ENCRYPT_METHOD)) > 0:
-            return Fault(SessionRejectReason.VALUE_IS_INCORRECT, tags.ENCRYPT_METHOD, "Use TLS to encrypt")
-        if number(message.get(tags.HEART_BT_INT)) > _MAX_HEARTBEAT_S:
-            return Fault(SessionRejectReason.VALUE_IS_INCORRECT, tags.HEART_BT_INT)
-    return None
-
-
-def _bad_format(tag: int) -> Fault:
-    return Fault(SessionRejectReason.INCORRECT_DATA_FORMAT_FOR_VALUE, tag)
-
-
-def _bad_time(detail: str) -> Fault:
-    return Fault(SessionRejectReason.SENDINGTIME_ACCURACY_PROBLEM, None, detail)
+_ASK_AGAIN_NS: Final = 10 * SECOND  # a resend request that brings nothing for this long is repeated
 
 
 class Gap:
@@ -126,8 +40,171 @@ class Gap:
             self.waiting_bytes -= len(message.raw)
         return message
 
-    def drop_before(self, seq: int) -> list[Message]:
-        dropped = [message for message in self.waiting.values() if message.seq < seq]
-        for message in dropped:
-            self.take(message.seq)
-        return dropped
+    def take_range(self, begin: int, stop: int) -> list[Message]:
+        if stop - begin < len(self.waiting):
+            numbers = list(range(begin, stop))
+        else:
+            numbers = [seq for seq in self.waiting if seq < stop]
+        return [message for seq in numbers if (message := self.take(seq)) is not None]
+
+
+class Inbox:
+    def __init__(self, session: "Session") -> None:
+        self._session = session
+        self._numbers = session.numbers
+        self._traffic = session.traffic
+        self._checks = session.checks
+        self._begin_string = session.settings.version.begin_string
+        self._gap = Gap()
+
+    def receive(self, message: Message, now: Instant) -> None:
+        if message.layout.begin_string != self._begin_string:
+            self._end_over(message, None, "Incorrect BeginString", now)
+        elif message.seq < 0:
+            self._session.hang_up("MsgSeqNum (34) is missing or not a number", now)
+        elif (fault := self._checks.fatal_fault(message, now)) is not None:
+            self._end_over(message, fault, str(fault), now)
+        else:
+            if not (message.layout.is_session_level and self._act_at_once(message, now)):
+                self._put_in_sequence(message, now)
+            if self._gap.waiting:
+                self._close_gap(now)
+
+    def count(self, message: Message) -> None:
+        self._numbers.next_in += 1
+        self._traffic.received.append(message.masked())
+        self._session.received_count += 1
+        self._session.touch()
+
+    def keep_for_later(self, message: Message, now: Instant, is_asked_for: bool = False) -> None:
+        gap, limits, missing = self._gap, self._session.settings.limits, self._numbers.next_in
+        if len(gap.waiting) >= limits.messages_behind_gap or gap.waiting_bytes > limits.unsent_bytes:
+            limit = "unsent_bytes" if gap.waiting_bytes > limits.unsent_bytes else "messages_behind_gap"
+            self._session.hang_up(f"too much waits behind missing MsgSeqNum {missing} (limits.{limit})", now)
+            return
+        gap.keep(message)
+        if is_asked_for:
+            self._note_gap(message.seq, now)
+        elif gap.asked_through < missing:
+            self._ask_for_resend(message.seq, now)
+
+    def forget_gap(self) -> None:
+        self._gap = Gap()
+
+    def tick(self, now: Instant) -> None:
+        gap = self._gap
+        if not gap.waiting:
+            return
+        if now.mono_ns >= gap.asked_ns + _ASK_AGAIN_NS:
+            if gap.asked_from == self._numbers.next_in:
+                self._ask_for_resend(min(gap.waiting), now)
+            gap.asked_from, gap.asked_ns = self._numbers.next_in, now.mono_ns
+        self._session.wake_by(gap.asked_ns + _ASK_AGAIN_NS)
+
+    def _put_in_sequence(self, message: Message, now: Instant) -> None:
+        expected = self._numbers.next_in
+        if message.seq == expected:
+            self._process(message, now)
+        elif message.seq > expected:
+            self.keep_for_later(message, now)
+        elif not message.flag(tags.POSS_DUP_FLAG):
+            self._session.hang_up(f"MsgSeqNum too low, expecting {expected} but received {message.seq}", now)
+        elif message.fault is not None:
+            self._session.reject(message, message.fault, now)
+
+    def _process(self, message: Message, now: Instant) -> None:
+        session = self._session
+        fault = self._checks.fault(message)
+        if fault is not None:
+            self._numbers.next_in += 1
+            session.reject(message, fault, now)
+            return
+        self.count(message)
+        if not message.layout.is_session_level or message.msg_type == msgtypes.REJECT:
+            session.application.on_message(message, now)
+        elif message.msg_type == msgtypes.TEST_REQUEST:
+            session.say(msgtypes.HEARTBEAT, [(tags.TEST_REQ_ID, message.get(tags.TEST_REQ_ID))], now)
+        elif message.msg_type == msgtypes.SEQUENCE_RESET:
+            self._skip_to_new_seq_no(message, now)
+
+    def _end_over(self, message: Message, fault: Fault | None, reason: str, now: Instant) -> None:
+        session = self._session
+        # An exchange's report is not thrown away over a clock, or over our own stall. Uncounted, it is
+        # resent after the next logon.
+        is_spared = fault is CLOCK_SKEW and session.settings.initiator and not message.layout.is_session_level
+        if not is_spared:
+            if message.seq == self._numbers.next_in:
+                self._numbers.next_in += 1
+                session.touch()
+            if fault is not None:
+                session.reject(message, fault, now)
+        session.log_out(reason, now)
+
+    def _act_at_once(self, message: Message, now: Instant) -> bool:
+        """Handle a message that does not wait its turn. False if this one does."""
+        session, msg_type = self._session, message.msg_type
+        is_reset = msg_type == msgtypes.SEQUENCE_RESET and not message.flag(tags.GAP_FILL_FLAG)
+        is_new_logon = msg_type == msgtypes.LOGON and message.flag(tags.RESET_SEQ_NUM_FLAG)
+        is_old_copy = message.seq < self._numbers.next_in and message.flag(tags.POSS_DUP_FLAG)
+        if not (is_reset or is_new_logon or msg_type in (msgtypes.RESEND_REQUEST, msgtypes.LOGOUT)):
+            return False
+        if (is_old_copy and not is_reset) or self._checks.fault(message) is not None:
+            return False
+
+        if is_reset:
+            self._traffic.received.append(message.masked())
+            self._skip_to_new_seq_no(message, now)
+        elif is_new_logon:
+            if session.is_up:
+                session.log_on_again(message, now)
+        else:
+            if message.seq == self._numbers.next_in:
+                self.count(message)
+            if msg_type == msgtypes.LOGOUT:
+                why = message.text(tags.TEXT) or "no reason given"
+                session.hang_up(f"the peer logged out: {why}", now, text="")
+            else:
+                self._answer_resend_request(message, now)
+        return True
+
+    def _answer_resend_request(self, request: Message, now: Instant) -> None:
+        session = self._session
+        begin, end = number(request.get(tags.BEGIN_SEQ_NO)), number(request.get(tags.END_SEQ_NO))
+        session.notify("resend requested by the peer", f"from {begin} to {end or 'the end'}")
+        session.resend(begin, end, now)
+        # Our own request comes second, as the specification says, or our gap fill would cover it.
+        if request.seq > self._numbers.next_in and session.connection is not None:
+            self.keep_for_later(request, now)
+
+    def _skip_to_new_seq_no(self, message: Message, now: Instant) -> None:
+        session, expected = self._session, self._numbers.next_in
+        new_seq_no = number(message.get(tags.NEW_SEQ_NO))
+        if new_seq_no < expected:
+            detail = f"NewSeqNo (36) may not go below {expected}"
+            session.reject(message, Fault(SessionRejectReason.VALUE_IS_INCORRECT, None, detail), now)
+            return
+        self._numbers.next_in = new_seq_no
+        session.touch()
+        for skipped in self._gap.take_range(expected, new_seq_no):
+            if not skipped.layout.is_session_level:
+                self._traffic.set_aside.append(skipped.masked())
+                session.notify("message withdrawn by the peer", f"its SequenceReset skips {skipped.seq}")
+
+    def _close_gap(self, now: Instant) -> None:
+        while (message := self._gap.take(self._numbers.next_in)) is not None:
+            self._process(message, now)
+        if self._gap.waiting and self._gap.asked_through < self._numbers.next_in:
+            self._ask_for_resend(min(self._gap.waiting), now)
+
+    def _ask_for_resend(self, seen: int, now: Instant) -> None:
+        self._note_gap(seen, now)
+        self._session.say(
+            msgtypes.RESEND_REQUEST, [(tags.BEGIN_SEQ_NO, self._numbers.next_in), (tags.END_SEQ_NO, 0)], now
+        )
+
+    def _note_gap(self, seen: int, now: Instant) -> None:
+        session, gap, expected = self._session, self._gap, self._numbers.next_in
+        gap.asked_from, gap.asked_through, gap.asked_ns = expected, seen - 1, now.mono_ns
+        session.gap_count += 1
+        session.notify("sequence gap", f"expected {expected}, received {seen}")
+        session.wake_by(now.mono_ns + _ASK_AGAIN_NS)

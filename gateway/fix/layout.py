@@ -8,11 +8,12 @@ regular expression, and one match of it then proves all of that about a new mess
 import re
 from collections import Counter
 from functools import lru_cache
+from itertools import pairwise
 from typing import Final
 
 from gateway.fix import msgtypes, tags
 from gateway.fix.faults import Fault, SessionRejectReason
-from gateway.fix.versions import Version, version_of
+from gateway.fix.versions import ANY_LENGTH_TAGS, Version, version_of
 
 # These describe one hop, so a proxy writes its own.
 SESSION_TAGS: Final = frozenset({8, 9, 10, 34, 35, 43, 49, 52, 56, 89, 93, 122, 369})
@@ -24,9 +25,10 @@ _MAY_REPEAT_IN_LOGON: Final = frozenset({372, 385, 1130, 1131, 1406, 1410})
 _SECRETS: Final = frozenset({554, 925, 1402, 1404})
 _SECRETS_IN_LOGON: Final = _SECRETS | {tags.SECURE_DATA, tags.RAW_DATA, tags.ENCODED_TEXT}
 
-_MAX_LAYOUTS: Final = 2048
+_MAX_LAYOUTS: Final = 1024
 _MAX_FIELDS: Final = 200  # a longer message is read field by field every time
-_SIGHTINGS_BEFORE_COMPILING: Final = 4  # compiling costs about as much as reading fifty messages
+# Compiling costs as much as reading dozens of messages, so a peer must not be able to cause it cheaply.
+SIGHTINGS_BEFORE_COMPILING: Final = 32
 
 
 class Layout:
@@ -56,10 +58,12 @@ class Layout:
 
     def sighted(self) -> None:
         self._sightings += 1
-        # A data field's end depends on another field's value, which no regular expression can follow.
-        has_data = not self.version.length_tags.keys().isdisjoint(self.tags)
-        if self._sightings == _SIGHTINGS_BEFORE_COMPILING and self.fault is None and not has_data:
+        if self._sightings == SIGHTINGS_BEFORE_COMPILING and self.fault is None and not self._has_data():
             self.pattern = self._compile()
+
+    def _has_data(self) -> bool:
+        """A data field's end depends on another field's value, which no regular expression can follow."""
+        return any(ANY_LENGTH_TAGS.get(tag) in self.first_cell for tag in self.tags)
 
     def _number_cells(self) -> None:
         cell = 0
@@ -82,6 +86,7 @@ class Layout:
             tags.BEGIN_STRING: re.escape(self.begin_string),
             tags.MSG_TYPE: re.escape(self.msg_type),
             tags.BODY_LENGTH: rb"[0-9]{1,9}+",
+            tags.CHECK_SUM: rb"[0-9]{3}",
         }
         fields = [b"%d=(%b)\x01" % (tag, values.get(tag, b"[^\x01]++")) for tag in self.tags]
         for first, end in self.runs:
@@ -99,6 +104,10 @@ class Layout:
                 in_session_body = self.is_session_level and tag not in _MAY_REPEAT_IN_LOGON
                 if tag in header or tag in TRAILER_TAGS or in_session_body:
                     return Fault(SessionRejectReason.TAG_APPEARS_MORE_THAN_ONCE, tag)
+        # Of two lengths for one data field, some engines take the first and some the last.
+        for data_tag, length_tag in self.version.length_tags.items() if self.repeated else ():
+            if length_tag in self.repeated and not self._always_follows(data_tag, length_tag):
+                return Fault(SessionRejectReason.TAG_APPEARS_MORE_THAN_ONCE, length_tag)
         reached = 0
         for tag in self.tags:
             part = 0 if tag in header else 2 if tag in TRAILER_TAGS else 1
@@ -109,6 +118,9 @@ class Layout:
             if tag not in self.first_cell:
                 return Fault(SessionRejectReason.REQUIRED_TAG_MISSING, tag)
         return None
+
+    def _always_follows(self, second: int, first: int) -> bool:
+        return all(after == second for tag, after in pairwise(self.tags) if tag == first)
 
 
 def layout_of(begin_string: bytes, msg_type: bytes, tag_order: tuple[int, ...]) -> Layout:

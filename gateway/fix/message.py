@@ -8,13 +8,14 @@ from gateway.fix import tags
 from gateway.fix.codec import SOH, decode, frame, number, readable
 from gateway.fix.faults import Fault, GarbledError, SessionRejectReason
 from gateway.fix.layout import SESSION_TAGS, TRAILER_TAGS, Layout, layout_of
-from gateway.fix.versions import version_of
+from gateway.fix.versions import ANY_LENGTH_TAGS, version_of
 
 MASK: Final = b"********"
 
 Field = tuple[int, bytes]
 
 _ODD_TAG: Final = re.compile(rb"[-+ ]?[0-9]{1,9} ?")
+_UNCLEAR_DATA: Final = "The end of the raw data is ambiguous"
 _HEADER_FIELDS: Final = 7  # the fewest that a whole header has
 
 
@@ -139,18 +140,19 @@ def _split(raw: bytes) -> tuple[list[Field], Fault | None]:
             position = end + 1
             continue
         tag = int(spelling)
-        length_tag = length_tags.get(tag)
+        length_tag = ANY_LENGTH_TAGS.get(tag)
         if length_tag is not None and length_tag in latest:
             start = end - len(value)
             stated_end = start + number(latest[length_tag])
-            # Engines disagree on a length that is not just before its data, which matters if it spans an SOH.
-            is_plain = stated_end == end or fields[-1][0] == length_tag
-            if is_plain and start <= stated_end < len(raw) - 1 and raw[stated_end] == SOH[0]:
+            fits = start <= stated_end < len(raw) - 1 and raw[stated_end] == SOH[0]
+            if stated_end == end:
+                pass  # no SOH inside, so every engine reads it alike
+            elif fits and tag in length_tags and fields[-1][0] == length_tag:
                 end, value = stated_end, raw[start:stated_end]
-            else:
-                detail = "The stated length does not fit the data"
+            elif fits or tag in length_tags:
+                # Engines disagree on a wrong length, one apart from its data, or a later version's field.
                 fault = fault or Fault(
-                    SessionRejectReason.INCORRECT_DATA_FORMAT_FOR_VALUE, length_tag, detail
+                    SessionRejectReason.INCORRECT_DATA_FORMAT_FOR_VALUE, length_tag, _UNCLEAR_DATA
                 )
         fields.append((tag, value))
         latest[tag] = value

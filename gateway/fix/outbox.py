@@ -4,40 +4,51 @@ Every message is numbered and recorded, whether or not a peer is there. While a 
 behind it, so the peer sees numbers in order and an original never follows its copy.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from itertools import islice
 from typing import Final
 
 from gateway.clock import MILLISECOND, NEVER, Instant
 from gateway.fix import msgtypes, tags
-from gateway.fix.codec import frame
-from gateway.fix.message import Message, parse
+from gateway.fix.application import Application
+from gateway.fix.codec import SOH, frame
+from gateway.fix.message import Message, join, parse
 from gateway.fix.settings import SessionSettings
 from gateway.fix.store import Numbers, Sent, Store, Traffic
 from gateway.fix.timestamps import format_timestamp
 
-_RESEND_SLICE: Final = 64  # messages in one turn, so that a huge resend starves no other session
+_RESEND_SLICE: Final = 32  # messages in one turn, so that a huge resend starves no other session
 _NEVER_RESENT: Final = msgtypes.SESSION_LEVEL - {msgtypes.REJECT}
+_RECENT_ORIGINS: Final = 2048
+_ORIGINS_IN_ONE_READ: Final = 256
 
 
 class Resend:
-    def __init__(self, source: Iterator[Sent | None], begin: int, end: int) -> None:
-        self.source = source
-        self.begin = begin
-        self.end = end
+    """A resend under way, and the new messages that wait behind it."""
+
+    def __init__(self, begin: int, end: int, last_wired: int) -> None:
         self.next_seq = begin  # the first number that the peer has been told nothing of
+        self.end = end
+        self.last_wired = last_wired
+        self.source: Iterator[Sent | None] | None = None
+        self.deferred: list[bytes] = []
+        self.deadline_ns = NEVER  # the earliest among `deferred`
 
 
 class Outbox:
     def __init__(self, settings: SessionSettings, numbers: Numbers, traffic: Traffic, store: Store) -> None:
         self._settings = settings
         self._begin_string = settings.version.begin_string
+        self._header = [(b"\x01%d=" % tag, join([(tag, value)])) for tag, value in settings.header]
         self._numbers = numbers
         self._traffic = traffic
         self._store = store
         self._identity = b""  # CompIDs and SendingTime, good for one millisecond
-        self._identity_ms = 0
+        self._identity_ms = -1
+        self._origins = [0] * _RECENT_ORIGINS  # a ring, by number
+        self._origins_from = numbers.next_out
+        self._older_origins: dict[int, int] = {}
         self._resend: Resend | None = None
-        self._deferred: list[bytes] = []
         self.deferred_bytes = 0
         self.wire: list[bytes] = []  # ready for the connection
         self.deadline_ns = NEVER  # the earliest among `wire`
@@ -49,24 +60,30 @@ class Outbox:
     def is_resending(self) -> bool:
         return self._resend is not None
 
-    def number(self, msg_type: bytes, payload: bytes, mark: int, now: Instant) -> bytes:
+    def number(self, msg_type: bytes, payload: bytes, origin: int, is_timed: bool, now: Instant) -> bytes:
         """Give a message the next number and record it."""
-        raw = self._compose(msg_type, self._numbers.next_out, payload, now)
-        self._numbers.next_out += 1
+        seq = self._numbers.next_out
+        raw = self._compose(msg_type, seq, self._with_header(payload) if self._header else payload, now)
+        self._numbers.next_out = seq + 1
+        self._origins[seq % _RECENT_ORIGINS] = origin
         self._traffic.sent.append(raw)
-        self._traffic.marks.append(mark)
+        self._traffic.marks.append(origin * 2 + (1 if is_timed else 0))
         self.sent_count += 1
         return raw
 
     def mask_last(self) -> None:
         self._traffic.sent[-1] = parse(self._traffic.sent[-1]).masked()
 
-    def put(self, raw: bytes, now: Instant) -> None:
+    def put(self, raw: bytes, deadline_ns: int, now: Instant) -> None:
         self.last_sent_ns = now.mono_ns
-        if self._resend is None:
+        resend = self._resend
+        if resend is None:
             self.wire.append(raw)
+            if deadline_ns < self.deadline_ns:
+                self.deadline_ns = deadline_ns
         else:
-            self._deferred.append(raw)
+            resend.deferred.append(raw)
+            resend.deadline_ns = min(resend.deadline_ns, deadline_ns)
             self.deferred_bytes += len(raw)
 
     def take(self) -> bytes:
@@ -75,54 +92,100 @@ class Outbox:
         self.deadline_ns = NEVER
         return data
 
-    def abandon_resend(self) -> None:
-        self._resend = None
-        self._deferred.clear()
-        self.deferred_bytes = 0
+    def start_at(self, seq: int) -> None:
+        self._numbers.next_out = self._origins_from = seq
+        self._older_origins = {}
+
+    def origin_of(self, seq: int) -> int:
+        next_out = self._numbers.next_out
+        if max(self._origins_from, next_out - _RECENT_ORIGINS) <= seq < next_out:
+            return self._origins[seq % _RECENT_ORIGINS]
+        # A peer that dials us is not trusted with a read of the store for each Reject that it cares to send.
+        if not (self._settings.initiator and 0 < seq < next_out):
+            return 0
+        if seq not in self._older_origins:  # rejects come in order, so read ahead
+            ahead = islice(filter(None, self._read(seq)), _ORIGINS_IN_ONE_READ)
+            self._older_origins = {seq: 0} | {sent.seq: sent.origin for sent in ahead}
+        return self._older_origins[seq]
+
+    def note_undelivered(self, seq: int) -> None:
+        self._numbers.undelivered_from = min(self._numbers.undelivered_from or seq, seq)
+
+    def read_undelivered(self, limit: int) -> list[Sent]:
+        undelivered: list[Sent] = []
+        if self._numbers.undelivered_from:
+            for sent in self._read(self._numbers.undelivered_from):
+                if len(undelivered) == limit:
+                    break
+                if sent is not None and _msg_type_of(sent.raw) not in _NEVER_RESENT:
+                    undelivered.append(sent)
+        return undelivered
 
     def start_resend(self, begin: int, end: int) -> None:
         """`end` 0 means everything. A request that comes during a resend widens it."""
-        last_wired = self._numbers.next_out - 1 - len(self._deferred)
+        resend = self._resend
+        last_wired = self._numbers.next_out - 1 if resend is None else resend.last_wired
         end = min(end or last_wired, last_wired)
-        if self._resend is not None:
-            begin, end = min(begin, self._resend.next_seq), max(end, self._resend.end)
-        if begin <= end:
-            self._resend = Resend(self.read(begin), begin, end)
+        if begin > end:
+            return
+        if resend is None:
+            self._resend = Resend(begin, end, last_wired)
+            return
+        resend.end = max(resend.end, end)
+        if begin < resend.next_seq:
+            resend.next_seq, resend.source = begin, None
 
-    def read(self, begin: int) -> Iterator[Sent | None]:
-        self._store.record(self._settings.name, self._numbers, self._traffic)
-        return self._store.read(self._settings.name, self._numbers.epoch, begin)
-
-    def continue_resend(self, may_resend: Callable[[Sent, Message, Instant], bool], now: Instant) -> None:
+    def continue_resend(self, application: Application, now: Instant) -> None:
         resend = self._resend
         assert resend is not None
-        for count, sent in enumerate(resend.source):
+        if resend.source is None:
+            resend.source = self._read(resend.next_seq)
+        for count, sent in enumerate(resend.source, 1):
             if sent is None:
                 return
             if sent.seq > resend.end:
                 break
             message = parse(sent.raw)
-            if message.msg_type not in _NEVER_RESENT and may_resend(sent, message, now):
+            is_wanted = _can_be_resent(message) and application.may_resend(sent, message, now)
+            if self._resend is not resend:  # the application has ended the session
+                return
+            if is_wanted:
                 self._fill_gap(resend, sent.seq, now)
-                self._put_copy(
-                    message.msg_type, sent.seq, message.get(tags.SENDING_TIME), message.payload(), now
-                )
+                first_sent = message.get(tags.SENDING_TIME)
+                self._put_copy(message.msg_type, sent.seq, first_sent, message.payload(), now)
                 resend.next_seq = sent.seq + 1
             if sent.seq == resend.end:
                 break
             if count == _RESEND_SLICE:
                 return
+        self._finish(resend, now)
+
+    def abandon_resend(self) -> None:
+        resend = self._resend
+        if resend is None:
+            return
+        if 0 < self._numbers.undelivered_from < resend.next_seq:
+            self._numbers.undelivered_from = resend.next_seq
+        if resend.deferred:
+            self.note_undelivered(resend.last_wired + 1)
+        self._resend, self.deferred_bytes = None, 0
+
+    def _finish(self, resend: Resend, now: Instant) -> None:
         self._fill_gap(resend, resend.end + 1, now)
-        if self._numbers.undelivered_from <= resend.end:
-            more = resend.end + 1 < self._numbers.next_out - len(self._deferred)
-            self._numbers.undelivered_from = resend.end + 1 if more and self._numbers.undelivered_from else 0
-        self.wire.extend(self._deferred)
-        self.abandon_resend()
+        numbers = self._numbers
+        if 0 < numbers.undelivered_from <= resend.end:
+            numbers.undelivered_from = resend.end + 1 if resend.end < resend.last_wired else 0
+        self.wire += resend.deferred
+        self.deadline_ns = min(self.deadline_ns, resend.deadline_ns)
+        self._resend, self.deferred_bytes = None, 0
+
+    def _read(self, begin: int) -> Iterator[Sent | None]:
+        self._store.record(self._settings.name, self._numbers, self._traffic)
+        return self._store.read(self._settings.name, self._numbers.epoch, begin)
 
     def _fill_gap(self, resend: Resend, new_seq_no: int, now: Instant) -> None:
         if new_seq_no > resend.next_seq:
-            header = b"".join([b"%d=%b\x01" % field for field in self._settings.header])
-            payload = b"%b36=%d\x01123=Y\x01" % (header, new_seq_no)
+            payload = self._with_header(b"36=%d\x01123=Y\x01" % new_seq_no)
             self._put_copy(msgtypes.SEQUENCE_RESET, resend.next_seq, None, payload, now)
 
     def _put_copy(
@@ -137,16 +200,25 @@ class Outbox:
         self.last_sent_ns = now.mono_ns
         self.resent_count += 1
 
+    def _with_header(self, payload: bytes) -> bytes:
+        fields = SOH + payload
+        return b"".join([field for start, field in self._header if start not in fields]) + payload
+
     def _compose(self, msg_type: bytes, seq: int, payload: bytes, now: Instant) -> bytes:
         settings = self._settings
         if now.wall_ns // MILLISECOND != self._identity_ms:
             self._identity_ms = now.wall_ns // MILLISECOND
-            stamp = format_timestamp(now.wall_ns)
-            self._identity = b"49=%b\x0152=%b\x0156=%b\x01" % (
-                settings.sender_comp_id,
-                stamp,
-                settings.target_comp_id,
-            )
+            sender, target = settings.sender_comp_id, settings.target_comp_id
+            self._identity = b"49=%b\x0152=%b\x0156=%b\x01" % (sender, format_timestamp(now.wall_ns), target)
         if settings.last_msg_seq_num_processed:
             payload = b"369=%d\x01%b" % (self._numbers.next_in - 1, payload)
         return frame(self._begin_string, b"35=%b\x0134=%d\x01%b%b" % (msg_type, seq, self._identity, payload))
+
+
+def _can_be_resent(message: Message) -> bool:
+    # A stored message has its secrets masked, and a wrong password is worse than none.
+    return message.msg_type not in _NEVER_RESENT and not message.layout.has_secrets
+
+
+def _msg_type_of(raw: bytes) -> bytes:
+    return raw.split(SOH, 3)[2].removeprefix(b"35=")

@@ -1,6 +1,6 @@
 """What a session keeps beyond a connection, and the interface of whatever keeps it."""
 
-from collections import deque
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final, Protocol
@@ -24,7 +24,7 @@ class Traffic:
 
     def __init__(self) -> None:
         self.received: list[bytes] = []  # accepted in sequence and handed on
-        self.set_aside: list[bytes] = []  # rejected, or copies of what was already received
+        self.set_aside: list[bytes] = []  # rejected, or skipped by the peer's SequenceReset
         self.sent: list[bytes] = []  # newly numbered, up to next_out - 1
         self.marks: list[int] = []  # for each of `sent`: twice its origin, plus one if it is timed
         self.resent: list[bytes] = []
@@ -64,16 +64,20 @@ class MemoryStore:
     """For peers that need not outlive their process: the simulator and scripted traders."""
 
     def __init__(self) -> None:
-        self._sent: dict[str, deque[tuple[int, Sent]]] = {}
+        self._sent: dict[str, tuple[int, list[Sent]]] = {}  # of each session's latest epoch
 
     def numbers(self, name: str, session_id: str) -> Numbers:
         return Numbers()
 
     def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
-        kept = self._sent.setdefault(name, deque(maxlen=_MEMORY_STORE_MESSAGES))
+        if name not in self._sent or self._sent[name][0] != numbers.epoch:
+            self._sent[name] = (numbers.epoch, [])
+        kept = self._sent[name][1]
         first = numbers.next_out - len(traffic.sent)
         for index, raw in enumerate(traffic.sent):
-            kept.append((numbers.epoch, Sent.marked(first + index, raw, traffic.marks[index])))
+            kept.append(Sent.marked(first + index, raw, traffic.marks[index]))
+        if len(kept) > _MEMORY_STORE_MESSAGES * 11 // 10:  # not one at a time, which would move the rest
+            del kept[:-_MEMORY_STORE_MESSAGES]
         for taken in (traffic.received, traffic.set_aside, traffic.sent, traffic.marks, traffic.resent):
             taken.clear()
 
@@ -81,6 +85,6 @@ class MemoryStore:
         pass
 
     def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
-        return iter(
-            [sent for its_epoch, sent in self._sent.get(name, ()) if its_epoch == epoch and sent.seq >= begin]
-        )
+        its_epoch, kept = self._sent.get(name, (epoch, []))
+        first = bisect_left(kept, begin, key=lambda sent: sent.seq)
+        return iter(kept[first:] if its_epoch == epoch else [])

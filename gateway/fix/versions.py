@@ -42,6 +42,8 @@ FIX42: Final = Version(b"FIX.4.2", _HEADER_42, _DATA_42, last_reject_reason=11)
 FIX44: Final = Version(b"FIX.4.4", _HEADER_44, _DATA_44, last_reject_reason=17)
 FIXT11: Final = Version(b"FIXT.1.1", _HEADER_44 | {1128, 1129, 1156}, _DATA_50, last_reject_reason=18)
 
+ANY_LENGTH_TAGS: Final = _DATA_50  # each version keeps the data fields of those before it
+
 
 def version_of(begin_string: bytes) -> Version:
     """The nearest version that we know, so that a message of any version can at least be read."""
