@@ -1,5 +1,6 @@
 """The `crossgate` command. A subcommand's module is imported only when it is asked for."""
 
+import io
 import os
 import sys
 from importlib import import_module, metadata, util
@@ -78,6 +79,8 @@ def _crossgate(
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # users' names, in a locale that lacks them
     app(prog_name="crossgate")
 
 

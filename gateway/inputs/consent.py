@@ -30,6 +30,8 @@ def load_consent(path: Path) -> ConsentRegister:
 def _consent(account: str, first: str, last: str, day_first: bool | None) -> Consent:
     if not account:
         raise ValueError("the account is empty")
+    if not account.isprintable():
+        raise ValueError(f"account {account!a} has a line break or a hidden character; type it again")
     reject_reformatted("account", account)
     if not first:
         raise ValueError("from is empty; give the first trade date of the consent, as YYYY-MM-DD")

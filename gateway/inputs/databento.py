@@ -45,7 +45,8 @@ def _records(chunks: Iterable[bytes], path: Path) -> Iterator["InstrumentDefMsg"
         import databento_dbn as dbn
     except ImportError:
         raise InputError(
-            f"{path}: reading a Databento file needs: pip install 'crossgate[databento]'"
+            f'{path}: a Databento file needs its library: run `pip install ".[databento]"` in a clone of '
+            "Crossgate, or `pip install databento-dbn`"
         ) from None
     decoder = dbn.DBNDecoder()
     any_found = False

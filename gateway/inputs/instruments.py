@@ -151,6 +151,8 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
         name = normalise(symbol)
         security_id = re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", security_id)  # a column of numbers with gaps
         try:
+            if "\n" in symbol or "\t" in symbol:
+                raise ValueError(f"symbol {symbol!a} has a line break or a tab; give each symbol its own row")
             found = _classification(name, group.lower(), kind.lower(), listed.lower(), groups)
             reject_reformatted("security_id", security_id)
             if stated.setdefault(name, found) != found:

@@ -46,7 +46,8 @@ def read_sessions(path: Path) -> list[Section]:
     """Each [SESSION], with [DEFAULT] filled in."""
     defaults, sessions = Section(0), []
     current: Section | None = None
-    for number, line in enumerate(read_text(path).split("\n"), 1):
+    # A legacy code page is no obstacle: it shows in comments and passwords, and neither is carried over.
+    for number, line in enumerate(read_text(path, "replace").split("\n"), 1):
         line = line.strip().strip("\ufeff\u200b")
         if not line or line[0] in "#;":
             continue

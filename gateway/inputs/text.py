@@ -38,13 +38,13 @@ def encoding_of(head: bytes) -> str:
     return "utf-8"
 
 
-def decode(data: bytes, path: Path) -> str:
+def decode(data: bytes, path: Path, errors: str = "strict") -> str:
     """The text, without a byte-order mark, and with every line ending as a newline."""
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path}: this is a workbook or an archive, not text; save it as CSV UTF-8")
     encoding = encoding_of(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding, errors)
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise InputError(f"{path}: damaged {encoding.upper()} text; save it again as UTF-8") from None
@@ -58,9 +58,9 @@ def decode(data: bytes, path: Path) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path) -> str:
+def read_text(path: Path, errors: str = "strict") -> str:
     try:
-        return decode(path.read_bytes(), path)
+        return decode(path.read_bytes(), path, errors)
     except OSError as error:
         raise unreadable(path, error) from None
 
@@ -69,13 +69,17 @@ def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
     try:
         return tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
+    except RecursionError:
+        raise InputError(f"{path}: not valid TOML: its brackets nest too deeply") from None
+    except ValueError as error:
         raise InputError(f"{path}: not valid TOML: {error}{_toml_hint(text, str(error))}") from None
 
 
 def _toml_hint(text: str, error: str) -> str:
     if "Unescaped '\\'" in error or "Invalid hex value" in error:
         return "; write a Windows path in 'single quotes' or with forward slashes"
+    if any(line.startswith("```") for line in text.split("\n")):
+        return "; remove the ``` lines that were pasted with it"
     if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
         return '; the file has curly quotes, and TOML needs straight ones (")'
     if "\u00a0" in text:

@@ -66,3 +66,11 @@ def test_a_doubtful_row_is_refused_with_its_cause(load, rows, message):
 def test_a_missing_column_is_named(load):
     with pytest.raises(InputError, match="no column until; it needs account, from, until"):
         load("account,from,to\n")
+
+
+@pytest.mark.parametrize("account", ['"FUND\nONE"', "FUND\u200e1", "\x1b[32mFUND"])
+def test_an_account_that_could_never_match_is_refused(tmp_path, account):
+    path = tmp_path / "consent.csv"
+    path.write_text(f"account,from,until\n{account},2026-01-05,\n", "utf-8")
+    with pytest.raises(InputError, match=r"line 2: account .* a hidden character"):
+        load_consent(path)

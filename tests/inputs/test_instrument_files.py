@@ -170,8 +170,15 @@ def test_databento(load):
 def test_databento_names_its_extra_when_that_is_missing(load, monkeypatch):
     content = databento()
     monkeypatch.setitem(sys.modules, "databento_dbn", None)
-    with pytest.raises(InputError, match=r"crossgate\[databento\]"):
+    with pytest.raises(InputError, match="pip install databento-dbn"):
         load(content)
+
+
+def test_two_symbols_in_one_cell_are_refused(tmp_path):
+    path = tmp_path / "instruments.csv"
+    path.write_text('symbol,product_group,kind\n"CLF7\nCLG7",nymex-energy,future\n')
+    with pytest.raises(InputError, match=r"line 2: symbol .* has a line break"):
+        load_instruments([path])
 
 
 @pytest.mark.reference

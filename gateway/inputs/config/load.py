@@ -19,7 +19,9 @@ def load_config(path: Path) -> Config:
     path = path.absolute()
     if not os.path.lexists(path):
         raise InputError(f"{path}: no such file; name one with --config, or write one with `crossgate init`")
-    config = validate(Config, read_toml(path), path, context={"folder": path.parent}).completed(path)
+    if not (tables := read_toml(path)):
+        raise InputError(f"{path}: the file is empty; `crossgate init` writes a starter config")
+    config = validate(Config, tables, path, context={"folder": path.parent}).completed(path)
     for mistake in _mistakes(config):
         raise InputError(f"{path}: {mistake}")
     for key, value in settings_in(config):
