@@ -10,7 +10,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture(scope="session")
 def reference_dir():
-    """Public logs, CME reference files and QuickFIX's acceptance cases, which are kept outside the project."""
+    """Public logs, CME reference files and QuickFIX's acceptance cases, kept outside the project."""
     return Path(os.environ["CROSSGATE_REFERENCE_DIR"])
 
 
