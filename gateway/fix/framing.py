@@ -26,7 +26,8 @@ class OversizeError(ValueError):
 class Framer:
     """Feed it bytes, then call `next` until it gives None."""
 
-    def __init__(self, max_message_bytes: int) -> None:
+    def __init__(self, max_message_bytes: int, recent_layouts: int = _RECENT_LAYOUTS) -> None:
+        self._recent_layouts = recent_layouts
         self._max_message_bytes = max_message_bytes
         self._buffer = b""
         self._position = 0
@@ -120,7 +121,7 @@ class Framer:
             layout.sighted()
         if layout.pattern is not None and layout not in self._recent:
             self._recent.insert(0, layout)
-            del self._recent[_RECENT_LAYOUTS:]
+            del self._recent[self._recent_layouts :]
 
 
 def _sums_up(raw: bytes) -> bool:

@@ -180,7 +180,7 @@ class Session:
     def tick(self, now: Instant) -> None:
         self.wake_ns = NEVER
         if now.mono_ns >= self._give_up_ns:
-            unanswered = "Logon" if self.state is State.LOGON_SENT else "Logout"
+            unanswered = "Logon (limits.logon_timeout_s)" if self.state is State.LOGON_SENT else "Logout"
             self.disconnect(f"no answer to our {unanswered}", now)
         self.wake_by(self._give_up_ns)
         self._continue_resend(now)

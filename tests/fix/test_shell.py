@@ -1,0 +1,246 @@
+"""Engines under the shell, on loopback sockets and the real clock."""
+
+import asyncio
+import contextlib
+import socket
+import ssl
+
+import pytest
+import trustme
+
+from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
+from gateway.errors import InputError
+from gateway.fix.settings import Limits
+from gateway.proxy.shell import Shell, Turns, sleep_ms
+from tests.fix.ends import Clock, End
+
+LOOPBACK = ("127.0.0.1", 0)
+BULK = b"58=" + b"x" * 30_000 + b"\x01"
+
+
+@pytest.fixture
+async def shelled():
+    """Makes an End with a shell around it."""
+    shells = []
+
+    def make(role, clock=read_clock, **settings):
+        us, them = ("I", "A") if role == "initiator" else ("A", "I")
+        end = End(role, us=us, them=them, **settings)
+        end.shell = Shell(end.engine, clock)
+        shells.append(end.shell)
+        return end
+
+    yield make
+    for shell in shells:
+        await shell.abort("the test is over")
+
+
+@pytest.fixture(scope="module")
+def authority():
+    return trustme.CA()
+
+
+@pytest.fixture(params=["tcp", "tls"])
+def tls(request, authority):
+    """A context for the listener and one for the dialler."""
+    if request.param == "tcp":
+        return None, None
+    server, client = (
+        ssl.create_default_context(ssl.Purpose.CLIENT_AUTH),
+        ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT),
+    )
+    server.verify_mode = ssl.CERT_REQUIRED
+    for context, name in [(server, "127.0.0.1"), (client, "desk.example")]:
+        authority.configure_trust(context)
+        authority.issue_cert(name).configure_cert(context)
+    return server, client
+
+
+@pytest.fixture
+def closed_port():
+    with socket.socket() as bound:
+        bound.bind(LOOPBACK)
+        yield bound.getsockname()
+
+
+async def until(condition):
+    async with asyncio.timeout(20):
+        while not condition():  # noqa: ASYNC110 - it watches state that has no event
+            await asyncio.sleep(0.002)
+
+
+async def joined(shelled, tls=(None, None), clock=read_clock, **settings):
+    initiator, acceptor = shelled("initiator", clock, **settings), shelled("acceptor", **settings)
+    address = await acceptor.shell.listen(LOOPBACK, tls[0])
+    initiator.shell.dial(initiator.session, [address], tls[1], backoff_s=(0.01, 0.01))
+    await until(lambda: initiator.session.is_up)
+    return initiator, acceptor
+
+
+def send(end, payload, count=1, **options):
+    now = read_clock()
+    for _ in range(count):
+        end.session.send(b"D", payload, now, **options)
+    end.shell.transmit(now)
+
+
+def stop_reading(end):
+    end.session.connection.handle.set_reading(False)
+
+
+async def test_log_on_trade_and_log_out(shelled, tls):
+    initiator, acceptor = await joined(shelled, tls)
+    assert acceptor.session.connection.certificate_names == (("desk.example",) if tls[0] else ())
+    send(initiator, b"11=a\x01")
+    await initiator.shell.close("bye")
+    assert (acceptor.app.ids, acceptor.app.calls[-1]) == (["a"], "logout: the peer logged out: bye")
+    assert initiator.numbers == (3, 4)
+
+
+async def test_a_dropped_connection_is_made_again_and_nothing_is_lost(shelled):
+    initiator, acceptor = await joined(shelled)
+    acceptor.session.connection.handle.cut("dropped")
+    send(initiator, b"11=a\x01")
+    await until(lambda: acceptor.app.ids == ["a"])
+    assert initiator.app.calls.count("logon") == 2
+
+
+async def test_the_backup_address_is_tried_without_a_pause(shelled, closed_port):
+    initiator, acceptor = shelled("initiator"), shelled("acceptor")
+    backup = await acceptor.shell.listen(LOOPBACK)
+    initiator.shell.dial(initiator.session, [closed_port, backup], backoff_s=(60, 60))
+    await until(lambda: initiator.session.is_up)
+    assert initiator.events[0] == f"cannot connect: 127.0.0.1:{closed_port[1]}: connection refused"
+
+
+def test_the_pause_doubles_after_each_round_and_starts_over_after_a_steady_connection():
+    turns = Turns([("a", 1), ("b", 2)], 1, 5)
+    steps = [(turns.address.host, turns.advance(was_steady=index == 8)) for index in range(12)]
+    assert steps[0::2] == [("a", 0)] * 6
+    assert steps[1::2] == [("b", pause_s) for pause_s in (1, 2, 4, 5, 1, 2)]
+
+
+async def test_a_certificate_from_another_authority_is_refused(shelled, authority):
+    server = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    authority.issue_cert("127.0.0.1").configure_cert(server)
+    initiator, acceptor = shelled("initiator"), shelled("acceptor")
+    address = await acceptor.shell.listen(LOOPBACK, server)
+    initiator.shell.dial(initiator.session, [address], ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
+    await until(lambda: initiator.events)
+    assert "certificate verify failed" in initiator.events[0]
+
+
+async def test_closing_ends_the_dialling(shelled, closed_port):
+    initiator, tasks = shelled("initiator"), asyncio.all_tasks()
+    initiator.shell.dial(initiator.session, [closed_port], backoff_s=(60, 60))
+    await until(lambda: initiator.events)
+    await initiator.shell.close("bye")
+    assert asyncio.all_tasks() == tasks
+
+
+async def test_closing_waits_only_so_long_for_a_logout(shelled):
+    initiator, acceptor = await joined(shelled, limits=Limits(logout_timeout_ns=20 * MILLISECOND))
+    stop_reading(acceptor)
+    await initiator.shell.close("bye")
+    assert initiator.events[-1] == "disconnected: no answer to our Logout"
+
+
+async def test_a_port_in_use_gets_a_plain_message(shelled):
+    address = await shelled("acceptor").shell.listen(LOOPBACK)
+    with pytest.raises(InputError, match=f"cannot listen on {address}: address already in use"):
+        await shelled("acceptor").shell.listen(address)
+
+
+async def test_one_peer_stops_reading_and_is_cut_off(shelled, tls):
+    initiator, acceptor = await joined(shelled, tls, limits=Limits(unsent_bytes=100_000))
+    stop_reading(initiator)
+    for _ in range(1000):
+        if acceptor.session.is_up:
+            send(acceptor, BULK)
+    assert acceptor.app.calls == ["logon", "logout: the peer is not reading (limits.unsent_bytes)"]
+
+
+async def test_both_ends_flood_at_once_without_deadlock(shelled, tls):
+    ends = await joined(shelled, tls)
+    for end in ends:
+        send(end, BULK, 200)
+    await until(lambda: all(len(end.app.messages) == 200 and end.session.is_clear for end in ends))
+    assert [end.app.calls for end in ends] == [["logon"]] * 2
+
+
+async def test_a_timed_message_that_is_already_late_is_not_written(shelled):
+    initiator, acceptor = await joined(shelled)
+    initiator.app.withheld = {3}
+    send(initiator, b"11=in-time\x01", deadline_ns=read_clock().mono_ns + SECOND)
+    await until(lambda: acceptor.app.ids)
+    send(initiator, b"11=late\x01", deadline_ns=read_clock().mono_ns - 1)
+    await until(lambda: acceptor.numbers[0] > 4)
+    assert acceptor.app.ids == ["in-time"]
+    assert "logout: a timed message could not leave inside its window" in initiator.app.calls
+
+
+async def test_a_timed_message_stuck_in_the_kernel_is_discarded_at_its_deadline(shelled, tls):
+    initiator, acceptor = await joined(shelled, tls)
+    stop_reading(acceptor)
+    send(initiator, BULK, 400 if tls[0] else 50)  # more than the peer's buffers take
+    send(initiator, b"11=cross\x01", deadline_ns=read_clock().mono_ns + 100 * MILLISECOND)
+    await until(lambda: not initiator.session.is_up)
+    assert initiator.app.calls[1] == "logout: a timed message could not leave inside its window"
+    initiator.engine.is_stopping = True
+    with contextlib.suppress(AttributeError):  # unless it has seen the reset already
+        acceptor.session.connection.handle.set_reading(True)
+    await until(lambda: not acceptor.session.is_up)
+    assert "cross" not in acceptor.app.ids
+
+
+class Alarm:
+    def __init__(self, wake_ns):
+        self.wake_ns = wake_ns
+        self.rang_ns = None
+
+    def tick(self, now):
+        self.wake_ns, self.rang_ns = NEVER, now.mono_ns
+
+
+async def test_a_timer_is_never_early_and_never_spins(shelled):
+    readings = []
+    end = shelled("acceptor", lambda: readings.append(None) or read_clock())
+    for wait_us in range(100, 4000, 300):
+        now = read_clock()
+        alarm = end.engine.timers = Alarm(now.mono_ns + wait_us * 1000)
+        readings.clear()
+        end.shell.transmit(now)
+        await until(lambda alarm=alarm: alarm.rang_ns)
+        assert alarm.rang_ns >= now.mono_ns + wait_us * 1000
+        assert len(readings) <= 8
+
+
+@pytest.mark.parametrize("wait_ns", [1, 400_000, MILLISECOND, 7_300_000, SECOND, 30 * SECOND + 1])
+def test_sleeps_end_within_a_millisecond_though_the_kernel_overruns_each(wait_ns):
+    sleeps = 0
+    while wait_ns > 0:
+        wait_ns -= sleep_ms(wait_ns) * MILLISECOND * 201 // 200
+        sleeps += 1
+    assert -wait_ns < 1.01 * MILLISECOND
+    assert sleeps <= 4
+
+
+async def test_a_due_timer_runs_in_the_middle_of_a_long_read(shelled):
+    clock = Clock()
+    end = shelled("acceptor", lambda: clock.now)
+    _, writer = await asyncio.open_connection(*await end.shell.listen(LOOPBACK))
+    writer.write(end.compose(end.logon()))
+    await until(lambda: end.session.is_up)
+    alarm = end.engine.timers = Alarm(clock.now.mono_ns + 10 * SECOND)
+    end.shell.transmit(clock.now)
+    handled = []
+
+    def after_step(now, was_read):
+        clock.now = Instant(alarm.wake_ns, now.wall_ns) if alarm.rang_ns is None else now
+        handled.extend([] if was_read else [len(end.app.messages)])
+
+    end.shell.after_step = after_step
+    end.session.connection.handle.data_received(b"".join(end.compose(f"35=D|34={n}") for n in range(2, 1002)))
+    assert alarm.rang_ns is not None
+    assert 0 < handled[0] < 300 < len(end.app.messages)
+    writer.close()
