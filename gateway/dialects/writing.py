@@ -1,0 +1,163 @@
+"""The application messages that the gateway writes itself, as payloads for `Session.send`."""
+
+import hashlib
+import re
+from enum import IntEnum
+from typing import Final
+
+from gateway.dialects.crosses import Part
+from gateway.dialects.dialect import Dialect
+from gateway.dialects.orders import INSTRUMENT_TAGS, parse_decimal
+from gateway.dialects.private import PRIVATE_TAGS
+from gateway.fix import msgtypes, tags
+from gateway.fix.codec import Value, encode, number
+from gateway.fix.message import Field, Message, join
+from gateway.fix.replies import reverse_route
+from gateway.fix.timestamps import format_timestamp
+from gateway.fix.versions import FIX42
+from gateway.rules.decision import Verdict
+from gateway.rules.watch import DAY_LIMIT, Style
+
+_STATUS: Final = {Verdict.HELD: b"A", Verdict.REJECTED: b"8", Verdict.CANCELLED: b"4"}
+_CROSS_TYPES: Final = (
+    msgtypes.NEW_ORDER_CROSS,
+    msgtypes.CROSS_ORDER_CANCEL_REPLACE_REQUEST,
+    msgtypes.CROSS_ORDER_CANCEL_REQUEST,
+)
+_ID_TAGS: Final = (tags.CL_ORD_ID, tags.QUOTE_ID, tags.QUOTE_REQ_ID, tags.SECURITY_REQ_ID, 66, 262, 324, 923)
+_NOT_IN_AN_ORDER: Final = PRIVATE_TAGS | {548, 549, 550, 551, tags.SIDE_TIME_IN_FORCE}
+_OWN_RFQ_ID: Final = re.compile(rb"XG-[0-9a-f]{16}")
+
+
+class BusinessRejectReason(IntEnum):
+    OTHER = 0
+    APPLICATION_NOT_AVAILABLE = 4
+
+
+def execution_report(
+    part: Part,
+    dialect: Dialect,
+    verdict: Verdict,
+    text: str,
+    *,
+    cross_id: bytes | None,
+    cancel_id: bytes | None,
+    exec_id: str,
+    wall_ns: int,
+) -> bytes:
+    order_id, quantity = part.get(tags.CL_ORD_ID), _if_number(part.get(tags.ORDER_QTY))
+    security_id = part.get(tags.SECURITY_ID)
+    return encode(
+        [
+            *reverse_route(part.message),
+            (tags.ORDER_ID, "NONE"),
+            (tags.CL_ORD_ID, cancel_id or order_id),
+            (tags.ORIG_CL_ORD_ID, order_id if cancel_id else None),
+            (tags.CROSS_ID, cross_id),
+            (tags.EXEC_ID, exec_id),
+            (tags.EXEC_TRANS_TYPE, 0 if dialect.version is FIX42 else None),
+            (tags.EXEC_TYPE, _STATUS[verdict]),
+            (tags.ORD_STATUS, _STATUS[verdict]),
+            (tags.ACCOUNT, part.get(tags.ACCOUNT)),
+            (tags.SYMBOL, part.get(tags.SYMBOL) or "[N/A]"),
+            (tags.SECURITY_ID, security_id),
+            (tags.SECURITY_ID_SOURCE, part.get(tags.SECURITY_ID_SOURCE) if security_id else None),
+            (tags.SECURITY_DESC, part.get(tags.SECURITY_DESC)),
+            (tags.SIDE, part.get(tags.SIDE)),
+            (tags.ORDER_QTY, quantity),
+            (tags.PRICE, _if_number(part.get(tags.PRICE))),
+            (tags.LEAVES_QTY, quantity if verdict is Verdict.HELD and quantity else 0),
+            (tags.CUM_QTY, 0),
+            (tags.AVG_PX, 0),
+            (tags.TRANSACT_TIME, format_timestamp(wall_ns)),
+            (tags.TEXT, text),
+        ]
+    )
+
+
+def business_reject(message: Message, seq: int, reason: BusinessRejectReason, text: str) -> bytes:
+    """`seq` is the message's number on the trader's session, or 0 if it has none."""
+    id_tags = (tags.CROSS_ID, *_ID_TAGS) if message.msg_type in _CROSS_TYPES else _ID_TAGS
+    return encode(
+        [
+            *reverse_route(message),
+            (tags.REF_SEQ_NUM, seq or None),
+            (tags.REF_MSG_TYPE, message.msg_type),
+            (tags.BUSINESS_REJECT_REF_ID, next(filter(None, map(message.get, id_tags)), None)),
+            (tags.BUSINESS_REJECT_REASON, int(reason)),
+            (tags.TEXT, text),
+        ]
+    )
+
+
+def cross_notice(cross_id: bytes | None, text: str) -> bytes:
+    """Word about a worked cross as a whole, when no side's status has changed."""
+    return encode(
+        [
+            (tags.REF_MSG_TYPE, msgtypes.NEW_ORDER_CROSS),
+            (tags.BUSINESS_REJECT_REF_ID, cross_id),
+            (tags.BUSINESS_REJECT_REASON, int(BusinessRejectReason.OTHER)),
+            (tags.TEXT, text),
+        ]
+    )
+
+
+def ref_seq_num(reject: Message) -> int:
+    return max(0, number(reject.get(tags.REF_SEQ_NUM)))
+
+
+def renumbered(reject: Message, seq: int) -> bytes:
+    """A reject's payload, with RefSeqNum as the other session knows it; 0 leaves it out."""
+    fields = [field for field in (*reject.header(), *reject.body()) if field[0] not in PRIVATE_TAGS]
+    return join(
+        [
+            (tag, b"%d" % seq if tag == tags.REF_SEQ_NUM else value)
+            for tag, value in fields
+            if seq or tag != tags.REF_SEQ_NUM
+        ]
+    )
+
+
+def worked_order(side: Part, style: Style, dialect: Dialect, wall_ns: int) -> bytes:
+    """One side of a cross as an order of its own."""
+    fields = [
+        field for field in (*(side.own or ()), *(side.shared or ())) if field[0] not in _NOT_IN_AN_ORDER
+    ]
+    defaults = {tags.ORD_TYPE: b"2", tags.TRANSACT_TIME: format_timestamp(wall_ns)}
+    if dialect.version is FIX42:
+        defaults[tags.HANDL_INST] = b"1"
+    if style in (DAY_LIMIT, Style.FILL_AND_KILL):
+        fields = [field for field in fields if field[0] not in (tags.TIME_IN_FORCE, 126, 432)]  # and expiry
+        defaults[tags.TIME_IN_FORCE] = b"0" if style is DAY_LIMIT else b"3"
+    given = {tag for tag, _ in fields}
+    return join([*side.message.header(), *fields, *[it for it in defaults.items() if it[0] not in given]])
+
+
+def own_rfq_id(message: Message) -> bytes:
+    """It follows from the cross, so a replay gives the same ID; but nothing of the cross follows from it."""
+    return b"XG-%b" % hashlib.blake2b(message.masked(), digest_size=8).hexdigest().encode()
+
+
+def is_own_rfq_id(rfq_id: bytes) -> bool:
+    return _OWN_RFQ_ID.fullmatch(rfq_id) is not None
+
+
+def quote_request(message: Message, rfq_id: bytes, dialect: Dialect, wall_ns: int) -> bytes:
+    """An RFQ for the instrument of a cross. It gives no quantity, since the cross is still non-public."""
+    header: list[Field] = [field for field in message.header() if field[0] != tags.POSS_RESEND]
+    named = [field for field in message.body() if field[0] in INSTRUMENT_TAGS and field[0] != tags.SYMBOL]
+    is_ilink = dialect.symbol_tag != tags.SYMBOL
+    fields: list[tuple[int, Value]] = [
+        (tags.QUOTE_REQ_ID, rfq_id),
+        (tags.NO_RELATED_SYM, 1),
+        (tags.SYMBOL, message.get(tags.SYMBOL) or "[N/A]"),
+        *named,
+        (tags.SIDE, 8 if is_ilink else None),
+        (tags.TRANSACT_TIME, format_timestamp(wall_ns)),
+        (tags.MANUAL_ORDER_INDICATOR, message.get(tags.MANUAL_ORDER_INDICATOR) if is_ilink else None),
+    ]
+    return join(header) + encode(fields)
+
+
+def _if_number(value: bytes | None) -> bytes | None:
+    return value if value and parse_decimal(value) is not None else None

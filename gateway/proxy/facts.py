@@ -1,0 +1,282 @@
+"""What the routes and the guard keep in the journal, and how they get it back after a restart.
+
+Each fact is one of the structs below, as JSON, under a key that starts with its kind. They are a stored
+format: add fields with defaults, and rename none.
+"""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any, TypeVar
+
+import msgspec
+
+from gateway.clock import NEVER, Instant
+from gateway.dialects.crosses import read_parts
+from gateway.dialects.requests import Legs
+from gateway.fix import tags
+from gateway.fix.message import parse
+from gateway.proxy.flights import Flight
+from gateway.proxy.journal import Journal
+from gateway.proxy.route import Route
+from gateway.rules.decision import Verdict
+from gateway.rules.desk import Desk, Halt
+from gateway.rules.enforcer import halfway_note
+from gateway.rules.guard import Guard
+from gateway.rules.instruments import MAX_LEARNED, Definition
+from gateway.rules.ledger import Basis, FirstOrder, Rfq
+from gateway.rules.subject import Subject, subject_of
+from gateway.rules.ticket import Identifiers, Leg, Ticket
+from gateway.rules.watch import DAY_LIMIT, Order
+
+T = TypeVar("T")
+
+
+class BasisFact(msgspec.Struct, kw_only=True, omit_defaults=True):
+    route: str
+    symbol: str
+    identifiers: Identifiers
+    sent_ns: int  # times are monotonic
+    entered_by_ns: int
+    not_before_ns: int = 0
+    receipt: int = 0
+    is_acknowledged: bool = False
+    is_refused: bool = False
+    is_used: bool = False
+
+
+class RfqFact(BasisFact, kw_only=True, omit_defaults=True):
+    rfq_id: bytes
+    serial: int
+    is_own: bool = False
+
+
+class FirstOrderFact(BasisFact, kw_only=True, omit_defaults=True):
+    link_id: bytes
+    order_id: bytes
+    aliases: list[bytes]
+    buys: bool
+    account: bytes | None = None
+    is_withdrawn: bool = False
+    has_ended: bool = False
+
+
+class HeldOrder(msgspec.Struct):
+    route: str
+    order_id: bytes
+    message: bytes
+
+
+class HoldFact(msgspec.Struct):
+    subject: Subject
+    cross_id: bytes | None
+    orders: list[HeldOrder]
+    note: str  # on what is live at the exchange
+
+
+class FlightFact(msgspec.Struct):
+    seq: int
+    order_ids: list[bytes]
+    cross_id: bytes | None
+    subject: Subject
+    deadline_ns: int
+    is_whole: bool
+    follows: bytes | None
+    is_worked: bool
+
+
+class SpreadRequestFact(msgspec.Struct):
+    route: str
+    request_id: bytes
+    legs: Legs
+
+
+class Facts:
+    """The guard's Memory."""
+
+    def __init__(self, journal: Journal, guard: Guard, routes: Mapping[str, Route]) -> None:
+        self._journal = journal
+        self._guard = guard
+        self._routes = routes
+        self._hold_keys: dict[Ticket, str] = {}
+        self._hold_count = 0
+        self._learned: dict[str, Definition] = {}  # oldest first
+
+    # Keeping
+
+    def basis_changed(self, basis: Basis) -> None:
+        if basis.desk.name in self._routes:
+            self._set(key_of(basis), None if basis.is_forgotten else fact_of(basis))
+
+    def hold_changed(self, ticket: Ticket, is_held: bool) -> None:
+        if not is_held:
+            if (key := self._hold_keys.pop(ticket, None)) is not None:
+                self._set(key, None)
+        elif ticket.unsent:
+            self._hold_count += 1
+            key = self._hold_keys[ticket] = f"hold/{self._hold_count}"
+            orders = [
+                HeldOrder(leg.desk.name, leg.order.order_id, leg.handle.message.masked())
+                for leg in ticket.unsent
+            ]
+            self._set(key, HoldFact(subject_of(ticket), ticket.cross_id, orders, halfway_note(ticket)))
+
+    def halt_changed(self, where: str, halt: Halt | None) -> None:
+        self._set(f"halt/{where}", halt)
+
+    def learned(self, definition: Definition) -> None:
+        key = f"instrument/{definition.security_id or ''}/{definition.symbol or ''}"
+        known = self._learned.pop(key, None)
+        if known is not None and not definition.legs:
+            definition = known
+        if len(self._learned) >= MAX_LEARNED:
+            oldest = next(iter(self._learned))
+            del self._learned[oldest]
+            self._set(oldest, None)
+        self._learned[key] = definition
+        self._set(key, None)  # facts come back in the order of their making, and the newest must win
+        self._set(key, definition)
+
+    @property
+    def definitions(self) -> list[Definition]:
+        return list(self._learned.values())
+
+    def _flight_changed(self, route: str, flight: Flight, is_flying: bool) -> None:
+        fact = FlightFact(*[getattr(flight, name) for name in FlightFact.__struct_fields__])
+        self._set(f"flight/{route}/{flight.seq}", fact if is_flying else None)
+
+    def _spread_request_changed(self, route: str, request_id: bytes, legs: Legs | None) -> None:
+        fact = None if legs is None else SpreadRequestFact(route, request_id, legs)
+        self._set(f"spread/{route}/{request_id.hex()}", fact)
+
+    def _set(self, key: str, fact: object) -> None:
+        self._journal.set_fact(key, None if fact is None else msgspec.json.encode(fact))
+
+    # Recovering
+
+    def recover(self, now: Instant) -> None:
+        """Put everything back, report what was held as cancelled, and start keeping changes."""
+        guard = self._guard
+        for key, definition in self._read("instrument", Definition):
+            self._learned[key] = definition
+            guard.learn(definition)
+        for key, halt in self._read("halt", Halt):
+            guard.set_halt(key.partition("/")[2], halt, now)
+        for key, rfq in sorted(self._read("rfq", RfqFact), key=lambda item: item[1].serial):
+            self._recover_rfq(key, rfq, now)
+        for key, first in self._read("first", FirstOrderFact):
+            self._recover_first_order(key, first, now)
+        for key, flight in self._read("flight", FlightFact):
+            self._recover_flight(key, flight)
+        for key, request in self._read("spread", SpreadRequestFact):
+            if route := self._route_of(key, request.route):
+                route.set_spread_request(request.request_id, request.legs)
+        for key, hold in self._read("hold", HoldFact):
+            self._cancel_hold(key, hold, now)
+        guard.memory = self
+        for name, route in self._routes.items():
+            route.flights.on_change = partial(self._flight_changed, name)
+            route.on_spread_request = partial(self._spread_request_changed, name)
+
+    def _read(self, kind: str, shape: type[T]) -> list[tuple[str, T]]:
+        decode = msgspec.json.Decoder(shape).decode
+        return [
+            (key, decode(value)) for key, value in self._journal.facts.items() if key.startswith(f"{kind}/")
+        ]
+
+    def _route_of(self, key: str, name: str) -> Route | None:
+        """A fact about a route that the config no longer has is dropped."""
+        if name not in self._routes:
+            self._set(key, None)
+        return self._routes.get(name)
+
+    def _recover_rfq(self, key: str, fact: RfqFact, now: Instant) -> None:
+        if not self._journal.same_clock:
+            self._set(key, None)  # its age cannot be known
+        elif route := self._route_of(key, fact.route):
+            self._guard.add_rfq(rfq_of(fact, route.desk), now)
+            if not fact.is_acknowledged:
+                route.keep_receipt(fact.receipt, b"R", fact.rfq_id)
+
+    def _recover_first_order(self, key: str, fact: FirstOrderFact, now: Instant) -> None:
+        if (route := self._route_of(key, fact.route)) is None:
+            return
+        first = first_order_of(fact, route.desk)
+        if not self._journal.same_clock:  # it still rests, so its wait can simply start again
+            first.sent_ns, first.not_before_ns = now.mono_ns, 0
+            first.entered_by_ns = NEVER if fact.entered_by_ns == NEVER else now.mono_ns
+        self._guard.ledger.add_first_order(first, now)
+        if not fact.is_acknowledged:
+            route.keep_receipt(fact.receipt, b"D" if len(fact.aliases) == 1 else b"G", fact.order_id)
+        if key != key_of(first):
+            self._set(key, None)
+        self._set(key_of(first), fact_of(first))
+
+    def _recover_flight(self, key: str, fact: FlightFact) -> None:
+        if route := self._route_of(key, key.split("/")[1]):
+            flight = Flight(*msgspec.structs.astuple(fact))
+            if not self._journal.same_clock and flight.deadline_ns != NEVER:
+                flight.deadline_ns = 0
+                self._flight_changed(route.name, flight, True)
+            route.flights.add(flight)
+
+    def _cancel_hold(self, key: str, fact: HoldFact, now: Instant) -> None:
+        self._set(key, None)
+        detail = f"Cancelled because the gateway restarted; send it again if it is still wanted{fact.note}"
+        reported = set()
+        for order in fact.orders:
+            if (route := self._routes.get(order.route)) is None or (order.route, order.order_id) in reported:
+                continue
+            reported.add((order.route, order.order_id))
+            for part in read_parts(parse(order.message)):
+                if part.get(tags.CL_ORD_ID) == order.order_id:
+                    route.report_on(part, fact.cross_id, Verdict.CANCELLED, detail, now)
+        self._guard.emit(fact.subject.decide(Verdict.CANCELLED, None, detail, now))
+
+
+def key_of(basis: Basis) -> str:
+    if isinstance(basis, Rfq):
+        return f"rfq/{basis.serial}"
+    assert isinstance(basis, FirstOrder)
+    return f"first/{basis.desk.firm}/{basis.link_id.hex()}"
+
+
+def fact_of(basis: Basis) -> RfqFact | FirstOrderFact:
+    shared: dict[str, Any] = {name: getattr(basis, name) for name in BasisFact.__struct_fields__[1:]}
+    if isinstance(basis, Rfq):
+        return RfqFact(
+            route=basis.desk.name, rfq_id=basis.rfq_id, serial=basis.serial, is_own=basis.is_own, **shared
+        )
+    assert isinstance(basis, FirstOrder)
+    return FirstOrderFact(
+        route=basis.desk.name,
+        link_id=basis.link_id,
+        order_id=basis.order_id,
+        aliases=basis.aliases,
+        buys=basis.leg.order.buys,
+        account=basis.leg.account,
+        is_withdrawn=basis.is_withdrawn,
+        has_ended=basis.has_ended,
+        **shared,
+    )
+
+
+def rfq_of(fact: RfqFact, desk: Desk) -> Rfq:
+    rfq = Rfq(desk, fact.rfq_id, fact.symbol, fact.identifiers, None, fact.sent_ns)
+    rfq.serial, rfq.is_own = fact.serial, fact.is_own
+    _fill(rfq, fact)
+    return rfq
+
+
+def first_order_of(fact: FirstOrderFact, desk: Desk) -> FirstOrder:
+    order = Order(fact.aliases[0], fact.buys, None, DAY_LIMIT)
+    leg = Leg(desk, order, fact.account, fact.identifiers, None, entered_ns=fact.sent_ns)
+    first = FirstOrder(fact.link_id, leg, fact.symbol, fact.sent_ns)
+    first.order_id, first.aliases = fact.order_id, fact.aliases
+    first.is_withdrawn, first.has_ended = fact.is_withdrawn, fact.has_ended
+    _fill(first, fact)
+    return first
+
+
+def _fill(basis: Basis, fact: BasisFact) -> None:
+    for name in BasisFact.__struct_fields__[1:]:
+        setattr(basis, name, getattr(fact, name))

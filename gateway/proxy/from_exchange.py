@@ -1,0 +1,232 @@
+"""What a route does with each message from its exchange, and with the exchange's requests to resend."""
+
+from typing import TYPE_CHECKING, Final
+
+from gateway.clock import Instant
+from gateway.dialects import writing
+from gateway.dialects.crosses import read_parts
+from gateway.dialects.requests import read_definition
+from gateway.dialects.writing import BusinessRejectReason
+from gateway.fix import msgtypes, tags
+from gateway.fix.message import Message, parse
+from gateway.fix.store import Sent
+from gateway.proxy.flights import Flight
+from gateway.proxy.from_trader import UNAVAILABLE, exchange_alias
+from gateway.rules.decision import Verdict
+from gateway.rules.ledger import FirstOrder
+from gateway.rules.subject import text_of
+from gateway.rules.terms import Objection, Reason
+
+if TYPE_CHECKING:
+    from gateway.proxy.route import Route
+
+_REJECTED: Final = b"8"
+_ENDED: Final = frozenset({b"2", b"3", b"4", b"8", b"C"})  # values of OrdStatus
+_PENDING: Final = frozenset({b"6", b"A", b"E"})
+_QUOTE_ACCEPTED: Final = (None, b"0")  # values of QuoteStatus
+_QUOTE_REFUSED: Final = (b"5", b"9", b"11")  # rejected, not found, passed
+_RFQ_ANSWERS: Final = frozenset({b"S", b"b", b"AG", b"AI"})
+_CHANGES: Final = (msgtypes.ORDER_CANCEL_REQUEST, msgtypes.ORDER_CANCEL_REPLACE_REQUEST)
+_ENTRIES: Final = (msgtypes.NEW_ORDER_SINGLE, msgtypes.NEW_ORDER_CROSS)
+
+
+class FromExchange:
+    def __init__(self, route: "Route") -> None:
+        self._route = route
+        self._desk = route.desk
+        self._guard = route.guard
+        self._ledger = route.guard.ledger
+        self._flights = route.flights
+
+    def on_logon(self, now: Instant) -> None:
+        if not self._desk.policy.rfq_ack and self._desk.enforces:
+            # The exchange may yet ask again for an RFQ that it missed, and no cross may be behind it then.
+            self._route.settled_ns = now.mono_ns + 2 * self._desk.margin_ns if self._has_bases() else 0
+
+    def on_logout(self, reason: str, now: Instant) -> None:
+        detail = "cancelled because the exchange session ended; send it again when the session is back"
+        self._guard.cancel_holds(self._desk, None, Reason.EXCHANGE_UNAVAILABLE, detail, now)
+
+    def on_reset(self, undelivered: list[Sent], now: Instant) -> None:
+        for sent in undelivered:
+            self._withdraw(sent, parse(sent.raw), str(UNAVAILABLE), now)
+        self._route.receipts.clear()
+        for flight in list(self._flights.by_seq.values()):
+            self._flights.remove(flight)
+
+    def on_message(self, message: Message, now: Instant) -> None:
+        msg_type = message.msg_type
+        if msg_type == msgtypes.EXECUTION_REPORT:
+            self._route.trader.forward(message, now)
+            self._on_report(message, now)
+        elif msg_type in _RFQ_ANSWERS:
+            self._on_rfq_answer(message, now)
+        elif msg_type in (msgtypes.REJECT, msgtypes.BUSINESS_MESSAGE_REJECT):
+            self._on_reject(message, now)
+        else:
+            self._route.trader.forward(message, now)
+            if msg_type == msgtypes.ORDER_CANCEL_REJECT:
+                self._note_refusal(msgtypes.ORDER_CANCEL_REQUEST, message.get(tags.CL_ORD_ID) or b"", now)
+            elif msg_type == msgtypes.SECURITY_DEFINITION:
+                self._on_definition(message)
+
+    def _has_bases(self) -> bool:
+        return bool(self._desk.rfq_count or self._desk.first_orders)
+
+    # Answers
+
+    def _on_report(self, message: Message, now: Instant) -> None:
+        desk = self._desk
+        order_id, status = message.get(tags.CL_ORD_ID) or b"", message.get(tags.ORD_STATUS)
+        if status in _ENDED:
+            desk.young_orders.remove(message.get(tags.ORIG_CL_ORD_ID) or order_id)
+        if self._flights.by_id and (flight := self._flights.by_id.get(order_id)) is not None:
+            self._land(flight, status == _REJECTED, now)
+        if desk.first_orders_by_id:
+            by_id = desk.first_orders_by_id
+            first = by_id.get(order_id) or by_id.get(message.get(tags.ORIG_CL_ORD_ID) or b"")
+            if first is not None:
+                self._on_first_order_report(first, message, now)
+
+    def _on_first_order_report(self, first: FirstOrder, message: Message, now: Instant) -> None:
+        status = message.get(tags.ORD_STATUS)
+        if status in _PENDING or message.get(tags.EXEC_TYPE) in _PENDING:
+            return
+        if message.get(tags.ORDER_ID):
+            self._ledger.add_alias(first, exchange_alias(message))
+        if status == _REJECTED and not first.is_acknowledged and first.before_replace is None:
+            first.is_refused = True
+        elif message.get(tags.CL_ORD_ID) == first.order_id and not first.is_acknowledged:
+            first.acknowledge(now.mono_ns)
+        first.has_ended = first.has_ended or status in _ENDED
+        self._ledger.changed(first, now)
+
+    def _on_rfq_answer(self, message: Message, now: Instant) -> None:
+        rfq_id, status = message.get(tags.QUOTE_REQ_ID) or b"", message.get(tags.QUOTE_STATUS)
+        if not self._is_own_rfq(rfq_id):
+            self._route.trader.forward(message, now)
+        is_refusal = message.msg_type == msgtypes.QUOTE_REQUEST_REJECT or status in _QUOTE_REFUSED
+        is_about_a_quote = message.msg_type == msgtypes.QUOTE_STATUS_REPORT and not self._is_unanswered(
+            rfq_id
+        )
+        if rfq_id and not is_about_a_quote and (is_refusal or status in _QUOTE_ACCEPTED):
+            self._ledger.answer_rfq(self._desk, rfq_id, not is_refusal, now)
+
+    def _is_unanswered(self, rfq_id: bytes) -> bool:
+        return any(not rfq.is_acknowledged for rfq in self._desk.rfqs.get(rfq_id, ()))
+
+    def _is_own_rfq(self, rfq_id: bytes) -> bool:
+        known = self._desk.rfqs.get(rfq_id)
+        return known[0].is_own if known else writing.is_own_rfq_id(rfq_id)
+
+    def _on_reject(self, message: Message, now: Instant) -> None:
+        route, seq = self._route, writing.ref_seq_num(message)
+        named = (message.get(tags.REF_MSG_TYPE) or b"", message.get(tags.BUSINESS_REJECT_REF_ID) or b"")
+        msg_type, request_id = route.receipts.pop(seq, named)
+        origin = route.exchange.origin_of(seq) if seq else 0
+        is_about_own_rfq = msg_type in (msgtypes.QUOTE_REQUEST, b"") and self._is_own_rfq(request_id)
+        if origin or (message.msg_type != msgtypes.REJECT and not is_about_own_rfq):
+            route.trader.send(message.msg_type, writing.renumbered(message, origin), now, message.seq)
+        else:
+            route.notify(route.name, "the exchange rejected a message of the gateway's", f"MsgSeqNum {seq}")
+        if (flight := self._flights.by_seq.get(seq)) is not None:
+            self._land(flight, True, now)
+        self._note_refusal(msg_type, request_id, now)
+
+    def _note_refusal(self, msg_type: bytes, request_id: bytes, now: Instant) -> None:
+        """An empty type is one that the exchange did not give."""
+        desk = self._desk
+        if not request_id:
+            return
+        if msg_type in (msgtypes.QUOTE_REQUEST, b""):
+            self._ledger.answer_rfq(desk, request_id, False, now)
+        first = desk.first_orders_by_id.get(request_id)
+        if first is not None and msg_type in _CHANGES:
+            self._ledger.keep_first_order(first, request_id, now)
+        elif msg_type in (*_ENTRIES, b""):
+            desk.young_orders.remove(request_id)
+            if first is not None and not first.is_acknowledged:
+                first.is_refused = True
+                self._ledger.changed(first, now)
+            if (flight := self._flights.by_id.get(request_id)) is not None:
+                self._land(flight, True, now)
+
+    def _on_definition(self, message: Message) -> None:
+        route, request_id = self._route, message.get(tags.SECURITY_REQ_ID) or b""
+        definition = read_definition(message, route.dialect, route.spread_requests.get(request_id, ()))
+        if request_id in route.spread_requests:
+            route.set_spread_request(request_id, None)
+        if definition is not None:
+            self._guard.learn(definition)
+
+    def _land(self, flight: Flight, is_refused: bool, now: Instant) -> None:
+        self._flights.remove(flight)
+        if not is_refused:
+            return
+        if flight.is_whole and flight.basis is not None:
+            self._ledger.set_used(flight.basis, False)
+        elif (second := self._flights.second_of(flight)) is not None:
+            second.follows = None
+        elif flight.is_worked and (note := self._left_live(flight)):
+            text = f"the exchange refused order {text_of(flight.order_ids[0])}{note}"
+            self._route.trader.send(
+                msgtypes.BUSINESS_MESSAGE_REJECT, writing.cross_notice(flight.cross_id, text), now
+            )
+
+    def _left_live(self, flight: Flight) -> str:
+        first = flight.basis
+        if flight.follows is None or (isinstance(first, FirstOrder) and first.has_ended):
+            return ""
+        return (
+            f". Order {text_of(flight.follows)} is still live at the exchange; cancel it if it is not wanted"
+        )
+
+    # Resends
+
+    def may_resend(self, sent: Sent, message: Message, now: Instant) -> bool:
+        desk = self._desk
+        if message.layout.has_secrets:
+            self._withdraw(
+                sent, message, "the exchange missed this, and its password was not kept; send it again", now
+            )
+            return False
+        if not sent.timed:
+            if message.msg_type == msgtypes.QUOTE_REQUEST:
+                for rfq in desk.rfqs.get(message.get(tags.QUOTE_REQ_ID) or b"", ()):
+                    self._ledger.resend(rfq, now)
+            elif (first := desk.first_orders_by_id.get(message.get(tags.CL_ORD_ID) or b"")) is not None:
+                self._ledger.resend(first, now)
+            return True
+        flight = self._flights.by_seq.get(sent.seq)
+        if flight is None:
+            return False  # the exchange has answered it, or the trader has been told that it is void
+        objection = flight.objection(now.mono_ns, desk.policy.rfq_ack)
+        if objection is None:
+            self._route.resend_by(flight.deadline_ns)
+        else:
+            self._void(flight, message, objection, now)
+        return objection is None
+
+    def _void(self, flight: Flight, message: Message, objection: Objection, now: Instant) -> None:
+        second = self._flights.second_of(flight)
+        self._flights.remove(flight)
+        detail = objection.detail + self._left_live(flight)
+        for part in read_parts(message):
+            self._desk.young_orders.remove(part.get(tags.CL_ORD_ID) or b"")
+            self._route.report_on(
+                part, flight.cross_id, Verdict.REJECTED, f"{objection.reason}: {detail}", now
+            )
+        if second is not None:  # it goes the same way, and the one decision covers both
+            second.follows, second.deadline_ns = None, 0
+        else:
+            self._guard.emit(flight.subject.decide(Verdict.REJECTED, objection.reason, detail, now))
+
+    def _withdraw(self, sent: Sent, message: Message, text: str, now: Instant) -> None:
+        """Tell the trader of a message that the exchange will never get."""
+        if sent.origin:
+            payload = writing.business_reject(
+                message, sent.origin, BusinessRejectReason.APPLICATION_NOT_AVAILABLE, text
+            )
+            self._route.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)
+        request_id = message.get(tags.QUOTE_REQ_ID) or message.get(tags.CL_ORD_ID) or b""
+        self._note_refusal(message.msg_type, request_id, now)

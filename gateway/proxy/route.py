@@ -1,0 +1,201 @@
+"""A route: one trader session joined to one exchange session, with the guard between them.
+
+`FromTrader` and `FromExchange` read what each side says. The Route holds what they share, and is the port
+through which the guard sends and reports.
+"""
+
+from collections.abc import Callable
+from typing import Final, Protocol
+
+from gateway.clock import MILLISECOND, NEVER, Instant
+from gateway.dialects import writing
+from gateway.dialects.crosses import Part
+from gateway.dialects.dialect import Dialect
+from gateway.dialects.private import public_payload
+from gateway.dialects.requests import Legs
+from gateway.dialects.writing import BusinessRejectReason
+from gateway.fix import msgtypes
+from gateway.fix.message import Message
+from gateway.proxy.flights import Flight, Flights
+from gateway.proxy.from_exchange import FromExchange
+from gateway.proxy.from_trader import FromTrader
+from gateway.rules.decision import Verdict
+from gateway.rules.desk import Policy
+from gateway.rules.guard import Guard
+from gateway.rules.judge import Finding
+from gateway.rules.subject import subject_of
+from gateway.rules.terms import CrossProtocol
+from gateway.rules.ticket import Form, Leg, Ticket
+
+_MAX_RECEIPTS: Final = 16_384
+_MAX_SPREAD_REQUESTS: Final = 1_024
+
+
+class End(Protocol):
+    """What a route needs of a session. Replay has stand-ins for it."""
+
+    @property
+    def is_up(self) -> bool: ...
+
+    @property
+    def is_clear(self) -> bool: ...
+
+    def forward(self, message: Message, now: Instant) -> int: ...
+
+    def send(
+        self, msg_type: bytes, payload: bytes, now: Instant, origin: int = 0, deadline_ns: int = 0
+    ) -> int: ...
+
+    def leave_by(self, deadline_ns: int) -> None: ...
+
+    def write_last(self) -> None: ...
+
+    def origin_of(self, seq: int) -> int: ...
+
+
+class Route:
+    trader: End
+    exchange: End
+
+    def __init__(
+        self,
+        name: str,
+        firm: str,
+        dialect: Dialect,
+        policy: Policy,
+        guard: Guard,
+        notify: Callable[[str, str, str], None],
+    ) -> None:
+        """Set `trader` and `exchange` before use."""
+        self.name = name
+        self.dialect = dialect
+        self.guard = guard
+        self.notify = notify
+        self.desk = guard.add_desk(name, firm, policy, self)
+        self.flights = Flights(policy.max_holds)
+        self.receipts: dict[int, tuple[bytes, bytes]] = {}  # the type and ID of what the ledger follows
+        self.spread_requests: dict[bytes, Legs] = {}
+        self.on_spread_request: Callable[[bytes, Legs | None], None] | None = None
+        self.settled_ns = 0
+        self.refused_count = 0
+        self._report_count = 0
+        self.from_trader: FromTrader = FromTrader(self)
+        self.from_exchange: FromExchange = FromExchange(self)
+
+    # The guard's port
+
+    def is_clear(self, now: Instant) -> bool:
+        return self.exchange.is_clear and now.mono_ns >= self.settled_ns
+
+    def enter(self, ticket: Ticket, leg: Leg | None, finding: Finding | None, now: Instant) -> None:
+        message: Message = ticket.handle if leg is None else leg.handle.message
+        if leg is not None and ticket.form is Form.WORKED:
+            msg_type = msgtypes.NEW_ORDER_SINGLE
+            payload = writing.worked_order(leg.handle, leg.order.style, self.dialect, now.wall_ns)
+        else:
+            msg_type, payload = message.msg_type, public_payload(message)
+        is_timed = finding is not None and finding.basis is not None and self.desk.enforces
+        deadline_ns = self._deadline_ns(ticket, finding, now) if finding and is_timed else 0
+        seq = self.exchange.send(msg_type, payload, now, message.seq, self._with_grace(deadline_ns))
+        if leg is not None and leg is not ticket.legs[0] and ticket.legs[0].desk is not self.desk:
+            self.exchange.write_last()
+        if finding is not None and finding.basis is not None:
+            self.flights.add(_flight(seq, ticket, leg, finding, deadline_ns))
+        elif leg is not None and (first := self.desk.first_orders_by_id.get(leg.order.order_id)) is not None:
+            first.receipt = seq
+            self.keep_receipt(seq, msg_type, first.order_id)
+            self.guard.ledger.changed(first, now)
+
+    def request_quote(self, ticket: Ticket, now: Instant) -> None:
+        rfq_id = writing.own_rfq_id(ticket.handle)
+        payload = writing.quote_request(ticket.handle, rfq_id, self.dialect, now.wall_ns)
+        seq = self.exchange.send(msgtypes.QUOTE_REQUEST, payload, now)
+        self.keep_receipt(seq, msgtypes.QUOTE_REQUEST, rfq_id)
+        self.guard.note_rfq(self.desk, rfq_id, ticket.identifiers, now, receipt=seq, is_own=True)
+
+    def report(self, ticket: Ticket, leg: Leg | None, verdict: Verdict, text: str, now: Instant) -> None:
+        if leg is None:
+            self.refuse(ticket.handle, text, now)
+        else:
+            self.report_on(leg.handle, ticket.cross_id, verdict, text, now, leg.cancel_id)
+
+    # For both sides
+
+    def report_on(
+        self,
+        part: Part,
+        cross_id: bytes | None,
+        verdict: Verdict,
+        text: str,
+        now: Instant,
+        cancel_id: bytes | None = None,
+    ) -> None:
+        self._report_count += 1
+        payload = writing.execution_report(
+            part,
+            self.dialect,
+            verdict,
+            text,
+            cross_id=cross_id,
+            cancel_id=cancel_id,
+            exec_id=f"XG-{now.wall_ns // MILLISECOND:x}-{self._report_count:x}",
+            wall_ns=now.wall_ns,
+        )
+        self.trader.send(msgtypes.EXECUTION_REPORT, payload, now)
+
+    def refuse(
+        self,
+        message: Message,
+        text: str,
+        now: Instant,
+        reason: BusinessRejectReason = BusinessRejectReason.OTHER,
+    ) -> None:
+        self.refused_count += 1
+        payload = writing.business_reject(message, message.seq, reason, text)
+        self.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)
+
+    def keep_receipt(self, seq: int, msg_type: bytes, request_id: bytes) -> None:
+        """A Reject (35=3) names what it refuses only by number."""
+        if len(self.receipts) >= 2 * _MAX_RECEIPTS:
+            self.receipts = dict(list(self.receipts.items())[_MAX_RECEIPTS:])
+        self.receipts[seq] = (msg_type, request_id)
+
+    def set_spread_request(self, request_id: bytes, legs: Legs | None) -> None:
+        """The exchange's answer need not repeat the legs. None forgets them."""
+        if legs is None:
+            self.spread_requests.pop(request_id, None)
+        else:
+            if len(self.spread_requests) >= _MAX_SPREAD_REQUESTS:
+                self.set_spread_request(next(iter(self.spread_requests)), None)
+            self.spread_requests[request_id] = legs
+        if self.on_spread_request is not None:
+            self.on_spread_request(request_id, legs)
+
+    def resend_by(self, deadline_ns: int) -> None:
+        self.exchange.leave_by(self._with_grace(deadline_ns))
+
+    def _deadline_ns(self, ticket: Ticket, finding: Finding, now: Instant) -> int:
+        if ticket.protocol is not CrossProtocol.A:
+            return finding.closes_ns
+        gap_ns = self.guard.reference.rulebook.values.sequence_gap_ns
+        return min(finding.closes_ns, now.mono_ns + max(gap_ns - self.desk.margin_ns, gap_ns // 4))
+
+    def _with_grace(self, deadline_ns: int) -> int:
+        """A cross judged at the last instant has yet to be journalled, which must not cost the session."""
+        return deadline_ns if deadline_ns in (0, NEVER) else deadline_ns + self.desk.margin_ns // 10
+
+
+def _flight(seq: int, ticket: Ticket, leg: Leg | None, finding: Finding, deadline_ns: int) -> Flight:
+    first = ticket.legs[0]
+    return Flight(
+        seq,
+        [each.order.order_id for each in (ticket.legs if leg is None else [leg])],
+        ticket.cross_id,
+        subject_of(ticket),
+        deadline_ns or NEVER,
+        is_whole=leg is None,
+        follows=None if leg is None or leg is first else first.order.order_id,
+        is_worked=ticket.form is Form.WORKED,
+        basis=finding.basis,
+        wait_ns=finding.wait_ns,
+    )

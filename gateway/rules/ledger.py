@@ -1,0 +1,311 @@
+"""What crosses are timed against: RFQs, and the first orders of G-Crosses.
+
+The gateway never sees the exchange take a message in. It knows only that this happened between `sent_ns` and
+`entered_by_ns`.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from itertools import islice
+from typing import Final
+
+from gateway.clock import MILLISECOND, NEVER, SECOND, Instant
+from gateway.rules.desk import Desk
+from gateway.rules.ticket import Identifiers, Leg, Ticket
+
+ACKNOWLEDGEMENT_PAD_NS: Final = 10 * MILLISECOND  # the exchange's clock may run a little apart from ours
+RETRY_NS: Final = 2 * MILLISECOND  # between looks at a connection that is backed up
+_FORGET_SLICE: Final = 500  # RFQs in one turn, so that forgetting never makes a release late
+_MAX_ALIASES: Final = 16
+
+
+class Basis:
+    def __init__(
+        self, desk: Desk, symbol: str, identifiers: Identifiers, source: object, now_ns: int
+    ) -> None:
+        self.desk = desk
+        self.symbol = symbol
+        self.identifiers = identifiers
+        self.source = source
+        self.receipt = 0  # the number under which the desk sent it
+        self.sent_ns = now_ns
+        self.margin_ns = desk.margin_ns
+        self.entered_by_ns = NEVER if desk.policy.rfq_ack else now_ns + desk.margin_ns
+        self.not_before_ns = 0  # an acknowledgement cannot put `entered_by_ns` earlier than this
+        self.is_acknowledged = False
+        self.is_refused = False
+        self.is_used = False
+        self.is_forgotten = False
+        self.holders: list[Ticket] = []
+
+    @property
+    def likely_entered_by_ns(self) -> int:
+        """For a cross that is judged but cannot be made to wait for the acknowledgement."""
+        return self.sent_ns + self.margin_ns if self.entered_by_ns == NEVER else self.entered_by_ns
+
+    def acknowledge(self, now_ns: int) -> None:
+        self.is_acknowledged = True
+        if self.desk.policy.mode != "audit":
+            assumed_ns = 0 if self.entered_by_ns == NEVER else self.entered_by_ns
+            self.entered_by_ns = max(now_ns + ACKNOWLEDGEMENT_PAD_NS, assumed_ns, self.not_before_ns)
+
+
+class Rfq(Basis):
+    def __init__(
+        self, desk: Desk, rfq_id: bytes, symbol: str, identifiers: Identifiers, source: object, now_ns: int
+    ) -> None:
+        super().__init__(desk, symbol, identifiers, source, now_ns)
+        self.rfq_id = rfq_id
+        self.serial = 0  # tells apart RFQs that share an ID and an instant
+        self.is_own = False  # the gateway sent it
+        self.may_be_used = False  # by a cross whose verdict was undetermined
+        self.is_free = False  # it is in its line's `free`
+        self.is_retired = False  # too old for any cross
+
+
+class FirstOrder(Basis):
+    def __init__(self, link_id: bytes, leg: Leg, symbol: str, now_ns: int) -> None:
+        super().__init__(leg.desk, symbol, leg.identifiers, leg.source, now_ns)
+        self.link_id = link_id
+        self.leg = leg
+        self.order_id = leg.order.order_id  # the latest: a replace changes it
+        self.aliases = [self.order_id]
+        self.is_withdrawn = False  # a cancel is on its way
+        self.has_ended = False
+        self.before_replace: tuple[bytes, int, int] | None = None
+
+
+class Line:
+    """One firm's RFQs in one instrument, oldest first."""
+
+    def __init__(self) -> None:
+        self.rfqs: deque[Rfq] = deque()
+        self.free: deque[Rfq] = deque()  # those that a cross could take
+        self.unsettled: dict[Ticket, None] = {}  # holds that await an acknowledgement
+
+
+class Ledger:
+    def __init__(
+        self, reconsider: Callable[[Ticket, Instant], None], on_change: Callable[[Basis], None]
+    ) -> None:
+        self._reconsider = reconsider
+        self._on_change = on_change
+        self._lines: dict[tuple[str, str], Line] = {}
+        self._rfqs: deque[Rfq] = deque()
+        self._first_orders: dict[tuple[str, bytes], FirstOrder] = {}
+        self._serial = 0
+        self._delayed: dict[Basis, None] = {}
+        self.wake_ns = NEVER
+
+    # RFQs
+
+    def line(self, firm: str, symbol: str) -> Line | None:
+        return self._lines.get((firm, symbol))
+
+    def newest_rfqs(self) -> Iterator[Rfq]:
+        return reversed(self._rfqs)
+
+    def add_rfq(self, rfq: Rfq, now: Instant) -> None:
+        desk = rfq.desk
+        self._serial = rfq.serial = rfq.serial or self._serial + 1
+        namesakes = desk.rfqs.setdefault(rfq.rfq_id, [])
+        if namesakes and namesakes[0].sent_ns != rfq.sent_ns:
+            rfq.not_before_ns = rfq.sent_ns + rfq.margin_ns  # the next answer may be to the older one
+        namesakes.append(rfq)
+        desk.rfq_count += 1
+        self._rfqs.append(rfq)
+        line = self._lines.get((desk.firm, rfq.symbol))
+        if line is None:
+            line = self._lines[desk.firm, rfq.symbol] = Line()
+        line.rfqs.append(rfq)
+        self._refile(rfq)
+        self._check_departure(rfq, now)
+        self._on_change(rfq)
+
+    def answer_rfq(self, desk: Desk, rfq_id: bytes, accepted: bool, now: Instant) -> None:
+        namesakes = desk.rfqs.get(rfq_id, [])
+        asked = next((rfq for rfq in namesakes if not (rfq.is_acknowledged or rfq.is_refused)), None)
+        if asked is None and namesakes and not accepted:
+            asked = namesakes[-1]
+        if asked is None:
+            return
+        # One message may ask about several instruments.
+        for rfq in [rfq for rfq in namesakes if rfq.sent_ns == asked.sent_ns]:
+            if accepted:
+                rfq.acknowledge(now.mono_ns)
+            else:
+                rfq.is_refused = True
+            self.changed(rfq, now)
+
+    def retire(self, line: Line, entered_before_ns: int) -> None:
+        """Spare later crosses a search through RFQs that are past use."""
+        while line.free and line.free[0].likely_entered_by_ns < entered_before_ns:
+            line.free[0].is_retired = True
+            self._refile(line.free[0])
+
+    def forget_rfqs(self, sent_before_ns: int) -> int:
+        """Returns when the oldest that is left was sent."""
+        rfqs = self._rfqs
+        for _ in range(_FORGET_SLICE):
+            if not rfqs or rfqs[0].sent_ns >= sent_before_ns:
+                break
+            rfq = rfqs.popleft()
+            desk = rfq.desk
+            rfq.is_forgotten = True
+            self._refile(rfq)
+            line = self._lines[desk.firm, rfq.symbol]
+            line.rfqs.remove(rfq)
+            if not line.rfqs:
+                del self._lines[desk.firm, rfq.symbol]
+            desk.rfq_count -= 1
+            desk.rfqs[rfq.rfq_id].remove(rfq)
+            if not desk.rfqs[rfq.rfq_id]:
+                del desk.rfqs[rfq.rfq_id]
+            self._on_change(rfq)
+        return rfqs[0].sent_ns if rfqs else NEVER
+
+    def _refile(self, rfq: Rfq) -> None:
+        is_taken = rfq.desk.policy.rfq_single_use and (rfq.is_used or bool(rfq.holders))
+        is_free = not (is_taken or rfq.is_refused or rfq.is_retired or rfq.is_forgotten)
+        if is_free == rfq.is_free:
+            return
+        rfq.is_free = is_free
+        free = self._lines[rfq.desk.firm, rfq.symbol].free
+        if not is_free:
+            free.remove(rfq)
+        elif not free or free[-1].serial < rfq.serial:
+            free.append(rfq)
+        else:
+            free.insert(next(place for place, other in enumerate(free) if other.serial > rfq.serial), rfq)
+
+    # First orders
+
+    def first_order(self, firm: str, link_id: bytes) -> FirstOrder | None:
+        return self._first_orders.get((firm, link_id))
+
+    def add_first_order(self, first: FirstOrder, now: Instant) -> None:
+        desk = first.desk
+        if (previous := self.first_order(desk.firm, first.link_id)) is not None:
+            self._forget_first_order(previous)
+        if len(desk.first_orders) >= desk.policy.max_holds:
+            oldest = next((other for other in desk.first_orders if not other.holders), None)
+            if oldest is not None:
+                self._forget_first_order(oldest)
+        self._first_orders[desk.firm, first.link_id] = first
+        desk.first_orders[first] = None
+        for alias in first.aliases:
+            desk.first_orders_by_id[alias] = first
+        self._check_departure(first, now)
+        self._on_change(first)
+
+    def add_alias(self, first: FirstOrder, order_id: bytes) -> None:
+        if order_id not in first.aliases:
+            if len(first.aliases) == _MAX_ALIASES:
+                # The original ID and the exchange's own come first, and never go stale.
+                first.desk.first_orders_by_id.pop(first.aliases.pop(2), None)
+            first.aliases.append(order_id)
+            first.desk.first_orders_by_id[order_id] = first
+
+    def replace_first_order(self, first: FirstOrder, order_id: bytes, now: Instant) -> None:
+        desk = first.desk
+        first.before_replace = (first.order_id, first.sent_ns, first.entered_by_ns)
+        first.order_id, first.sent_ns, first.margin_ns = order_id, now.mono_ns, desk.margin_ns
+        first.entered_by_ns = NEVER if desk.policy.rfq_ack else now.mono_ns + desk.margin_ns
+        first.is_acknowledged = False
+        self.add_alias(first, order_id)
+        self._check_departure(first, now)
+        self.changed(first, now)
+
+    def keep_first_order(self, first: FirstOrder, request_id: bytes, now: Instant) -> None:
+        """The exchange refused to cancel or replace it, so it stands as it was."""
+        if request_id == first.order_id and first.before_replace is not None:
+            first.order_id, first.sent_ns, first.entered_by_ns = first.before_replace
+            first.before_replace = None
+            if first.entered_by_ns == NEVER:
+                first.acknowledge(now.mono_ns)  # the exchange answers in order
+            first.is_acknowledged = True
+        else:
+            first.is_withdrawn = False
+        self.changed(first, now)
+
+    def _forget_first_order(self, first: FirstOrder) -> None:
+        desk = first.desk
+        first.is_forgotten = True
+        del self._first_orders[desk.firm, first.link_id]
+        del desk.first_orders[first]
+        for alias in first.aliases:
+            if desk.first_orders_by_id.get(alias) is first:
+                del desk.first_orders_by_id[alias]
+        self._on_change(first)
+
+    # Either
+
+    def _check_departure(self, basis: Basis, now: Instant) -> None:
+        """With no acknowledgement to come, a wait can count only from when the message really leaves."""
+        if (
+            basis.sent_ns == now.mono_ns
+            and basis.entered_by_ns != NEVER
+            and not basis.desk.port.is_clear(now)
+        ):
+            basis.entered_by_ns = NEVER
+            self._delayed[basis] = None
+            self.wake_ns = min(self.wake_ns, now.mono_ns + RETRY_NS)
+
+    def tick(self, now: Instant) -> None:
+        for basis in list(self._delayed):
+            if basis.is_forgotten or basis.entered_by_ns != NEVER:
+                del self._delayed[basis]
+            elif basis.desk.port.is_clear(now):
+                del self._delayed[basis]
+                basis.entered_by_ns = now.mono_ns + basis.margin_ns
+                self.changed(basis, now)
+        self.wake_ns = now.mono_ns + 10 * RETRY_NS if self._delayed else NEVER
+
+    def resend(self, basis: Basis, now: Instant) -> None:
+        """The exchange asked for it again, so it may be entering only now."""
+        if not basis.is_acknowledged and basis.entered_by_ns != NEVER:
+            basis.entered_by_ns = now.mono_ns + basis.margin_ns
+            self.changed(basis, now)
+
+    def changed(self, basis: Basis, now: Instant) -> None:
+        """Record a change, and have the holds that it touches judged again."""
+        tickets = list(basis.holders)
+        self._record(basis)
+        if isinstance(basis, Rfq) and basis.is_free:
+            unsettled = self._lines[basis.desk.firm, basis.symbol].unsettled
+            tickets += islice(unsettled, 1 if basis.desk.policy.rfq_single_use else None)
+        for ticket in dict.fromkeys(tickets):
+            self._reconsider(ticket, now)
+
+    def reserve(self, basis: Basis, ticket: Ticket) -> None:
+        ticket.basis = basis
+        basis.holders.append(ticket)
+        if isinstance(basis, Rfq):
+            self._refile(basis)
+            if basis.entered_by_ns == NEVER:
+                self._lines[basis.desk.firm, basis.symbol].unsettled[ticket] = None
+
+    def release(self, ticket: Ticket) -> None:
+        """Undo a reservation. The ticket goes on naming its basis."""
+        basis = ticket.basis
+        if basis is not None and ticket in basis.holders:
+            basis.holders.remove(ticket)
+            if isinstance(basis, Rfq) and not basis.is_forgotten:
+                self._refile(basis)
+                self._lines[basis.desk.firm, basis.symbol].unsettled.pop(ticket, None)
+
+    def set_used(self, basis: Basis, is_used: bool) -> None:
+        basis.is_used = is_used
+        self._record(basis)
+
+    def _record(self, basis: Basis) -> None:
+        if isinstance(basis, Rfq):
+            self._refile(basis)
+        elif isinstance(basis, FirstOrder) and basis.is_used and basis.has_ended and not basis.is_forgotten:
+            self._forget_first_order(basis)
+            return
+        self._on_change(basis)
+
+
+def seconds(duration_ns: int) -> str:
+    return f"{round(duration_ns / SECOND, 3):g} s"

@@ -1,0 +1,108 @@
+"""What the rule says of a cross whatever its timing. The checks run in the order of their reasons."""
+
+from gateway.clock import Instant
+from gateway.rules.instruments import ConflictingIdentifiers, Instrument
+from gateway.rules.reference import Reference
+from gateway.rules.rulebook import Ruling
+from gateway.rules.terms import CrossProtocol, Kind, Objection, Reason
+from gateway.rules.ticket import Form, Identifiers, Leg, Ticket
+from gateway.rules.watch import Style
+
+
+def resolve(identifiers: Identifiers, reference: Reference) -> Instrument | None:
+    """Raises ConflictingIdentifiers."""
+    instrument = reference.instruments.resolve(identifiers.symbol, identifiers.security_id)
+    if instrument is not None and instrument.kind is Kind.FUTURE and identifiers.says_option:
+        raise ConflictingIdentifiers(
+            f"{instrument.symbol} is a future, but other fields describe an option; send the option's symbol"
+        )
+    return instrument
+
+
+def screen(ticket: Ticket, reference: Reference, now: Instant) -> Objection | None:
+    """Also fills in the ticket's instrument, ruling and protocol."""
+    ticket.protocol = ticket.declared or ticket.on_wire
+    ticket.ruling = None
+    defect = ticket.defect
+    try:
+        instrument = resolve(ticket.identifiers, reference)
+    except ConflictingIdentifiers as conflict:
+        instrument, defect = None, defect or str(conflict)
+    ticket.instrument = instrument
+    if instrument is None:
+        return Objection(Reason.MALFORMED_CROSS, defect) if defect else _unknown(ticket.identifiers)
+
+    ruling = ticket.ruling = reference.rulebook.ruling(instrument, now.wall_ns)
+    if defect := defect or _find_two_protocols(ticket, ruling):
+        return Objection(Reason.MALFORMED_CROSS, defect)
+    if ticket.protocol is None:
+        ticket.protocol = CrossProtocol.C if CrossProtocol.C in ruling.permitted else CrossProtocol.R
+    return (
+        ruling.objection(ticket.protocol)
+        or _check_consent(ticket, ruling, reference)
+        or _check_sequence(ticket, instrument, reference)
+    )
+
+
+def _unknown(identifiers: Identifiers) -> Objection:
+    return Objection(
+        Reason.UNKNOWN_INSTRUMENT,
+        f"{(identifiers.name or '')[:64]} cannot be classified; check the symbol, or ask the gateway's "
+        "operator to add it to an instruments file",
+    )
+
+
+def _find_two_protocols(ticket: Ticket, ruling: Ruling) -> str | None:
+    """Where both are on offer, the exchange would run an R-Cross that the guard had passed as a C-Cross."""
+    is_mixed = ticket.declared is CrossProtocol.C and ticket.on_wire is CrossProtocol.R
+    if is_mixed and CrossProtocol.R in ruling.permitted and CrossProtocol.C in ruling.permitted:
+        return "it is declared a C-Cross but asks the exchange for an R-Cross; make the two agree"
+    return None
+
+
+def _check_consent(ticket: Ticket, ruling: Ruling, reference: Reference) -> Objection | None:
+    register = reference.consent
+    if register is None:
+        return None
+    for leg in ticket.legs:
+        if not (leg.account and register.covers(_text(leg.account), ruling.trade_date)):
+            # The order is named and its account is not, since this text is logged.
+            lack = f"has no consent on record for {ruling.trade_date}" if leg.account else "is not given"
+            return Objection(
+                Reason.NO_CONSENT,
+                f"the account of order {_text(leg.order.order_id)} {lack}; have the client's consent to "
+                "pre-execution communications recorded, then send the cross again with its account",
+            )
+    return None
+
+
+def _check_sequence(ticket: Ticket, instrument: Instrument, reference: Reference) -> Objection | None:
+    if ticket.protocol not in (CrossProtocol.G, CrossProtocol.A):
+        return None
+    legs = ticket.legs
+    problem = None
+    if len(legs) == 2 and legs[0].order.buys == legs[1].order.buys:
+        problem = "the linked orders are on the same side; send one buy and one sell"
+    elif len(legs) == 2 and not _is_same_instrument(legs, instrument, reference):
+        problem = "the linked orders are in different instruments; send both in one"
+    elif ticket.protocol is CrossProtocol.G:
+        if ticket.form is Form.WORKED and not legs[0].order.rests:
+            problem = "a G-Cross's first order has to rest; send the cross as a day limit"
+    elif ticket.form is Form.SECOND and len(legs) == 1:
+        gap = f"{reference.rulebook.values.sequence_gap_ns / 1e9:g} s"
+        problem = f"no initiator's order came in the {gap} before this one; send both again, that one first"
+    elif [leg.order.style for leg in legs] != [Style.DAY_LIMIT, Style.FILL_AND_KILL][: len(legs)]:
+        problem = "an A-Cross is a day limit order and then a fill-and-kill; send both again that way"
+    return None if problem is None else Objection(Reason.BAD_SEQUENCE, problem)
+
+
+def _is_same_instrument(legs: list[Leg], instrument: Instrument, reference: Reference) -> bool:
+    try:
+        found = [resolve(leg.identifiers, reference) for leg in legs]
+    except ConflictingIdentifiers:
+        return False
+    return found == [instrument] * 2 and legs[0].identifiers.agrees_with(legs[1].identifiers)
+
+
+def _text(value: bytes) -> str:
+    return value.decode("utf-8", "backslashreplace")
