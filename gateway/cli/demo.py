@@ -1,0 +1,181 @@
+"""`crossgate demo`: simulator, gateway and scripted traders in one process, on loopback."""
+
+import asyncio
+import logging
+import signal
+import socket
+import tempfile
+from collections.abc import Coroutine
+from contextlib import AsyncExitStack, suppress
+from pathlib import Path
+from typing import Annotated, Final
+
+import typer
+import uvloop
+
+from gateway.cli.demo_screen import Screen
+from gateway.cli.demo_story import ExchangeRecord, Story, StoryError
+from gateway.cli.run import running
+from gateway.errors import InputError
+from gateway.inputs.config import Config, Listen, load_config
+from gateway.inputs.reference import load_reference
+from gateway.logs import configure_logging
+from gateway.simulator.service import Simulator, seats_of
+from gateway.simulator.trader import Trader
+from gateway.simulator.traffic import trade_for_ever
+from gateway.simulator.venue import Options
+
+_EDITION: Final = "2020-04-06"  # named, so that the story is the same on any date
+_LOOPBACK: Final = "127.0.0.1"
+_ANY_ADDRESS: Final = {"0.0.0.0": _LOOPBACK, "::": "::1"}
+_START_PATIENCE_S: Final = 10.0
+_INTERRUPTED: Final = 130
+
+# Name, firm, dialect, mode.
+_STORY_ROUTES: Final = (("desk", "ACME", "fix44", "enforce"), ("rival", "RIVAL", "fix44", "enforce"))
+_BUSY_ROUTES: Final = (
+    ("chicago", "ACME", "ilink2", "enforce"),
+    ("london", "ACME", "fix50sp2", "enforce"),
+    ("trial", "NEWCO", "fix42", "monitor"),
+)
+
+
+def demo(
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Keep running, with varied traffic, behind the web console.")
+    ] = False,
+    traffic: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="CONFIG",
+            help="Only send varied traffic, to a gateway and simulator that already run on this config.",
+        ),
+    ] = None,
+) -> None:
+    """Watch the gateway hold, pass and reject crosses. Needs no files."""
+    if serve and traffic:
+        raise InputError("--serve starts a gateway and --traffic uses one that is running; choose one")
+    if traffic:
+        config = load_config(traffic)
+        configure_logging()
+        uvloop.run(_until_signalled(_send_traffic(config)))
+        return
+    configure_logging(logging.ERROR)
+    try:
+        with tempfile.TemporaryDirectory(prefix="crossgate-demo-") as folder:
+            has_ended = uvloop.run(_until_signalled(_perform(Path(folder), serve)))
+    except StoryError as error:
+        typer.echo(f"crossgate: the demo failed: {error}", err=True)
+        raise typer.Exit(1) from None
+    if not (has_ended or serve):
+        raise typer.Exit(_INTERRUPTED)
+
+
+async def _until_signalled(work: Coroutine[None, None, None]) -> bool:
+    """False if a signal cut the work short."""
+    task = asyncio.create_task(work)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+    with suppress(asyncio.CancelledError):
+        await task
+    return not task.cancelled()
+
+
+async def _perform(folder: Path, serve: bool) -> None:
+    screen, record = Screen(), ExchangeRecord()
+    async with AsyncExitStack() as stack:
+        # The simulator needs the routes before it has a port, and the gateway needs that port.
+        config = _write_config(folder, 0, serve)
+        simulator = Simulator(load_reference(config), seats_of(config), Options(log=record.add))
+        exchange = await (await stack.enter_async_context(simulator)).listen((_LOOPBACK, 0))
+        config = _write_config(folder, exchange.port, serve)
+        gateway = await stack.enter_async_context(running(config))
+        trader, rival, *others = [
+            await stack.enter_async_context(Trader(route, gateway.fix)) for route in config.routes
+        ]
+        await _wait_for_logons(trader, rival)
+
+        screen.say("Crossgate keeps pre-arranged trades inside CME Rule 539.C.", "bold")
+        screen.say(f"Real FIX sessions, in real time, under the rule's {_EDITION} edition:")
+        screen.say()
+        screen.say(f"trader  <->  gateway {gateway.fix}  <->  simulated exchange {exchange}", indent=3)
+        story = Story(screen, load_reference(config), record, trader, rival)
+        if serve:
+            await _serve(screen, story, others, f"http://{gateway.http}/")
+        else:
+            await story.tell()
+            _say_what_next(screen)
+
+
+async def _serve(screen: Screen, story: Story, traders: list[Trader], url: str) -> None:
+    screen.say()
+    screen.say(f"Console: {url}", "bold cyan")
+    traffic = asyncio.create_task(trade_for_ever(traders))
+    try:
+        await story.tell()
+        screen.say()
+        screen.say(
+            f"{len(traders)} more desks keep trading. Watch them at {url} and press Ctrl-C to stop.", "bold"
+        )
+        await traffic
+    finally:
+        traffic.cancel()
+        await asyncio.wait([traffic])
+
+
+async def _wait_for_logons(*traders: Trader) -> None:
+    for trader in traders:
+        try:
+            await asyncio.wait_for(trader.reaches_simulator(), _START_PATIENCE_S)
+        except TimeoutError:
+            raise StoryError(f"{trader.name} did not reach the exchange: {trader.trouble}") from None
+
+
+def _say_what_next(screen: Screen) -> None:
+    screen.say()
+    screen.say("Four crosses entered lawfully, and two never left the firm. Next:", "bold")
+    for command, purpose in (
+        ("crossgate demo --serve", "the same with busy desks, behind the web console"),
+        ("crossgate rules explain ESH7", "may this be crossed, how, and after what wait"),
+        ("crossgate init", "a config for your own FIX sessions"),
+    ):
+        screen.say(f"{command:<31}{purpose}", indent=3)
+
+
+def _write_config(folder: Path, exchange_port: int, serve: bool) -> Config:
+    text = (
+        f'state_dir = "state"\nrules.edition = "{_EDITION}"\n'
+        f'listen = {{ fix = "{_LOOPBACK}:0", http = "{_LOOPBACK}:{_console_port() if serve else 0}" }}\n'
+    )
+    for name, firm, dialect, mode in _STORY_ROUTES + (_BUSY_ROUTES if serve else ()):
+        comp_id = name.upper()
+        text += (
+            f'[[route]]\nname = "{name}"\nfirm = "{firm}"\ndialect = "{dialect}"\nrules.mode = "{mode}"\n'
+            f'trader = {{ sender_comp_id = "GW", target_comp_id = "{comp_id}" }}\n'
+            f'exchange = {{ connect = "{_LOOPBACK}:{exchange_port}", sender_comp_id = "{comp_id}", '
+            'target_comp_id = "EXCH" }\n'
+        )
+    path = folder / "crossgate.toml"
+    path.write_text(text, encoding="utf-8")
+    return load_config(path)
+
+
+def _console_port() -> int:
+    """The usual port if it is free, or else any."""
+    port: int = Listen.model_fields["http"].default.port
+    try:
+        socket.create_server((_LOOPBACK, port)).close()
+    except OSError:
+        return 0
+    return port
+
+
+async def _send_traffic(config: Config) -> None:
+    host, port = config.listen.fix
+    if config.listen.tls or not port:
+        raise InputError(f"{config.path}: --traffic needs a listen.fix with a fixed port and no TLS")
+    address = _ANY_ADDRESS.get(host, host), port
+    async with AsyncExitStack() as stack:
+        await trade_for_ever(
+            [await stack.enter_async_context(Trader(route, address)) for route in config.routes]
+        )

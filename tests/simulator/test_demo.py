@@ -1,0 +1,121 @@
+import asyncio
+import json
+import re
+import subprocess
+import sys
+from datetime import datetime
+from zoneinfo import ZoneInfo
+
+import pytest
+from typer.testing import CliRunner
+
+from gateway.cli import demo
+from gateway.cli.main import app
+from gateway.clock import SECOND
+from gateway.errors import InputError
+from gateway.inputs.config import load_config
+from gateway.inputs.reference import load_reference
+from gateway.simulator import member
+from gateway.simulator.service import Simulator, seats_of
+from tests.support.quickfix_dictionary import DICTIONARIES
+from tests.support.quickfix_peer import ROOT
+from tests.support.quickfix_stage import crossgate, eventually, free_ports, route, side_by_side, write_config
+
+# Runs the demo with the wall clock set, and with no QuickFIX to import.
+AT_ANOTHER_TIME = """
+import sys, time
+sys.modules["quickfix"] = None
+from gateway.cli import demo, main
+real_ns, offset_ns = time.time_ns, int(sys.argv.pop()) - time.time_ns()
+time.time_ns = lambda: real_ns() + offset_ns
+main.main()
+"""
+
+
+@side_by_side
+def transcript(folder):
+    """Just before the grains' session opens, on a date when the rule forbade crossing them at this hour."""
+    wall_ns = int(datetime(2015, 3, 4, 8, 29, 58, tzinfo=ZoneInfo("America/Chicago")).timestamp()) * SECOND
+    command = [sys.executable, "-c", AT_ANOTHER_TIME, "demo", str(wall_ns)]
+    environment = {"PYTHONPATH": str(ROOT), "TMPDIR": str(folder), "PYTHONIOENCODING": "ascii"}
+    result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=40)
+    return result, list(folder.iterdir())
+
+
+def test_the_story_is_told_on_any_date_and_leaves_nothing_behind(transcript):
+    result, left = transcript
+    assert (result.returncode, result.stderr, left) == (0, "", [])
+    verdicts = re.findall(r"gateway +([A-Z]+(?: with \w+)?)", result.stdout)
+    assert verdicts == [
+        *["HELD", "RELEASED", "FORWARDED", "HELD", "RELEASED", "HELD", "RELEASED"],
+        *["REJECTED with NO_RFQ", "REJECTED with PROTOCOL_INELIGIBLE"],
+    ]
+    assert "fills the buyer: 100 at 7 (BPM allocation) and 400 at 7" in result.stdout
+    assert "3... 2... 1..." in result.stdout
+    assert "\x1b" not in result.stdout
+
+
+def test_the_demo_fails_if_the_gateway_lets_the_early_cross_through(monkeypatch):
+    monkeypatch.setattr(demo, "configure_logging", lambda *_: None)
+    monkeypatch.setattr(demo, "_STORY_ROUTES", tuple((*it[:3], "monitor") for it in demo._STORY_ROUTES))
+    result = CliRunner().invoke(app, ["demo"])
+    assert result.exit_code == 1
+    assert "the demo failed: the cross was not held" in result.output
+
+
+EVERY_OUTCOME = {
+    *[(verdict, None) for verdict in ("forwarded", "released", "cancelled", "compliant")],
+    *[("held", "TOO_EARLY"), ("violation", "TOO_EARLY")],
+    *[("rejected", "NO_RFQ"), ("rejected", "PROTOCOL_INELIGIBLE")],
+    *[("alert", "UNDECLARED_CROSS"), ("alert", "TRADED_AHEAD")],
+}
+
+
+@side_by_side
+def traffic(folder):
+    fix_port, exchange_port = free_ports(2)
+    routes = [
+        route(name, name, exchange_port, 'rules.mode = "monitor"' * (name == "fix42"))
+        for name in DICTIONARIES
+    ]
+    config = write_config(folder, fix_port, 0, *routes)
+
+    def decisions():
+        events = map(json.loads, (folder / "run.err").read_text().split("\n")[:-1])
+        return [event for event in events if event["event"] == "decision"]
+
+    def is_varied():
+        released = {it["protocol"] for it in decisions() if it["verdict"] == "released"}
+        return (
+            released == set("RGA") and {(it["verdict"], it["reason"]) for it in decisions()} >= EVERY_OUTCOME
+        )
+
+    with (
+        crossgate(folder, "demo", "--traffic", config) as sender,
+        crossgate(folder, "run", "--config", config),
+        crossgate(folder, "simulate", "--config", config, "--log", folder / "exchange.log"),
+    ):
+        eventually(is_varied, "full set of verdicts")
+    return sender.returncode, decisions(), (folder / "exchange.log").read_text()
+
+
+def test_traffic_brings_every_verdict_on_every_dialect(traffic):
+    status, decisions, log = traffic
+    assert status == 0
+    assert {it["route"] for it in decisions} == set(DICTIONARIES)
+    assert "UNKNOWN_INSTRUMENT" not in {it["reason"] for it in decisions}
+    assert "\x0135=F\x01" in log
+    assert "\x0135=3\x01" not in log
+
+
+async def test_traffic_sends_no_order_to_an_exchange_that_is_not_the_simulator(tmp_path, monkeypatch):
+    monkeypatch.setattr(member, "NO_SUCH_ORDER", "Unknown order")
+    fix_port, exchange_port = free_ports(2)
+    config = load_config(write_config(tmp_path, fix_port, 0, route("DESK", "fix44", exchange_port)))
+    log = []
+    simulator = Simulator(load_reference(config), seats_of(config), demo.Options(log=log.append))
+    async with simulator, demo.running(config):
+        await simulator.listen(("127.0.0.1", exchange_port))
+        with pytest.raises(InputError, match="route DESK leads to an exchange that is not"):
+            await asyncio.wait_for(demo._send_traffic(config), 20)
+    assert set(re.findall(rb"\x0135=(\w)", b"".join(log))) == {b"A", b"H", b"8", b"5"}
