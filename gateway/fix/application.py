@@ -20,4 +20,4 @@ class Application(Protocol):
         """The numbers started again, so the peer can no longer ask for these."""
 
     def may_resend(self, sent: Sent, message: Message, now: Instant) -> bool:
-        """False puts a gap fill in the message's place."""
+        """False puts a gap fill in the message's place. One that held a secret gets a gap fill anyway."""

@@ -146,10 +146,11 @@ class Outbox:
             if sent.seq > resend.end:
                 break
             message = parse(sent.raw)
-            is_wanted = _can_be_resent(message) and application.may_resend(sent, message, now)
+            is_wanted = message.msg_type not in _NEVER_RESENT and application.may_resend(sent, message, now)
             if self._resend is not resend:  # the application has ended the session
                 return
-            if is_wanted:
+            # A stored message has its secrets masked, and a wrong password is worse than none.
+            if is_wanted and not message.layout.has_secrets:
                 self._fill_gap(resend, sent.seq, now)
                 first_sent = message.get(tags.SENDING_TIME)
                 self._put_copy(message.msg_type, sent.seq, first_sent, message.payload(), now)
@@ -213,11 +214,6 @@ class Outbox:
         if settings.last_msg_seq_num_processed:
             payload = b"369=%d\x01%b" % (self._numbers.next_in - 1, payload)
         return frame(self._begin_string, b"35=%b\x0134=%d\x01%b%b" % (msg_type, seq, self._identity, payload))
-
-
-def _can_be_resent(message: Message) -> bool:
-    # A stored message has its secrets masked, and a wrong password is worse than none.
-    return message.msg_type not in _NEVER_RESENT and not message.layout.has_secrets
 
 
 def _msg_type_of(raw: bytes) -> bytes:

@@ -140,7 +140,7 @@ class Link:
 
     def _kernel_unsent_bytes(self) -> int:
         if sys.platform == "linux":
-            with contextlib.suppress(OSError):
+            with contextlib.suppress(OSError, ValueError):
                 answer = fcntl.ioctl(self._socket().fileno(), _SIOCOUTQNSD, bytes(4))
                 return int.from_bytes(answer, sys.byteorder)
         return 0

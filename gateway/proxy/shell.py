@@ -36,7 +36,7 @@ class Shell:
         self.after_step: Callable[[Instant, bool], None] | None = None
         self._loop = asyncio.get_running_loop()
         self._links: set[Link] = set()
-        self._servers: list[asyncio.Server] = []
+        self._servers: list[Any] = []  # uvloop's only resemble asyncio's, and compiled code checks types
         self._diallers: list[asyncio.Task[None]] = []
         self._timer: Any = None
         self._timer_ns = NEVER  # never later than the engine's wake_ns
@@ -48,13 +48,14 @@ class Shell:
         timeout_s = self.engine.limits.logon_timeout_ns / SECOND
         options: dict[str, Any] = {"ssl": tls, "ssl_handshake_timeout": timeout_s} if tls else {}
         try:
-            server = await self._loop.create_server(
+            server: Any = await self._loop.create_server(
                 lambda: Link(self, None).as_protocol(), *address, backlog=1024, **options
             )
         except OSError as error:
             raise cannot_listen(address, error) from None
         self._servers.append(server)
-        return Address(*server.sockets[0].getsockname()[:2])
+        bound = server.sockets[0].getsockname()
+        return Address(bound[0], bound[1])
 
     def dial(
         self,

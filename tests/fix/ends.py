@@ -70,6 +70,7 @@ class Recorder:
         self.messages = []
         self.calls = []
         self.undelivered = []
+        self.asked_about = []
         self.withheld = set()  # numbers that it will not have resent
 
     @property
@@ -90,6 +91,7 @@ class Recorder:
         self.undelivered += undelivered
 
     def may_resend(self, sent, message, now):
+        self.asked_about.append(sent.seq)
         return sent.seq not in self.withheld
 
 

@@ -9,13 +9,16 @@ from gateway.fix.store import MemoryStore, StoreError
 from tests.fix.ends import Cable, End, Recorder
 
 
-class WatchedStore(MemoryStore):
-    reads = 0
-    is_broken = False
+class WatchedStore:
+    def __init__(self):
+        self._store = MemoryStore()
+        self.numbers, self.record = self._store.numbers, self._store.record
+        self.reads = 0
+        self.is_broken = False
 
     def read(self, name, epoch, begin):
         self.reads += 1
-        return super().read(name, epoch, begin)
+        return self._store.read(name, epoch, begin)
 
     def commit(self, now):
         if self.is_broken:
@@ -58,6 +61,7 @@ def test_a_password_is_forwarded_but_neither_stored_nor_resent():
     exchange.hear("35=2|34=2|7=2|16=0")
     assert exchange.said() == ["35=BE|34=2|553=me|554=hunter2", "35=4|34=2|43=Y|122=*|36=3|123=Y"]
     assert [b"hunter2" in sent.raw for sent in trader.store.read("EXCH", 0, 2)] == [False]
+    assert exchange.app.asked_about == [2]  # so that it can tell the trader
 
 
 def test_write_last_orders_the_outputs_of_a_step():
