@@ -98,7 +98,9 @@ async def _perform(folder: Path, serve: bool) -> None:
         screen.say("Crossgate keeps pre-arranged trades inside CME Rule 539.C.", "bold")
         screen.say(f"Real FIX sessions, in real time, under the rule's {_EDITION} edition:")
         screen.say()
-        screen.say(f"trader  <->  gateway {gateway.fix}  <->  simulated exchange {exchange}", indent=3)
+        screen.say(f"trader <-> gateway {gateway.fix} <-> simulated exchange {exchange}", indent=3)
+        screen.say()
+        screen.say("An RFQ is a request for quote. An RFC, a request for cross, holds both orders.", "dim")
         story = Story(screen, load_reference(config), record, trader, rival)
         if serve:
             await _serve(screen, story, others, f"http://{gateway.http}/")
@@ -135,7 +137,7 @@ def _say_what_next(screen: Screen) -> None:
     screen.say()
     screen.say("Four crosses entered lawfully, and two never left the firm. Next:", "bold")
     for command, purpose in (
-        ("crossgate demo --serve", "the same with busy desks, behind the web console"),
+        ("crossgate demo --serve", "busy desks, behind the web console"),
         ("crossgate rules explain ESH7", "may this be crossed, how, and after what wait"),
         ("crossgate init", "a config for your own FIX sessions"),
     ):

@@ -181,7 +181,7 @@ class Story:
             ):
                 await asyncio.sleep(early_ns / SECOND + 0.05)
         name = self._trader.rfq(symbol)
-        self._screen.line("trader", f"sends an RFQ (request for quote) in {symbol}")
+        self._screen.line("trader", f"sends an RFQ in {symbol}")
         accepted = await self._hear(self._trader, {tags.QUOTE_REQ_ID: name, tags.QUOTE_STATUS: "0"})
         self._say("exchange", accepted, "accepts the RFQ")
         return self._record.entry(tags.QUOTE_REQ_ID, name)
@@ -192,7 +192,7 @@ class Story:
         what = (
             f"as {'an' if protocol is CrossProtocol.A else 'a'} {protocol.label}"
             if protocol
-            else "in one RFC (request for cross)"
+            else "in one RFC"
         )
         self._screen.line("trader", f"crosses {quantity} {symbol} at {price}, {what}")
         return self._trader.cross(symbol, quantity, price, protocol)
