@@ -12,7 +12,7 @@ from gateway.clock import MILLISECOND, NEVER, Instant
 from gateway.fix import msgtypes, tags
 from gateway.fix.application import Application
 from gateway.fix.codec import SOH, frame
-from gateway.fix.message import Message, join, parse
+from gateway.fix.message import join, parse
 from gateway.fix.settings import SessionSettings
 from gateway.fix.store import Numbers, Sent, Store, Traffic
 from gateway.fix.timestamps import format_timestamp
