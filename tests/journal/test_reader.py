@@ -38,6 +38,21 @@ def test_records_come_in_order_from_any_position(disk):
     assert next(iter(read(disk, 8))).routes == ROUTES
 
 
+def test_a_reader_can_take_up_the_state_at_any_segment():
+    disk = MemoryDisk()
+    run = Run(disk, clock_id="a")
+    run.journal.set_fact("halt", b"1")
+    run.steps(1).close()
+    Run(disk, clock_id="b")
+    assert [(it.clock_id, it.facts, it.all_facts) for it in read(disk)] == [
+        ("a", {}, None),
+        ("a", {}, {}),
+        ("a", {"halt": b"1"}, None),
+        ("b", {}, None),
+        ("b", {}, {"halt": b"1"}),
+    ]
+
+
 def test_event_ids_differ_even_where_a_lost_record_had_the_same_number():
     disk, ids = MemoryDisk(), []
     Run(disk, fsync=True).steps(1).close()

@@ -109,7 +109,8 @@ class Snapshot(_Section, tag=5):
 
     identity: str
     is_start: bool
-    clock_id: str
+    clock_id: str  # of this run, and so of its records' monotonic times
+    facts_clock_id: str
     routes: Routes
     sessions: list[SessionNamed]
 

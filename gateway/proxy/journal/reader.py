@@ -10,6 +10,7 @@ from gateway.errors import InputError
 from gateway.proxy.journal.disk import Disk, Folder, describe
 from gateway.proxy.journal.format import (
     MAGIC,
+    AllFacts,
     DamageError,
     EventSection,
     FactChange,
@@ -34,12 +35,14 @@ class Record:
 
     number: int
     wall_ns: int
-    mono_ns: int  # comparable only within one run
+    mono_ns: int
+    clock_id: str  # monotonic times can be compared only on one clock
     is_start: bool  # the first record of a run
     routes: Routes
     traffic: list[SessionTraffic]  # in the order recorded; a session may appear more than once
     events: list[Event]
     facts: dict[str, bytes | None]  # those that changed; None for one deleted
+    all_facts: dict[str, bytes] | None  # in the second record of each segment
     path: Path
     offset: int
 
@@ -76,7 +79,6 @@ class Reader:
         only = SEGMENT_NAME.fullmatch(path.name)
         self._disk = disk or Folder(path.parent if only else path)
         self._is_one_segment = only is not None
-        self._routes: Routes = {}
         self._frames: Iterator[Frame] = iter(())
         try:
             self._head = self._read_head()
@@ -125,7 +127,7 @@ class Reader:
         frames = cursor.read()
         snapshot = cursor.sections(frames[0])[0]
         assert isinstance(snapshot, Snapshot)
-        self.identity, self._routes = snapshot.identity, snapshot.routes
+        self.identity, self._snapshot = snapshot.identity, snapshot
         self.skipped += max(0, segment - 1 - self.last)
         self.segments_read += 1
         self._frames = iter(frames)
@@ -178,7 +180,7 @@ class Reader:
         return True
 
     def _decode(self, frame: Frame) -> Record:
-        is_start = False
+        all_facts: dict[str, bytes] | None = None
         traffic: list[SessionTraffic] = []
         events: list[Event] = []
         facts: dict[str, bytes | None] = {}
@@ -191,20 +193,21 @@ class Reader:
                 events.append(Event(event_id, section.kind, self._event_body(frame, section)))
             elif isinstance(section, FactChange):
                 facts[section.key] = section.value
-            elif isinstance(section, Snapshot):
-                is_start = section.is_start
-        number, wall_ns, mono_ns, offset, _ = frame
+            elif isinstance(section, AllFacts):
+                all_facts = section.facts
         return Record(
-            number,
-            wall_ns,
-            mono_ns,
-            is_start,
-            self._routes,
-            traffic,
-            events,
-            facts,
-            self._cursor.path,
-            offset,
+            number=frame.number,
+            wall_ns=frame.wall_ns,
+            mono_ns=frame.mono_ns,
+            clock_id=self._snapshot.clock_id,
+            is_start=self._snapshot.is_start and frame.number == self._cursor.segment,
+            routes=self._snapshot.routes,
+            traffic=traffic,
+            events=events,
+            facts=facts,
+            all_facts=all_facts,
+            path=self._cursor.path,
+            offset=frame.offset,
         )
 
     def _event_body(self, frame: Frame, section: EventSection) -> dict[str, Any]:

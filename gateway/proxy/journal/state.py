@@ -62,7 +62,7 @@ class SessionState:
 class State:
     def __init__(self) -> None:
         self.identity = ""
-        self.clock_id = ""
+        self.facts_clock_id = ""
         self.sessions: dict[str, SessionState] = {}
         self.facts: dict[str, bytes] = {}
 
@@ -77,13 +77,13 @@ class State:
         elif isinstance(section, SessionNamed):
             self.sessions[section.name] = SessionState(section.session_id, section.counts)
         elif isinstance(section, ClockChange):
-            self.clock_id = section.clock_id
+            self.facts_clock_id = section.clock_id
         elif isinstance(section, Snapshot):
-            self.identity, self.clock_id = section.identity, section.clock_id
+            self.identity, self.facts_clock_id = section.identity, section.facts_clock_id
             self.sessions = {it.name: SessionState(it.session_id, it.counts) for it in section.sessions}
         elif isinstance(section, AllFacts):
             self.facts = section.facts
 
-    def snapshot(self, routes: Routes, is_start: bool) -> Snapshot:
+    def snapshot(self, routes: Routes, clock_id: str, is_start: bool) -> Snapshot:
         sessions = [SessionNamed(name, it.session_id, it.counts) for name, it in self.sessions.items()]
-        return Snapshot(self.identity, is_start, self.clock_id, routes, sessions)
+        return Snapshot(self.identity, is_start, clock_id, self.facts_clock_id, routes, sessions)

@@ -64,6 +64,7 @@ class Journal:
         self.on_commit: Callable[[Batch], None] | None = None  # after each write, in order
         self.on_warning: Callable[[str], None] | None = None
         self._routes = routes
+        self._clock_id = clock_id
         self._segment_bytes = segment_bytes
         self._retention_ns = retention_ns
         self._state = state = State()
@@ -76,7 +77,7 @@ class Journal:
         self._is_closed = False
         try:
             warnings = writer.recover(self._recover)
-            self.same_clock = state.clock_id == clock_id
+            self.same_clock = state.facts_clock_id == clock_id
             state.identity = state.identity or secrets.token_hex(8)
             self._begin_segment(now, is_start=True)
             writer.write_head()
@@ -85,7 +86,7 @@ class Journal:
             raise (writer.cannot_open(error) if isinstance(error, OSError) else error) from None
         if not self.same_clock:
             # Not in the snapshot: it must take effect with the facts that this run brings up to date.
-            state.clock_id = clock_id
+            state.facts_clock_id = clock_id
             self._pending.append(pack(ClockChange(clock_id)))
         for warning in warnings:
             self._warn(warning)
@@ -238,7 +239,9 @@ class Journal:
     def _begin_segment(self, now: Instant, *, is_start: bool) -> None:
         writer, state = self._writer, self._state
         first = writer.number + 1
-        snapshot = seal(writer.digest, first, now, [pack(state.snapshot(self._routes, is_start))])
+        snapshot = seal(
+            writer.digest, first, now, [pack(state.snapshot(self._routes, self._clock_id, is_start))]
+        )
         facts = seal(snapshot[-DIGEST_BYTES:], first + 1, now, [pack(AllFacts(state.facts))])
         data = b"".join([SEGMENT_HEADER.pack(MAGIC, FORMAT, writer.digest), snapshot, facts])
         writer.begin_segment(first, data, OPENING_RECORDS)
