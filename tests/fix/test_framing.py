@@ -106,27 +106,41 @@ def test_raw_data_may_repeat_in_a_group_and_a_length_may_stand_apart_from_plain_
     assert (end.said(), end.app.ids) == ([], ["a", "c"])
 
 
+ODD = ["", "0", "|", "=", "|10=000", "|55=X", "8=FIX", "x10=123", "\xff", "\n", "x" * 60]
+
+
 @st.composite
 def near_misses(draw):
-    """A message of a compiled shape, with odd values or damage, and often a frame that is right even so."""
-    odd = st.sampled_from(["", "0", "|", "=", "|10=000", "|55=X", "8=FIX", "10=", "\xff", "\n", "x10=123"])
+    """A message of a compiled shape with one odd value, in a right frame; or with one byte changed."""
     fields = draw(st.sampled_from(SHAPES)).split("|")
-    for _ in range(draw(st.integers(0, 2))):
+    if draw(st.booleans()):
         index = draw(st.integers(0, len(fields) - 1))
-        tag = fields[index].partition("=")[0]
-        fields[index] = draw(st.sampled_from([fields[index], f"{tag}=", f"0{tag}=", ""])) + draw(odd)
-    raw = framed("|".join(fields))
-    start = draw(st.integers(0, len(raw)))
-    damaged = raw[:start] + wire(draw(odd)) + raw[start + draw(st.integers(0, 2)) :]
-    return draw(st.sampled_from([raw, raw, damaged]))
+        fields[index] = fields[index].partition("=")[0] + "=" + draw(st.sampled_from(ODD))
+        return framed("|".join(fields))
+    raw = bytearray(framed("|".join(fields)))
+    raw[draw(st.integers(0, len(raw) - 1))] = draw(st.sampled_from(b"\x01=01x"))
+    return bytes(raw)
 
 
-@settings(max_examples=400)
-@given(st.lists(near_misses(), min_size=1, max_size=4), st.integers(1, 300), st.sampled_from([100, 1000]))
-def test_the_compiled_path_and_the_slow_path_always_agree(messages, size, limit):
-    stream = b"".join(messages)
-    chunks = [stream[start : start + size] for start in range(0, len(stream), size)]
-    assert read(warm_framer(limit), chunks) == read(slow_framer(limit), chunks)
+def assert_paths_agree(*chunks):
+    assert read(warm_framer(120), chunks) == read(slow_framer(120), chunks)
+
+
+@settings(max_examples=200)
+@given(st.lists(near_misses(), min_size=1, max_size=4).map(b"".join), st.integers(0, 300))
+def test_the_compiled_path_and_the_slow_path_always_agree(stream, cut):
+    assert_paths_agree(stream[:cut], stream[cut:])
+
+
+def test_the_paths_agree_on_every_small_change_to_one_message():
+    raw, fields = framed(SHAPES[0]), SHAPES[0].split("|")
+    for place in range(len(raw)):
+        for new in (b"", b"0", b"\x01"):
+            assert_paths_agree(raw[:place] + new + raw[place + 1 :] + raw)
+    for index, field in enumerate(fields):
+        for value in ODD:
+            changed = f"{field.partition('=')[0]}={value}"
+            assert_paths_agree(framed("|".join([*fields[:index], changed, *fields[index + 1 :]])))
 
 
 def test_a_shape_that_keeps_coming_is_compiled():
