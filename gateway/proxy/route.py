@@ -29,6 +29,7 @@ from gateway.rules.ticket import Form, Leg, Ticket
 
 _MAX_RECEIPTS: Final = 16_384
 _MAX_SPREAD_REQUESTS: Final = 1_024
+_PROMPT_NS: Final = 50 * MILLISECOND  # however small the margin, a step has to be journalled
 
 
 class End(Protocol):
@@ -39,6 +40,9 @@ class End(Protocol):
 
     @property
     def is_clear(self) -> bool: ...
+
+    @property
+    def is_closing_gap(self) -> bool: ...
 
     def forward(self, message: Message, now: Instant) -> int: ...
 
@@ -78,6 +82,7 @@ class Route:
         self.on_spread_request: Callable[[bytes, Legs | None], None] | None = None
         self.settled_ns = 0
         self.refused_count = 0
+        self._number = len(guard.desks)  # keeps ExecIDs apart between routes
         self._report_count = 0
         self.from_trader: FromTrader = FromTrader(self)
         self.from_exchange: FromExchange = FromExchange(self)
@@ -103,6 +108,7 @@ class Route:
             self.flights.add(_flight(seq, ticket, leg, finding, deadline_ns))
         elif leg is not None and (first := self.desk.first_orders_by_id.get(leg.order.order_id)) is not None:
             first.receipt = seq
+            self.send_promptly(now)
             self.keep_receipt(seq, msg_type, first.order_id)
             self.guard.ledger.changed(first, now)
 
@@ -110,6 +116,7 @@ class Route:
         rfq_id = writing.own_rfq_id(ticket.handle)
         payload = writing.quote_request(ticket.handle, rfq_id, self.dialect, now.wall_ns)
         seq = self.exchange.send(msgtypes.QUOTE_REQUEST, payload, now)
+        self.send_promptly(now)
         self.keep_receipt(seq, msgtypes.QUOTE_REQUEST, rfq_id)
         self.guard.note_rfq(self.desk, rfq_id, ticket.identifiers, now, receipt=seq, is_own=True)
 
@@ -138,7 +145,7 @@ class Route:
             text,
             cross_id=cross_id,
             cancel_id=cancel_id,
-            exec_id=f"XG-{now.wall_ns // MILLISECOND:x}-{self._report_count:x}",
+            exec_id=f"XG-{self._number:x}-{now.wall_ns // MILLISECOND:x}-{self._report_count:x}",
             wall_ns=now.wall_ns,
         )
         self.trader.send(msgtypes.EXECUTION_REPORT, payload, now)
@@ -171,6 +178,12 @@ class Route:
         if self.on_spread_request is not None:
             self.on_spread_request(request_id, legs)
 
+    def send_promptly(self, now: Instant) -> None:
+        """With no acknowledgement to come, a wait runs from the send, so what starts it cannot be late."""
+        desk = self.desk
+        if desk.enforces and not desk.policy.rfq_ack:
+            self.exchange.leave_by(now.mono_ns + max(desk.margin_ns * 4 // 5, _PROMPT_NS))
+
     def resend_by(self, deadline_ns: int) -> None:
         self.exchange.leave_by(self._with_grace(deadline_ns))
 
@@ -198,4 +211,5 @@ def _flight(seq: int, ticket: Ticket, leg: Leg | None, finding: Finding, deadlin
         is_worked=ticket.form is Form.WORKED,
         basis=finding.basis,
         wait_ns=finding.wait_ns,
+        is_on_this_connection=True,
     )

@@ -242,11 +242,10 @@ class Ledger:
 
     def _check_departure(self, basis: Basis, now: Instant) -> None:
         """With no acknowledgement to come, a wait can count only from when the message really leaves."""
-        if (
-            basis.sent_ns == now.mono_ns
-            and basis.entered_by_ns != NEVER
-            and not basis.desk.port.is_clear(now)
-        ):
+        if basis.desk.policy.rfq_ack or basis.is_acknowledged:
+            return
+        is_stuck = basis.sent_ns == now.mono_ns and not basis.desk.port.is_clear(now)
+        if is_stuck or basis.entered_by_ns == NEVER:
             basis.entered_by_ns = NEVER
             self._delayed[basis] = None
             self.wake_ns = min(self.wake_ns, now.mono_ns + RETRY_NS)
