@@ -20,7 +20,7 @@ class Handshake:
         self._session = session
         self._settings = session.settings
         self._numbers = session.numbers
-        self._logon_seq = 0  # of our latest Logon
+        self.logon_seq = 0  # of our latest Logon
         self._said_reset = False  # whether it had 141=Y
         self.must_ask_for_reset = False
 
@@ -44,7 +44,7 @@ class Handshake:
             session.disconnect(f"the peer refused the Logon: {why}", now)
         elif (refusal := self._find_fault(message, now)) is not None:
             session.hang_up(f"bad answer to Logon: {refusal}", now)
-        elif message.flag(tags.RESET_SEQ_NUM_FLAG) and (self._logon_seq, self._numbers.next_in) != (1, 1):
+        elif message.flag(tags.RESET_SEQ_NUM_FLAG) and (self.logon_seq, self._numbers.next_in) != (1, 1):
             self._answer(message, True, now)  # the peer wants a reset that we have not made
         elif self._numbers_fit(message, False, now):
             self._complete(message, now)
@@ -98,7 +98,7 @@ class Handshake:
         session.pulse.start(heartbeat_s * SECOND, now)
         if peer_missed_some:
             session.outbox.start_resend(peer_expects, 0)
-        elif numbers.next_out > self._logon_seq + 1:
+        elif numbers.next_out > self.logon_seq + 1:
             session.say(msgtypes.HEARTBEAT, [], now)  # shows the peer what was numbered while we waited
         if not is_in_turn:
             session.inbox.keep_for_later(message, now, is_asked_for=uses_789)
@@ -155,7 +155,7 @@ class Handshake:
                 tags.LAST_MSG_SEQ_NUM_PROCESSED: b"%d" % (numbers.next_in - 1),
             }
             body += settings.credentials(header | dict(settings.header) | dict(body))
-        self._logon_seq, self._said_reset = numbers.next_out, reset
+        self.logon_seq, self._said_reset = numbers.next_out, reset
         fields: list[tuple[int, Value]] = list(body)
         self._session.say(msgtypes.LOGON, fields, now)
         self._session.outbox.mask_last()

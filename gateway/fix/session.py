@@ -39,6 +39,7 @@ class Session:
         self.traffic = Traffic()
         self.state = State.DISCONNECTED
         self.is_up = False  # logged on, and not on the way out
+        self.is_closing_gap = False  # the latest resend began before this connection's Logon
         self.connection: Connection | None = None
         self.wake_ns = NEVER  # may be early, never late
         self.received_count = 0
@@ -217,6 +218,8 @@ class Session:
         self.notify("message rejected", f"MsgSeqNum {message.seq}: {fault}")
 
     def resend(self, begin: int, end: int, now: Instant) -> None:
+        is_widened = self.is_closing_gap and self.outbox.is_resending
+        self.is_closing_gap = is_widened or begin < self._handshake.logon_seq
         self.outbox.start_resend(begin, end)
         self._continue_resend(now)
 

@@ -23,6 +23,7 @@ class Flight:
     is_worked: bool = False
     basis: Basis | None = None  # unknown after a restart
     wait_ns: int = 0
+    is_on_this_connection: bool = False  # so the exchange may be keeping it behind a gap
 
     def objection(self, now_ns: int, is_acknowledged_venue: bool) -> Objection | None:
         """Why it may not be sent again."""

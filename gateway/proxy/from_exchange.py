@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Final
 
-from gateway.clock import Instant
+from gateway.clock import NEVER, Instant
 from gateway.dialects import writing
 from gateway.dialects.crosses import read_parts
 from gateway.dialects.requests import read_definition
@@ -20,6 +20,7 @@ from gateway.rules.terms import Objection, Reason
 if TYPE_CHECKING:
     from gateway.proxy.route import Route
 
+_LONG_AGO_NS: Final = -NEVER // 2
 _REJECTED: Final = b"8"
 _ENDED: Final = frozenset({b"2", b"3", b"4", b"8", b"C"})  # values of OrdStatus
 _PENDING: Final = frozenset({b"6", b"A", b"E"})
@@ -44,6 +45,8 @@ class FromExchange:
             self._route.settled_ns = now.mono_ns + 2 * self._desk.margin_ns if self._has_bases() else 0
 
     def on_logout(self, reason: str, now: Instant) -> None:
+        for flight in self._flights.by_seq.values():
+            flight.is_on_this_connection = False
         detail = "cancelled because the exchange session ended; send it again when the session is back"
         self._guard.cancel_holds(self._desk, None, Reason.EXCHANGE_UNAVAILABLE, detail, now)
 
@@ -185,6 +188,8 @@ class FromExchange:
 
     def may_resend(self, sent: Sent, message: Message, now: Instant) -> bool:
         desk = self._desk
+        if self._route.exchange.is_closing_gap:
+            self._mind_what_waits_behind_the_gap(now)
         if message.layout.has_secrets:
             self._withdraw(
                 sent, message, "the exchange missed this, and its password was not kept; send it again", now
@@ -194,8 +199,10 @@ class FromExchange:
             if message.msg_type == msgtypes.QUOTE_REQUEST:
                 for rfq in desk.rfqs.get(message.get(tags.QUOTE_REQ_ID) or b"", ()):
                     self._ledger.resend(rfq, now)
+                    self._route.send_promptly(now)
             elif (first := desk.first_orders_by_id.get(message.get(tags.CL_ORD_ID) or b"")) is not None:
                 self._ledger.resend(first, now)
+                self._route.send_promptly(now)
             return True
         flight = self._flights.by_seq.get(sent.seq)
         if flight is None:
@@ -206,6 +213,17 @@ class FromExchange:
         else:
             self._void(flight, message, objection, now)
         return objection is None
+
+    def _mind_what_waits_behind_the_gap(self, now: Instant) -> None:
+        """A cross sent since the Logon enters when the gap closes, whether or not it is sent again.
+
+        If that would be outside its window, only cutting the connection takes it out of the exchange's queue.
+        """
+        for flight in reversed(self._flights.by_seq.values()):
+            if not flight.is_on_this_connection:
+                break
+            is_lawful = flight.objection(now.mono_ns, self._desk.policy.rfq_ack) is None
+            self._route.resend_by(flight.deadline_ns if is_lawful else _LONG_AGO_NS)
 
     def _void(self, flight: Flight, message: Message, objection: Objection, now: Instant) -> None:
         second = self._flights.second_of(flight)

@@ -215,6 +215,7 @@ class FromTrader:
         if first is not None:
             first.receipt, order_id = seq, message.get(tags.CL_ORD_ID) or b""
             self._route.keep_receipt(seq, message.msg_type, order_id)
+            self._route.send_promptly(now)
             self._guard.ledger.replace_first_order(first, order_id, now)
 
     def _admit_replace(self, message: Message, book: Book, order: Order, now: Instant) -> bool:
@@ -280,6 +281,7 @@ class FromTrader:
         seq = self._forward(message, now)
         if rfq_id in desk.rfqs and (message.flag(tags.POSS_DUP_FLAG) or message.flag(tags.POSS_RESEND)):
             return
+        self._route.send_promptly(now)
         self._route.keep_receipt(seq, message.msg_type, rfq_id)
         for identifiers in dict.fromkeys(instruments):
             self._guard.note_rfq(desk, rfq_id, identifiers, now, source=message.source, receipt=seq)
