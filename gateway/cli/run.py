@@ -2,8 +2,8 @@
 
 import asyncio
 import signal
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Coroutine
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -12,9 +12,14 @@ import structlog
 import typer
 import uvloop
 
+from gateway.errors import InputError
 from gateway.inputs.config import Config, load_config
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
+from gateway.ops.metrics import Metrics
+from gateway.ops.mqtt import Publisher
+from gateway.ops.node import Node
+from gateway.ops.server import http_server
 from gateway.proxy.service import Service, calm_collector
 from gateway.proxy.shell import Address
 
@@ -23,15 +28,16 @@ log = structlog.get_logger()
 
 @dataclass(frozen=True)
 class Running:
+    node: Node
     service: Service
     fix: Address
-    http: Address | None
+    http: Address
 
 
 def run(
     config: Annotated[Path, typer.Option("--config", help="The gateway's config.")] = Path("crossgate.toml"),
 ) -> None:
-    """Run the gateway until SIGTERM or Ctrl-C."""
+    """Run the gateway until SIGTERM or Ctrl-C. SIGHUP reloads rules, instruments and consent."""
     loaded = load_config(config)
     configure_logging()
     uvloop.run(_serve(loaded))
@@ -39,23 +45,67 @@ def run(
 
 @asynccontextmanager
 async def running(config: Config) -> AsyncIterator[Running]:
-    reference = load_reference(config)
-    service = Service(config, reference)
-    try:
-        await service.start()
+    """All that `run` starts. HTTP comes first, so that a port in use leaves the journal untouched."""
+    node = Node(config, load_reference(config))
+    async with http_server(node) as http, serving(node, Service(config, node.reference)) as service:
         assert service.address is not None
-        yield Running(service, service.address, None)
+        yield Running(node, service, service.address, http)
+
+
+@asynccontextmanager
+async def serving(node: Node, service: Service) -> AsyncIterator[Service]:
+    """Start a Service with its watchers. They outlast it, so that they hear how its holds ended."""
+    async with AsyncExitStack() as watchers:
+        try:
+            metrics = Metrics(service)
+            publisher = Publisher(node.config, service.gateway) if node.config.mqtt else None
+            if publisher is not None:
+                metrics.registry.register(publisher)
+            node.registry.register(metrics.registry)
+            watchers.callback(node.registry.unregister, metrics.registry)
+            node.attach(service)
+            watchers.callback(node.detach)
+            await service.start()
+            await watchers.enter_async_context(_in_background("metrics", metrics.run()))
+            if publisher is not None:
+                await watchers.enter_async_context(_in_background("MQTT", publisher.run()))
+            yield service
+        finally:
+            await service.stop()
+
+
+@asynccontextmanager
+async def _in_background(name: str, work: Coroutine[None, None, None]) -> AsyncIterator[None]:
+    """A fault in it is logged at once, and does not stop the trading."""
+
+    def ended(task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()) is not None:
+            log.error("a background task failed", task=name, exc_info=error)
+
+    task = asyncio.create_task(work)
+    task.add_done_callback(ended)
+    try:
+        yield
     finally:
-        await service.stop()
+        task.cancel()
+        await asyncio.wait([task])
 
 
 async def _serve(config: Config) -> None:
-    stopping = asyncio.Event()
-    for signal_number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(signal_number, stopping.set)
-    async with running(config) as gateway:
+    loop, stopping, hung_up = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
+    loop.add_signal_handler(signal.SIGTERM, stopping.set)
+    loop.add_signal_handler(signal.SIGINT, stopping.set)
+    loop.add_signal_handler(signal.SIGHUP, hung_up.set)
+    async with running(config) as gateway, _in_background("reload", _reload_on(hung_up, gateway.node)):
         calm_collector()
-        log.warning(gateway.service.gateway.guard.reference.rulebook.amended_warning)
+        log.warning(gateway.node.reference.rulebook.amended_warning)
         log.info("gateway listening", fix=str(gateway.fix), http=str(gateway.http), routes=len(config.routes))
         await stopping.wait()
     log.info("gateway stopped")
+
+
+async def _reload_on(asked: asyncio.Event, node: Node) -> None:
+    while await asked.wait():
+        asked.clear()
+        with suppress(InputError):  # the node has logged it
+            await node.reload("SIGHUP")

@@ -1,0 +1,92 @@
+"""One running process, as its operator sees it. In a cluster, its Service comes and goes with its lease."""
+
+import asyncio
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future
+from functools import partial
+from typing import Any, Final
+
+import structlog
+from prometheus_client import CollectorRegistry
+
+from gateway.clock import read_clock
+from gateway.errors import InputError
+from gateway.inputs.config import Config
+from gateway.inputs.reference import load_reference
+from gateway.proxy import control
+from gateway.proxy.service import Service
+from gateway.rules.decision import Decision
+from gateway.rules.reference import Reference
+
+KEPT_DECISIONS: Final = 500
+
+log = structlog.get_logger()
+
+
+class Node:
+    def __init__(self, config: Config, reference: Reference) -> None:
+        self.config = config
+        self.reference = reference  # the latest that loaded well
+        self.service: Service | None = None
+        # Cheap to call. It gives at least "summary", one line for people, and "healthy".
+        self.cluster: Callable[[], Mapping[str, Any]] | None = None
+        self.registry = CollectorRegistry()  # what /metrics serves
+        self.started = read_clock()
+        self.decisions: deque[Decision] = deque(maxlen=KEPT_DECISIONS)  # oldest first
+        self.decision_count = 0
+        self.reload_error: str | None = None  # until a reload succeeds
+        self._reloading = asyncio.Lock()
+
+    def attach(self, service: Service) -> None:
+        self.service = service
+        service.on_decision.append(self._decided)
+
+    def detach(self) -> None:
+        if self.service is not None:
+            self.service.on_decision.remove(self._decided)
+            self.service = None
+
+    def change(self, body: control.Body, by: str) -> str:
+        service = self.service
+        if service is None:
+            raise control.ConflictError("this node is not serving; ask the one that is")
+        if service.gateway.engine.is_stopping:
+            raise control.ConflictError("the gateway is stopping")
+        return service.step(partial(control.perform, service.gateway, body, by))
+
+    async def reload(self, by: str) -> str:
+        """Read the rule, instrument and consent files again. If one is bad, nothing changes."""
+        async with self._reloading:
+            try:
+                reference = await _load_in_thread(self.config)
+            except InputError as error:
+                self.reload_error = str(error)
+                log.warning("reload failed: the old files stay in force", detail=str(error), by=by)
+                raise InputError(f"nothing was reloaded: {error}") from None
+            self.reference, self.reload_error = reference, None
+            if (service := self.service) is not None:
+                return service.step(partial(control.reload, service.gateway, reference, by))
+            done = control.describe_reload(reference, read_clock())
+            log.info("reload", detail=done, by=by)
+            return done
+
+    def _decided(self, decision: Decision) -> None:
+        self.decisions.append(decision)
+        self.decision_count += 1
+
+
+async def _load_in_thread(config: Config) -> Reference:
+    """A daemon, unlike an executor's threads, so that a file that never answers cannot hold up the exit."""
+    loaded: Future[Reference] = Future()
+    loaded.set_running_or_notify_cancel()
+
+    def load() -> None:
+        try:
+            loaded.set_result(load_reference(config))
+        except Exception as error:
+            loaded.set_exception(error)
+
+    threading.Thread(target=load, name="reload", daemon=True).start()
+    return await asyncio.wrap_future(loaded)
