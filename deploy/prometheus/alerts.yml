@@ -1,0 +1,203 @@
+# After a change: promtool test rules alerts.test.yml
+groups:
+  - name: crossgate-compliance
+    rules:
+      - alert: CrossgateViolation
+        expr: increase(crossgate_route_decisions_total{verdict="violation"}[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A cross that breaks Rule 539.C reached the exchange on {{ $labels.route }}.
+          action: >-
+            The route is in monitor mode, which stops nothing. Find the cross and its reason in the console,
+            tell compliance, and consider mode = "enforce".
+
+      - alert: CrossgateTradedAhead
+        expr: increase(crossgate_alerts_total{reason="TRADED_AHEAD"}[5m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: An account that is party to a held cross sent an order in its instrument on {{ $labels.route }}.
+          action: >-
+            The order was forwarded. Give compliance the order and the cross that the decision names;
+            the journal has both in full.
+
+      - alert: CrossgateUndeclaredCross
+        expr: increase(crossgate_alerts_total{reason="UNDECLARED_CROSS"}[5m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: An order on {{ $labels.route }} would meet a fresh order of the same firm.
+          action: >-
+            Independent orders may do that lawfully. Ask the desk whether the two were arranged, and if they
+            were, tell compliance.
+
+      - alert: CrossgateManyRejections
+        expr: increase(crossgate_route_decisions_total{verdict="rejected"}[10m]) > 10
+        labels: { severity: warning }
+        annotations:
+          summary: More than 10 rejections in 10 minutes on {{ $labels.route }}.
+          action: >-
+            Read the reasons in the console. UNKNOWN_INSTRUMENT calls for an instruments file; most others,
+            for a change in how the desk sends its crosses.
+
+      - alert: CrossgateNoEdition
+        expr: crossgate_rulebook_info{edition="none"} == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No edition of the rule covers today on {{ $labels.instance }}, so no cross can be judged.
+          action: Check the machine's date, then rules.edition and rules.files.
+
+      - alert: CrossgateHalted
+        expr: crossgate_halted == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Route {{ $labels.route }} has been halted for 15 minutes.
+          action: A halt outlives a restart. If it has served its purpose, run `crossgate ctl resume`.
+
+  - name: crossgate-availability
+    rules:
+      - alert: CrossgateDown
+        expr: up{job="crossgate"} == 0 or absent(up{job="crossgate"})
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: Prometheus cannot scrape the gateway {{ $labels.instance }}.
+          action: >-
+            Look at the process and the end of its log. If it has stopped, its traders are cut off and their
+            orders may still rest at the exchange.
+
+      - alert: CrossgateJournalStalled
+        expr: crossgate_journal_stalled == 1
+        labels: { severity: critical }
+        annotations:
+          summary: The journal of {{ $labels.instance }} cannot be written, so nothing is forwarded.
+          action: >-
+            Not even cancels pass. Free space on the disk of state_dir, without deleting journal segments;
+            the gateway then goes on by itself.
+
+      - alert: CrossgateJournalErrors
+        expr: increase(crossgate_journal_errors_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The journal of {{ $labels.instance }} has met errors.
+          action: The log names the file and the cause. Check the disk, then run `crossgate journal verify`.
+
+      - alert: CrossgateExchangeSessionDown
+        expr: crossgate_session_up{side="exchange"} == 0 and crossgate_session_scheduled == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: Route {{ $labels.route }} is not logged on to the exchange, so its orders are refused.
+          action: >-
+            The log says whether the connection or the Logon fails. If the exchange is closed, give the route
+            a schedule.
+
+      - alert: CrossgateSessionFlapping
+        expr: increase(crossgate_session_logouts_total[10m]) > 3
+        labels: { severity: warning }
+        annotations:
+          summary: The {{ $labels.side }} session of {{ $labels.route }} keeps dropping.
+          action: Each drop cancels the route's holds. The log gives the reason for each, under "logged out".
+
+      - alert: CrossgateSequenceGaps
+        expr: increase(crossgate_sequence_gaps_total[10m]) > 3
+        labels: { severity: warning }
+        annotations:
+          summary: Messages from the {{ $labels.side }} of {{ $labels.route }} keep going missing.
+          action: Look in the log for garbled messages, and ask the peer whether two programs share its session.
+
+      - alert: CrossgatePeerNotReading
+        expr: crossgate_session_unsent_bytes > 0
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: The {{ $labels.side }} of {{ $labels.route }} takes messages more slowly than they come.
+          action: Check the peer and the network. At limits.unsent_bytes the gateway disconnects it.
+
+  - name: crossgate-speed
+    rules:
+      - alert: CrossgateSlow
+        expr: histogram_quantile(0.99, rate(crossgate_added_latency_seconds_bucket[5m])) > 0.01
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: More than 1% of reads take {{ $labels.instance }} over 10 ms.
+          action: Check the disk, above all with journal.fsync, and whether the gateway has a core to itself.
+
+      - alert: CrossgateLateReleases
+        expr: histogram_quantile(0.99, rate(crossgate_release_lateness_seconds_bucket[10m])) > 0.1
+        labels: { severity: warning }
+        annotations:
+          summary: Holds on {{ $labels.instance }} leave over 100 ms after they are due.
+          action: >-
+            They still enter inside their windows. Look at event-loop lag, and at unsent bytes towards the
+            exchange.
+
+      - alert: CrossgateEventLoopLag
+        expr: histogram_quantile(0.99, rate(crossgate_event_loop_lag_seconds_bucket[5m])) > 0.05
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Timers on {{ $labels.instance }} fire over 50 ms late.
+          action: Look for CPU limits, swapping and busy neighbours. If its core is full, move routes to another gateway.
+
+  - name: crossgate-watchers
+    rules:
+      - alert: CrossgateMqttDisconnected
+        expr: crossgate_mqtt_connected == 0
+        for: 2m
+        labels: { severity: warning }
+        annotations:
+          summary: The gateway {{ $labels.instance }} is not connected to its MQTT broker.
+          action: Events wait in the journal. The log gives the cause, under "MQTT is not publishing".
+
+      - alert: CrossgateMqttBehind
+        expr: crossgate_mqtt_backlog_records > 100000 and crossgate_mqtt_connected == 1
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: MQTT on {{ $labels.instance }} is connected but far behind the journal.
+          action: If the backlog is not falling, check the broker, and that the machine has a core to spare.
+
+      - alert: CrossgateMqttDropped
+        expr: increase(crossgate_mqtt_dropped_records_total[1h]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Retention removed records on {{ $labels.instance }} before MQTT had read them.
+          action: Tell the subscribers that they have a gap, and raise journal.retention_days.
+
+      - alert: CrossgateLogsDropped
+        expr: increase(crossgate_logs_dropped_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The gateway {{ $labels.instance }} has dropped log lines.
+          action: Mend whatever reads its stderr. The journal still has every decision.
+
+  - name: crossgate-cluster
+    rules:
+      - alert: CrossgateClusterUnreachable
+        expr: crossgate_cluster_connected == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: The gateway {{ $labels.instance }} cannot reach NATS, so crosses that need a claim are rejected.
+          action: Restore a majority of the NATS servers, or the way to them. The gateway recovers by itself.
+
+      - alert: CrossgateNobodyServing
+        expr: max by (job, pair) (crossgate_cluster_serving) == 0
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: No gateway holds the lease for these routes, so their traders cannot log on.
+          action: Check NATS first, then each node's log for why it has not taken over.
+
+      # A gateway that never had a standby does not miss one.
+      - alert: CrossgateStandbyLost
+        expr: >-
+          max by (job, pair) (crossgate_cluster_standby_ready) == 0
+          and max by (job, pair) (max_over_time(crossgate_cluster_standby_ready[1d])) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: No standby is ready to take over.
+          action: Start the standby, or read in its log why it has not caught up.

@@ -1,0 +1,12 @@
+global:
+  scrape_interval: 5s
+  evaluation_interval: 5s
+
+rule_files:
+  - alerts.yml
+
+scrape_configs:
+  - job_name: crossgate # alerts.yml looks for this name
+    static_configs:
+      # Give a gateway and its standby one `pair` label, and each pair another: labels: { pair: chicago }
+      - targets: ["gateway:9539"]
