@@ -1,1 +1,1 @@
-"""Recorded FIX logs: reading them, judging them and reporting on them."""
+"""Recorded traffic: read it, put it through the gateway's own routes and guard, and report the decisions."""

@@ -1,0 +1,94 @@
+"""Writes the sample log: two desks trade with the simulator, with no gateway between, and not always well.
+
+    python examples/make_sample_log.py > examples/sample.log
+
+The clock is virtual, so this takes a moment and always gives the same bytes.
+"""
+
+import sys
+from collections import Counter
+
+from gateway.clock import SECOND, Instant
+from gateway.dialects.dialect import DIALECTS
+from gateway.fix.codec import frame
+from gateway.fix.timestamps import format_timestamp, parse_timestamp
+from gateway.inputs.reference import load_reference
+from gateway.simulator.line import Seat
+from gateway.simulator.venue import Options, Venue
+
+START = Instant(0, parse_timestamp(b"20190312-14:30:00"))
+OPTIONS, FUTURES = "OPTIONS", "FUTURES"
+BUY, SELL = 1, 2
+
+
+def rfq(name, symbol):
+    return f"R|131={name}|146=1|55={symbol}|38=100"
+
+
+def cross(name, symbol, price, extra=""):
+    sides = f"552=2|54=1|11={name}B|1=FUND-A|38=100|54=2|11={name}S|1=FUND-B|38=100"
+    return f"s|548={name}|549=3|550=0|{sides}|55={symbol}|60=NOW|40=2|44={price}{extra}"
+
+
+def order(name, symbol, side, price, extra=""):
+    account = "FUND-A" if side == BUY else "FUND-B"
+    return f"D|11={name}|1={account}|55={symbol}|54={side}|60=NOW|38=25|40=2|44={price}{extra}"
+
+
+def linked(name, protocol, role, symbol, price):
+    """The initiator buys."""
+    time_in_force = 3 if (protocol, role) == ("A", 2) else 0
+    tags = f"|59={time_in_force}|20539={protocol}|20540={name}|20541={role}"
+    return order(f"{name}-{role}", symbol, role, price, tags)
+
+
+SCRIPT = [
+    # Each protocol, done properly.
+    (4.112, OPTIONS, rfq("Q101", "OZCK9 C0380")),
+    (11.540, OPTIONS, cross("CORN-1", "OZCK9 C0380", "9.125")),
+    (19.207, FUTURES, linked("INDEX-1", "G", 1, "ESM9", "2794.25")),
+    (25.381, FUTURES, linked("INDEX-1", "G", 2, "ESM9", "2794.25")),
+    # Too soon: crude options wait 15 s.
+    (31.025, OPTIONS, rfq("Q102", "LOK9 C5800")),
+    (40.268, OPTIONS, cross("CRUDE-1", "LOK9 C5800", "1.87")),
+    (47.730, OPTIONS, cross("NOTE-1", "OZNM9 C1230", "0.515625")),
+    (55.404, FUTURES, rfq("Q103", "NGK9")),
+    (63.918, FUTURES, linked("GAS-1", "A", 1, "NGK9", "2.791")),
+    (63.921, FUTURES, linked("GAS-1", "A", 2, "NGK9", "2.791")),
+    # Too late; then one RFQ for two crosses; then none at all.
+    (70.650, OPTIONS, rfq("Q104", "OGM9 P1280")),
+    (104.873, OPTIONS, cross("GOLD-1", "OGM9 P1280", "11.4")),
+    (110.092, OPTIONS, rfq("Q105", "OZSK9 P0900")),
+    (118.466, OPTIONS, cross("BEANS-1", "OZSK9 P0900", "18.5")),
+    (122.739, OPTIONS, cross("BEANS-2", "OZSK9 P0900", "18.5")),
+    (131.315, OPTIONS, cross("WHEAT-1", "OZWK9 C0460", "12.25")),
+    # Index futures have no RFC.
+    (139.581, FUTURES, cross("INDEX-2", "NQM9", "7228.5")),
+    # Two ordinary orders that meet.
+    (146.044, FUTURES, order("A7731", "6EM9", BUY, "1.1372")),
+    (147.960, FUTURES, order("A7732", "6EM9", SELL, "1.1372")),
+]
+
+
+def write_log(write):
+    seats = [Seat(desk, DIALECTS["fix44"], "SIMULATOR", desk) for desk in (OPTIONS, FUTURES)]
+    engine = Venue(load_reference(None), seats, START, Options(log=write)).engine
+    connections = {seat.name: engine.accept("sample", START) for seat in seats}
+    numbers = Counter()
+    logons = [(0, desk, "A|98=0|108=600|141=Y") for desk in connections]
+    logouts = [(160, desk, "5") for desk in connections]
+    for seconds, desk, text in (*logons, *SCRIPT, *logouts):
+        now = START.after(round(seconds * SECOND))
+        while (wake_ns := engine.wake_ns) <= now.mono_ns:
+            engine.tick(START.after(wake_ns))
+            engine.collect(START.after(wake_ns))
+        numbers[desk] += 1
+        msg_type, _, body = f"{text}|".partition("|")
+        fields = f"35={msg_type}|34={numbers[desk]}|49={desk}|52=NOW|56=SIMULATOR|{body}".encode()
+        fields = fields.replace(b"NOW", format_timestamp(now.wall_ns)).replace(b"|", b"\x01")
+        engine.receive(connections[desk], frame(b"FIX.4.4", fields), now)
+        engine.collect(now)
+
+
+if __name__ == "__main__":
+    write_log(sys.stdout.buffer.write)

@@ -1,0 +1,59 @@
+"""Which messages of a log a replay needs. The rest are checked and counted, and never parsed."""
+
+import re
+from typing import Final
+
+MAX_FOLLOWED: Final = 200_000
+
+# RFQs, crosses, spread definitions, whatever refuses one of them, and the Logon that shows a session's start.
+_ABOUT_CROSSES: Final = frozenset({b"R", b"b", b"AG", b"AI", b"s", b"t", b"u", b"c", b"d", b"j", b"3", b"A"})
+# Heartbeats and their kin, market data and drop copies.
+_NEVER_NEEDED: Final = frozenset({b"0", b"1", b"2", b"4", b"W", b"X", b"n"})
+
+_DECLARED: Final = re.compile(rb"\x01(?:2054[01]=|20539=[GA])")
+_CL_ORD_ID: Final = re.compile(rb"\x0111=([^\x01]*)")
+_ORIG_CL_ORD_ID: Final = re.compile(rb"\x0141=([^\x01]*)")
+
+# The messages about an order, and where each names it.
+ORDER_TYPES: Final = {b"D": _CL_ORD_ID, b"F": _ORIG_CL_ORD_ID, b"G": _ORIG_CL_ORD_ID}
+
+
+class Selection:
+    """With `everything`, ordinary orders and their reports too. Otherwise only those of declared crosses.
+
+    Such an order is followed by its ClOrdID: its replaces and cancels, and the copy of it that a gateway sent
+    on, need carry no private tag.
+    """
+
+    def __init__(self, everything: bool) -> None:
+        self.everything = everything
+        self.types = _NEVER_NEEDED if everything else _ABOUT_CROSSES  # to leave out, or to take
+        self.marks = () if everything else (b"\x01205", b"\x0139=8\x01")  # a private tag; a rejection
+        self.followed: dict[bytes, None] = {}  # the oldest first
+        self.followed_count = 0
+
+    def wants(self, msg_type: bytes, raw: bytes) -> bool:
+        """For messages that come one at a time. The scanner does the same to a block at once."""
+        is_marked = any(mark in raw for mark in self.marks)
+        if is_marked:
+            self.follow_if_declared(raw)
+        is_followed = msg_type in ORDER_TYPES and self.is_followed(msg_type, raw)
+        return is_marked or is_followed or (msg_type in self.types) != self.everything
+
+    def is_followed(self, msg_type: bytes, raw: bytes) -> bool:
+        found = ORDER_TYPES[msg_type].search(raw)
+        if not found or found[1] not in self.followed:
+            return False
+        self._follow(raw)
+        return True
+
+    def follow_if_declared(self, raw: bytes) -> None:
+        if _DECLARED.search(raw):
+            self._follow(raw)
+
+    def _follow(self, raw: bytes) -> None:
+        for cl_ord_id in _CL_ORD_ID.findall(raw):
+            self.followed_count += cl_ord_id not in self.followed
+            self.followed[cl_ord_id] = None
+        if len(self.followed) > MAX_FOLLOWED:
+            self.followed = dict.fromkeys(list(self.followed)[MAX_FOLLOWED // 2 :])

@@ -1,0 +1,100 @@
+"""What reading found besides crosses: how many messages, and everything that was skipped or looked wrong."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Final
+
+MAX_PLACES: Final = 100  # kept for each kind of flaw; the counts go on
+MAX_WARNINGS: Final = 100
+
+
+class Flaw(StrEnum):
+    NOISE = "noise"
+    CUT_OFF = "cut_off"
+    CUT_OFF_CROSS = "cut_off_cross"
+    NO_SENDING_TIME = "no_sending_time"
+    GARBLED = "garbled"
+    NO_FIX = "no_fix"
+    DAMAGED = "damaged"
+    LOST_PACKETS = "lost_packets"
+    WRONG_LENGTH = "wrong_length"
+    WRONG_CHECKSUM = "wrong_checksum"
+
+    @property
+    def skipped(self) -> bool:
+        return self not in (Flaw.WRONG_LENGTH, Flaw.WRONG_CHECKSUM)
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self]
+
+
+_LABELS: Final = {
+    Flaw.NOISE: "Lines without FIX",
+    Flaw.CUT_OFF: "Cut-off messages",
+    Flaw.CUT_OFF_CROSS: "Cut-off RFQs and crosses",
+    Flaw.NO_SENDING_TIME: "Messages without a readable time",
+    Flaw.GARBLED: "Messages with a garbled header",
+    Flaw.NO_FIX: "Files without FIX",
+    Flaw.DAMAGED: "Files that end in damage",
+    Flaw.LOST_PACKETS: "Gaps in captured streams",
+    Flaw.WRONG_LENGTH: "Wrong BodyLength",
+    Flaw.WRONG_CHECKSUM: "Wrong CheckSum",
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Place:
+    file: str
+    line: int  # the packet in a capture, the record in a journal
+
+    def __str__(self) -> str:
+        return f"{self.file}:{self.line}"
+
+
+@dataclass(slots=True)
+class Tally:
+    files: list[str] = field(default_factory=list)
+    messages: int = 0
+    repeats: int = 0
+    flaws: Counter[Flaw] = field(default_factory=Counter)
+    places: dict[Flaw, list[Place]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    def has_room(self, flaw: Flaw) -> bool:
+        return self.flaws[flaw] < MAX_PLACES
+
+    def note(self, flaw: Flaw, file: str, line: int) -> None:
+        if self.has_room(flaw):
+            self.places.setdefault(flaw, []).append(Place(file, line))
+        self.flaws[flaw] += 1
+
+    def restore(self, flaws: Counter[Flaw]) -> None:
+        """Takes back what was noted since the counts were these."""
+        self.flaws = flaws
+        self.places = {flaw: places[: flaws[flaw]] for flaw, places in self.places.items() if flaws[flaw]}
+
+    def warn(self, text: str) -> None:
+        if text in self.warnings:
+            return
+        if len(self.warnings) < MAX_WARNINGS:
+            self.warnings.append(text)
+        else:
+            self.warnings[-1] = f"There are more warnings than the {MAX_WARNINGS - 1} shown."
+
+    @property
+    def skipped(self) -> int:
+        return sum(count for flaw, count in self.flaws.items() if flaw.skipped)
+
+    def flaws_to_json(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "flaw": flaw.value,
+                "skipped": flaw.skipped,
+                "count": self.flaws[flaw],
+                "places": [{"file": place.file, "line": place.line} for place in self.places[flaw]],
+            }
+            for flaw in Flaw
+            if flaw in self.places
+        ]
