@@ -146,7 +146,7 @@ class FromExchange:
         first = desk.first_orders_by_id.get(request_id)
         if first is not None and msg_type in _CHANGES:
             self._ledger.keep_first_order(first, request_id, now)
-        elif msg_type in (*_ENTRIES, b""):
+        elif msg_type in _ENTRIES or not msg_type:
             desk.young_orders.remove(request_id)
             if first is not None and not first.is_acknowledged:
                 first.is_refused = True

@@ -1,7 +1,7 @@
 """The whole gateway without I/O: routes, guard, engine and journal. A shell, or a test, drives `engine`."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, Final
 
 from gateway.clock import MILLISECOND, SECOND, Instant, rfc3339
@@ -64,7 +64,7 @@ def open_journal(config: settings.Config, now: Instant, clock_id: str, disk: Dis
 
 def _describe(config: settings.Config, route: settings.Route) -> dict[str, str]:
     """So that a journal can be replayed without the config that it was written under."""
-    policy = {name: str(value) for name, value in vars(policy_of(config, route)).items()}
+    policy = {name: str(value) for name, value in asdict(policy_of(config, route)).items()}
     return {"firm": route.firm, "dialect": route.dialect, "edition": config.rules.edition, **policy}
 
 
