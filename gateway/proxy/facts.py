@@ -42,6 +42,7 @@ class BasisFact(msgspec.Struct, kw_only=True, omit_defaults=True):
     is_acknowledged: bool = False
     is_refused: bool = False
     is_used: bool = False
+    shared_as: str = ""
 
 
 class RfqFact(BasisFact, kw_only=True, omit_defaults=True):

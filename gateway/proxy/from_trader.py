@@ -198,6 +198,10 @@ class FromTrader:
             self._route.refuse(message, text, now)
             return
         first = self._first_order_of(message)
+        if first is not None and now.mono_ns < first.promised_until_ns and desk.enforces:
+            text = "its second order is entering through another gateway; replace what is left a moment later"
+            self._route.refuse(message, text, now)
+            return
         if message.get(tags.SIDE) in CROSS_SIDES or (
             has_private_tags(message) and (first is None or message.get(CROSS_ROLE) == b"2")
         ):

@@ -51,7 +51,13 @@ class Service:
 
     async def start(self) -> None:
         self.shell.transmit(read_clock())
+        await self.listen()
+        self.dial()
+
+    async def listen(self) -> None:
         self.address = await self.shell.listen(self.config.listen.fix, self._server_tls)
+
+    def dial(self) -> None:
         for route in self.config.routes:
             exchange = route.exchange
             self.shell.dial(

@@ -34,6 +34,7 @@ class Shell:
         self.gate: Callable[[list[Output]], None] | None = None
         # Runs after the bytes have left, with the time at which the step began and whether it was a read.
         self.after_step: Callable[[Instant, bool], None] | None = None
+        self.is_gate_full = False  # then nothing is read, from the end of the step
         self._loop = asyncio.get_running_loop()
         self._links: set[Link] = set()
         self._servers: list[Any] = []  # uvloop's only resemble asyncio's, and compiled code checks types
@@ -113,7 +114,7 @@ class Shell:
             self.deliver(outputs)
         else:
             self.gate(outputs)
-        if self._is_paused != (engine.stall is not None):
+        if self._is_paused != (engine.stall is not None or self.is_gate_full):
             self._is_paused = not self._is_paused
             for link in list(self._links):
                 link.set_reading(not self._is_paused)

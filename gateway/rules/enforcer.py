@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Final
 
 from gateway.clock import NEVER, Instant, rfc3339
+from gateway.rules.claims import PATIENCE_NS, REFUSALS, Answer, Claims
 from gateway.rules.decision import Decision, Verdict
 from gateway.rules.desk import Halt
 from gateway.rules.holds import Holds
@@ -29,6 +30,7 @@ class Enforcer:
         self, reference: Reference, ledger: Ledger, holds: Holds, emit: Callable[[Decision], None]
     ) -> None:
         self.reference = reference
+        self.claims: Claims | None = None  # only in a cluster
         self._ledger = ledger
         self._holds = holds
         self._emit = emit
@@ -125,7 +127,12 @@ class Enforcer:
                 return
             ticket.basis, ticket.may_wait = self.enter_first_order(ticket, now), True
         finding = self._judge(ticket, now)
-        if is_new and self._should_request_quote(ticket, finding):
+        is_fresh = not (ticket.is_announced or ticket.may_wait)
+        claims = self.claims
+        may_be_elsewhere = claims is not None and is_fresh and _lacks_basis(finding)
+        if claims and may_be_elsewhere and not self._is_agreed(ticket, claims.is_current(ticket), None, now):
+            return
+        if is_fresh and self._should_request_quote(ticket, finding):
             if not self._has_room(ticket, now):
                 return
             ticket.desk.port.request_quote(ticket, now)
@@ -135,6 +142,13 @@ class Enforcer:
         ticket.basis = finding.basis
         objection = finding.objection
         may_wait = ticket.may_wait or ticket.is_announced or ticket.desk.policy.early == "hold"
+        goes_on = objection is None or (finding.wake_ns is not None and may_wait)
+        if (
+            claims
+            and goes_on
+            and not self._is_agreed(ticket, claims.claim(ticket, finding, now), finding, now)
+        ):
+            return
         if objection is None and self._is_clear(ticket, now):
             self._let_in(ticket, finding, now)
         elif objection is None:
@@ -146,6 +160,21 @@ class Enforcer:
 
     def _judge(self, ticket: Ticket, now: Instant) -> Finding:
         return Judge(ticket, self._ledger, self.reference, now).find()
+
+    def _is_agreed(self, ticket: Ticket, answer: Answer, finding: Finding | None, now: Instant) -> bool:
+        """If the cluster has not said yes, the ticket is rejected, or waits with no word to the trader."""
+        if answer is Answer.YES:
+            ticket.answer_by_ns = NEVER
+            return True
+        ticket.answer_by_ns = min(ticket.answer_by_ns, now.mono_ns + PATIENCE_NS)
+        if answer is not Answer.PENDING or now.mono_ns >= ticket.answer_by_ns:
+            self.reject(ticket, REFUSALS.get(answer, REFUSALS[Answer.UNAVAILABLE]), now, finding)
+        elif self._has_room(ticket, now):
+            if finding is not None and finding.basis is not None:
+                self._ledger.reserve(finding.basis, ticket)
+            ticket.due_ns = max(finding.opens_ns if finding else 0, ticket.arrived_ns)
+            self._holds.keep(ticket, ticket.answer_by_ns)
+        return False
 
     def _should_request_quote(self, ticket: Ticket, finding: Finding) -> bool:
         desk, objection = ticket.desk, finding.objection
@@ -219,6 +248,13 @@ class Enforcer:
 LINK_IN_USE: Final = Objection(
     Reason.BAD_SEQUENCE, "another initiator's order already has this link ID; give each cross its own"
 )
+
+
+def _lacks_basis(finding: Finding) -> bool:
+    if finding.objection is None or finding.wake_ns is not None:
+        return False
+    reason = finding.objection.reason
+    return reason in _NEEDS_AN_RFQ or (reason is Reason.NO_FIRST_ORDER and finding.basis is None)
 
 
 def lone_first_order(gap_ns: int) -> Objection:

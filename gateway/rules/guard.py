@@ -106,6 +106,9 @@ class Guard:
     def reconsider(self, ticket: Ticket, now: Instant) -> None:
         if ticket not in self.holds:
             return
+        if ticket.form is Form.SECOND and ticket.basis is None:  # its first order may be another gateway's
+            self.holds.remove(ticket)
+            ticket = self._pair(ticket, now)
         if ticket.unsent:
             self.enforcer.settle(ticket, now)
             self._watch_legs(ticket)

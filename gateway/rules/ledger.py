@@ -28,6 +28,7 @@ class Basis:
         self.identifiers = identifiers
         self.source = source
         self.receipt = 0  # the number under which the desk sent it
+        self.shared_as = ""  # its name in a cluster
         self.sent_ns = now_ns
         self.margin_ns = desk.margin_ns
         self.entered_by_ns = NEVER if desk.policy.rfq_ack else now_ns + desk.margin_ns
@@ -72,6 +73,7 @@ class FirstOrder(Basis):
         self.aliases = [self.order_id]
         self.is_withdrawn = False  # a cancel is on its way
         self.has_ended = False
+        self.promised_until_ns = 0  # another gateway's second order may be on its way until then
         self.before_replace: tuple[bytes, int, int] | None = None
 
 
@@ -94,7 +96,9 @@ class Ledger:
         self._rfqs: deque[Rfq] = deque()
         self._first_orders: dict[tuple[str, bytes], FirstOrder] = {}
         self._serial = 0
-        self._delayed: dict[Basis, None] = {}
+        self._delayed: dict[Basis, int] = {}  # since when
+        # In a cluster, output can wait for replication. This gives the time of the oldest that does.
+        self.unreplicated_since: Callable[[], int] | None = None
         self.wake_ns = NEVER
 
     # RFQs
@@ -244,17 +248,24 @@ class Ledger:
         """With no acknowledgement to come, a wait can count only from when the message really leaves."""
         if basis.desk.policy.rfq_ack or basis.is_acknowledged:
             return
-        is_stuck = basis.sent_ns == now.mono_ns and not basis.desk.port.is_clear(now)
+        is_stuck = basis.sent_ns == now.mono_ns and not self._has_left(basis, now.mono_ns, now)
         if is_stuck or basis.entered_by_ns == NEVER:
-            basis.entered_by_ns = NEVER
-            self._delayed[basis] = None
-            self.wake_ns = min(self.wake_ns, now.mono_ns + RETRY_NS)
+            self._delay(basis, now)
+
+    def _has_left(self, basis: Basis, written_ns: int, now: Instant) -> bool:
+        is_replicated = self.unreplicated_since is None or self.unreplicated_since() > written_ns
+        return is_replicated and basis.desk.port.is_clear(now)
+
+    def _delay(self, basis: Basis, now: Instant) -> None:
+        basis.entered_by_ns = NEVER
+        self._delayed[basis] = now.mono_ns
+        self.wake_ns = min(self.wake_ns, now.mono_ns + RETRY_NS)
 
     def tick(self, now: Instant) -> None:
-        for basis in list(self._delayed):
+        for basis, since_ns in list(self._delayed.items()):
             if basis.is_forgotten or basis.entered_by_ns != NEVER:
                 del self._delayed[basis]
-            elif basis.desk.port.is_clear(now):
+            elif self._has_left(basis, since_ns, now):
                 del self._delayed[basis]
                 basis.entered_by_ns = now.mono_ns + basis.margin_ns
                 self.changed(basis, now)
@@ -262,8 +273,10 @@ class Ledger:
 
     def resend(self, basis: Basis, now: Instant) -> None:
         """The exchange asked for it again, so it may be entering only now."""
-        if not basis.is_acknowledged and basis.entered_by_ns != NEVER:
+        if not basis.is_acknowledged and (basis.entered_by_ns != NEVER or basis in self._delayed):
             basis.entered_by_ns = now.mono_ns + basis.margin_ns
+            if self.unreplicated_since is not None or basis in self._delayed:
+                self._delay(basis, now)
             self.changed(basis, now)
 
     def changed(self, basis: Basis, now: Instant) -> None:

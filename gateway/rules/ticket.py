@@ -81,6 +81,7 @@ class Ticket:
     arrived_ns: int = 0
     due_ns: int = NEVER  # when it is to enter, as far as is known
     wake_ns: int = NEVER
+    answer_by_ns: int = NEVER  # how long it will wait for the cluster
     is_announced: bool = False  # the trader has been told that it is held
     may_wait: bool = False  # the wait is of the gateway's making, so `early = "reject"` does not apply
 
