@@ -4,17 +4,19 @@ import asyncio
 from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import accumulate
+from time import monotonic_ns
 from typing import Final
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 from prometheus_client.samples import Sample
 from prometheus_client.utils import floatToGoString
 
-from gateway.clock import SECOND
+from gateway.clock import MILLISECOND, SECOND
 
 CONTENT_TYPE: Final = "text/plain; version=0.0.4; charset=utf-8"
 PREFIX: Final = "crossgate_"
 _SLICE_SAMPLES: Final = 16
+_LONGEST_TURN_NS: Final = MILLISECOND // 2
 
 Labels = dict[str, str]
 Rows = Iterable[tuple[Labels, float]]
@@ -84,10 +86,21 @@ async def render(registry: CollectorRegistry) -> bytes:
     Each family is read in one go, so a histogram always adds up.
     """
     parts = []
+    until_ns = 0
     for metric in registry.collect():
         for start in range(0, len(metric.samples), _SLICE_SAMPLES):
-            await asyncio.sleep(0)
+            until_ns = await _give_way(until_ns)
             text = generate_latest(_Slice(metric, start))
             parts.append(text.split(b"\n", 2)[2] if start else text)  # HELP and TYPE stand once
-        await asyncio.sleep(0)
+        until_ns = await _give_way(until_ns)
     return b"".join(parts)
+
+
+async def _give_way(until_ns: int) -> int:
+    """Returns when to give way next. A busy loop's turns are few, so there the page takes a tenth of each."""
+    began_ns = monotonic_ns()
+    if began_ns < until_ns:
+        return until_ns
+    await asyncio.sleep(0)
+    now_ns = monotonic_ns()
+    return now_ns + min((now_ns - began_ns) // 10, _LONGEST_TURN_NS)

@@ -35,11 +35,6 @@ _CLIENT_ID_LENGTH: Final = 23  # the longest that every broker must accept
 log = structlog.get_logger()
 
 
-class _Position(msgspec.Struct):
-    format: int
-    after: int = 0
-
-
 class Publisher:
     """Make it before the service starts, and cancel `run` after it has stopped. It is a metrics collector."""
 
@@ -157,14 +152,14 @@ class Publisher:
         saved = self._journal.facts.get(_FACT)
         if saved is None:
             return self._journal.last
-        position = msgspec.json.decode(saved, type=_Position)
-        if position.format > _FORMAT:
+        position = msgspec.json.decode(saved)
+        if position["format"] > _FORMAT:
             raise InputError(
-                f"the MQTT position in {self._folder} is in format {position.format}, and "
+                f"the MQTT position in {self._folder} is in format {position['format']}, and "
                 f"this Crossgate reads up to format {_FORMAT}. Use the release that wrote it, or a later one."
             )
-        return position.after
+        return int(position["after"])
 
     def _save(self) -> None:
         self._saved = self._after
-        self._journal.set_fact(_FACT, msgspec.json.encode(_Position(_FORMAT, self._after)))
+        self._journal.set_fact(_FACT, msgspec.json.encode({"format": _FORMAT, "after": self._after}))
