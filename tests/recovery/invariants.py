@@ -94,7 +94,7 @@ class History:
         """Crosses are known by what the trader declared, since the exchange is not told."""
         entered_ns = {name: message.time_ns for message in self.entered for name in message.ids}
         crosses = defaultdict(list)
-        for message in self.asked:
+        for message in sorted(self.asked, key=lambda it: it[20541] == "2"):
             if message[35] == "s" or message[20540]:
                 crosses[message[548] or message[20540], message[20539] or "R", message[55]] += message.ids
         needs_rfq = []

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.clock import SECOND
 from gateway.proxy.facts import Facts
-from gateway.proxy.flights import Flight
+from gateway.proxy.from_exchange import FromExchange
 from gateway.proxy.journal import Journal
 from gateway.rules.ledger import Basis
 from tests.recovery import scripts
@@ -43,7 +43,7 @@ def one_step_late(commit):
         (Journal, "commit", one_step_late(Journal.commit), "2 times"),
         (Journal, "read", lambda *_: iter(()), "arrived 0 times"),
         (Facts, "_cancel_hold", lambda *_: None, "entered 0 times and was refused 0 times"),
-        (Flight, "objection", lambda *_: None, "outside the window"),
+        (FromExchange, "may_resend", lambda *_: True, "outside the window"),
         (
             Basis,
             "acknowledge",
