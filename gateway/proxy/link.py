@@ -33,6 +33,7 @@ class Link:
         self._loop = asyncio.get_running_loop()
         self._reason = "the connection closed"
         self._written_bytes = 0
+        self._discards = False
         self._timed: list[tuple[int, int]] = []  # yet to leave: its deadline, and where it ends in the stream
         self.closed = asyncio.Event()
         self.was_heard = False
@@ -113,9 +114,14 @@ class Link:
         """Close now, discarding even what the operating system has not sent."""
         if not self.closed.is_set():
             self._reason = reason
-            with contextlib.suppress(OSError, AttributeError):  # the socket may be gone already
-                self._socket().setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            self._discard_on_close(True)
             self._transport.abort()
+
+    def _discard_on_close(self, discards: bool) -> None:
+        if discards != self._discards:
+            self._discards = discards
+            with contextlib.suppress(OSError, AttributeError):  # the socket may be gone already
+                self._socket().setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", discards, 0))
 
     def _close(self) -> None:
         if self._timed:
@@ -131,6 +137,7 @@ class Link:
         # TLS hides a buffer and changes lengths, so there only an empty queue proves anything.
         gone_bytes = 0 if unsent_bytes and self._is_tls else self._written_bytes - unsent_bytes
         self._timed = [timed for timed in self._timed if timed[1] > gone_bytes]
+        self._discard_on_close(bool(self._timed))  # were the process killed, the kernel would send it late
         if not self._timed:
             return
         if self._shell.clock().mono_ns + _WATCH_NS > min(self._timed)[0]:

@@ -193,6 +193,20 @@ async def test_a_timed_message_stuck_in_the_kernel_is_discarded_at_its_deadline(
     assert "cross" not in acceptor.app.ids
 
 
+async def test_a_timed_message_stuck_in_the_kernel_dies_with_the_process(shelled):
+    initiator, acceptor = await joined(shelled)
+    stop_reading(acceptor)
+    send(initiator, BULK, 50)
+    send(initiator, b"11=cross\x01", deadline_ns=read_clock().mono_ns + 30 * SECOND)
+    initiator.engine.is_stopping = True
+    initiator.session.connection.handle._transport.abort()  # a bare close(), which is what SIGKILL does
+    await until(lambda: not initiator.session.is_up)
+    with contextlib.suppress(AttributeError):  # unless it has seen the reset already
+        acceptor.session.connection.handle.set_reading(True)
+    await until(lambda: not acceptor.session.is_up)
+    assert "cross" not in acceptor.app.ids
+
+
 class Alarm:
     def __init__(self, wake_ns):
         self.wake_ns = wake_ns
