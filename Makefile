@@ -4,21 +4,29 @@ VENV ?= .venv
 BENCH_VENV ?= .venv-bench
 PIP_INSTALL = -m pip install --quiet --disable-pip-version-check --constraint requirements-dev.txt
 
-.PHONY: help demo test lint format bench dev clean
+.PHONY: help demo test test-compiled lint format bench dev clean
 
 help:
-	@echo "make demo     the narrated demo"
-	@echo "make test     the tests (the first run compiles QuickFIX); ARGS goes to pytest"
-	@echo "make lint     ruff, mypy and the import rules"
-	@echo "make format   rewrite the code in the house format"
-	@echo "make bench    the relay benchmark; ARGS goes to benchmarks/run.py"
-	@echo "make clean    remove the virtual environments and build output"
+	@echo "make demo           the narrated demo"
+	@echo "make test           the tests (the first run compiles QuickFIX); ARGS goes to pytest"
+	@echo "make test-compiled  the same tests, on the modules as a wheel compiles them"
+	@echo "make lint           ruff, mypy and the import rules"
+	@echo "make format         rewrite the code in the house format"
+	@echo "make bench          the relay benchmark; ARGS goes to benchmarks/run.py"
+	@echo "make clean          remove the virtual environments and build output"
 
 demo: $(VENV)/.runtime
 	@$(VENV)/bin/crossgate demo $(ARGS)
 
 test: dev
 	$(VENV)/bin/pytest -n 2 --dist loadfile $(ARGS)
+
+# In a copy of the tree, so that compiled files never shadow the source that is being edited.
+test-compiled: dev
+	rm -rf build/compiled && mkdir -p build/compiled
+	CROSSGATE_COMPILE=1 $(VENV)/bin/python $(PIP_INSTALL) --no-deps --target build/compiled .
+	cp -r pyproject.toml README.md benchmarks config deploy docs examples fix_specs tests build/compiled
+	cd build/compiled && PYTHONPATH=$$PWD $(abspath $(VENV))/bin/pytest -n 2 --dist loadfile $(ARGS)
 
 lint: dev
 	$(VENV)/bin/ruff check .
@@ -38,7 +46,7 @@ dev: $(VENV)/.dev
 clean:
 	rm -rf .venv .venv-bench build dist
 
-$(VENV)/.runtime $(BENCH_VENV)/.runtime: pyproject.toml requirements-dev.txt
+$(VENV)/.runtime: pyproject.toml requirements-dev.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Crossgate needs Python 3.11 or newer: try make PYTHON=python3.11")'
 	@echo "Installing Crossgate in $(@D)"
 	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
@@ -53,7 +61,8 @@ $(VENV)/.dev: $(VENV)/.runtime
 		--cache-dir "$${XDG_CACHE_HOME:-$$HOME/.cache}/crossgate-pip" --requirement requirements-dev.txt
 	@touch $@
 
-$(BENCH_VENV)/.bench: $(BENCH_VENV)/.runtime
-	@echo "Installing QuickFIX, optimised for a fair comparison; it takes several minutes to compile, once"
-	@$(BENCH_VENV)/bin/python $(PIP_INSTALL) quickfix
+$(BENCH_VENV)/.bench: pyproject.toml requirements-dev.txt $(shell find gateway -name '*.py')
+	@echo "Compiling Crossgate and, once, an optimised QuickFIX; that takes several minutes"
+	@test -x $(@D)/bin/pip || $(PYTHON) -m venv $(@D)
+	@CROSSGATE_COMPILE=1 $(@D)/bin/python $(PIP_INSTALL) . quickfix simplefix
 	@touch $@

@@ -7,6 +7,8 @@ from zlib import adler32
 SOH: Final = b"\x01"
 TRAILER_BYTES: Final = 7
 TRAILERS: Final = [b"10=%03d\x01" % total for total in range(256)]
+_THREE_DIGITS: Final = [b"%03d" % value for value in range(1000)]
+_DIGITS: Final = [b"%d" % value for value in range(1000)]
 
 Value = bytes | str | int | None
 
@@ -27,8 +29,15 @@ def checksum(data: bytes) -> int:
 
 def frame(begin_string: bytes, body: bytes) -> bytes:
     """Put BeginString, BodyLength and CheckSum around fields that start with MsgType."""
-    message = b"8=%b\x019=%d\x01%b" % (begin_string, len(body), body)
+    message = b"8=%b\x019=%b\x01%b" % (begin_string, digits(len(body)), body)
     return message + TRAILERS[checksum(message)]
+
+
+def digits(value: int) -> bytes:
+    """As b"%d", which costs several times more than these look-ups do once they are compiled."""
+    if 0 <= value < 1000:
+        return _DIGITS[value]
+    return digits(value // 1000) + _THREE_DIGITS[value % 1000] if value > 0 else b"%d" % value
 
 
 def encode(fields: Iterable[tuple[int, Value]]) -> bytes:

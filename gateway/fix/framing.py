@@ -4,7 +4,7 @@ import re
 from typing import Final
 
 from gateway.fix import tags
-from gateway.fix.codec import TRAILER_BYTES, TRAILERS, checksum, number
+from gateway.fix.codec import TRAILER_BYTES, TRAILERS, checksum, digits, number
 from gateway.fix.faults import GarbledError
 from gateway.fix.layout import Layout
 from gateway.fix.message import Message, parse
@@ -44,7 +44,8 @@ class Framer:
         if len(self._buffer) - self._position < self._wanted:
             return None
         self._wanted = 1
-        return self._match_recent() or self._read_slowly()
+        message = self._match_recent()
+        return self._read_slowly() if message is None else message
 
     def _match_recent(self) -> Message | None:
         recent = self._recent
@@ -55,12 +56,10 @@ class Framer:
                 continue
             raw: bytes = match[0]
             message = Message(raw, layout, match, None)
-            length = message.get(tags.BODY_LENGTH) or b""
-            if (
-                len(raw) != int(length) + len(length) + len(layout.begin_string) + _FRAME_BYTES
-                or len(raw) > self._max_message_bytes
-                or not _sums_up(raw)
-            ):
+            stated = message.get(tags.BODY_LENGTH) or b""
+            length = len(raw) - len(stated) - len(layout.begin_string) - _FRAME_BYTES
+            is_framed = stated == digits(length) or int(stated) == length  # it may have leading zeros
+            if not is_framed or len(raw) > self._max_message_bytes or not _sums_up(raw):
                 return None
             if layout is not recent[0]:
                 recent.remove(layout)

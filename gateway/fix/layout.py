@@ -25,6 +25,7 @@ _MAY_REPEAT_IN_LOGON: Final = frozenset({372, 385, 1130, 1131, 1406, 1410})
 _SECRETS: Final = frozenset({554, 925, 1402, 1404})
 _SECRETS_IN_LOGON: Final = _SECRETS | {tags.SECURE_DATA, tags.RAW_DATA, tags.ENCODED_TEXT}
 
+LOW_TAGS: Final = 203  # the tags read from every order are below this, and a list is quicker than a dict
 _MAX_LAYOUTS: Final = 1024
 _MAX_FIELDS: Final = 200  # a longer message is read field by field every time
 # Compiling costs as much as reading dozens of messages, so a peer must not be able to cause it cheaply.
@@ -51,6 +52,7 @@ class Layout:
         self.runs: list[tuple[int, int]] = []  # fields that pass through: first index, and one past the last
         self.run_cells: list[int] = []
         self._number_cells()
+        self.low_cells = [self.first_cell.get(tag, 0) for tag in range(LOW_TAGS)]  # 0 for none
 
         self.fault = self._find_fault()
         self.pattern: re.Pattern[bytes] | None = None

@@ -7,7 +7,7 @@ from typing import Any, Final
 from gateway.fix import tags
 from gateway.fix.codec import SOH, decode, frame, number, readable
 from gateway.fix.faults import Fault, GarbledError, SessionRejectReason
-from gateway.fix.layout import SESSION_TAGS, TRAILER_TAGS, Layout, layout_of
+from gateway.fix.layout import LOW_TAGS, SESSION_TAGS, TRAILER_TAGS, Layout, layout_of
 from gateway.fix.versions import ANY_LENGTH_TAGS, version_of
 
 MASK: Final = b"********"
@@ -34,14 +34,15 @@ class Message:
 
     def get(self, tag: int) -> bytes | None:
         """The tag's first value."""
-        cell = self.layout.first_cell.get(tag)
-        if cell is None:
+        layout = self.layout
+        cell = layout.low_cells[tag] if tag < LOW_TAGS else layout.first_cell.get(tag, 0)
+        if cell == 0:
             return None
         value: bytes = self._cells[cell]
         return value
 
     def has(self, tag: int) -> bool:
-        return tag in self.layout.first_cell
+        return self.layout.low_cells[tag] != 0 if tag < LOW_TAGS else tag in self.layout.first_cell
 
     def text(self, tag: int) -> str | None:
         value = self.get(tag)

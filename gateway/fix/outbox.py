@@ -11,7 +11,7 @@ from typing import Final
 from gateway.clock import MILLISECOND, NEVER, Instant
 from gateway.fix import msgtypes, tags
 from gateway.fix.application import Application
-from gateway.fix.codec import SOH, frame
+from gateway.fix.codec import SOH, digits, frame
 from gateway.fix.message import join, parse
 from gateway.fix.settings import SessionSettings
 from gateway.fix.store import Numbers, Sent, Store, Traffic
@@ -213,7 +213,9 @@ class Outbox:
             self._identity = b"49=%b\x0152=%b\x0156=%b\x01" % (sender, format_timestamp(now.wall_ns), target)
         if settings.last_msg_seq_num_processed:
             payload = b"369=%d\x01%b" % (self._numbers.next_in - 1, payload)
-        return frame(self._begin_string, b"35=%b\x0134=%d\x01%b%b" % (msg_type, seq, self._identity, payload))
+        return frame(
+            self._begin_string, b"35=%b\x0134=%b\x01%b%b" % (msg_type, digits(seq), self._identity, payload)
+        )
 
 
 def _msg_type_of(raw: bytes) -> bytes:

@@ -1,6 +1,7 @@
 """A Gateway on real sockets and real clocks."""
 
 import gc
+import os
 import secrets
 from collections.abc import Callable
 from pathlib import Path
@@ -43,6 +44,8 @@ class Service:
             raise
         self.shell = Shell(self.gateway.engine)
         self.shell.after_step = self._after_step
+        # On a single core, staying awake would keep the peer from answering.
+        self.shell.poll_ns = config.listen.poll_us * 1000 if (os.cpu_count() or 1) > 1 else 0
         self.address: Address | None = None
         # Watchers run after a step's bytes have left, and must not block.
         self.on_decision: list[Callable[[Decision], None]] = []

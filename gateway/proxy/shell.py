@@ -35,6 +35,8 @@ class Shell:
         # Runs after the bytes have left, with the time at which the step began and whether it was a read.
         self.after_step: Callable[[Instant, bool], None] | None = None
         self.is_gate_full = False  # then nothing is read, from the end of the step
+        self.poll_ns = 0  # how long to stay awake after a read
+        self._awake_until_ns = 0
         self._loop = asyncio.get_running_loop()
         self._links: set[Link] = set()
         self._servers: list[Any] = []  # uvloop's only resemble asyncio's, and compiled code checks types
@@ -105,6 +107,10 @@ class Shell:
             now = self.clock()
         self.engine.receive(connection, data, now)
         self.transmit(now, True)
+        if self.poll_ns:
+            if not self._awake_until_ns:
+                self._loop.call_soon(self._poll)
+            self._awake_until_ns = now.mono_ns + self.poll_ns
 
     def transmit(self, now: Instant, was_read: bool = False) -> None:
         """End a step. Call it after changing the engine from outside."""
@@ -136,6 +142,13 @@ class Shell:
 
     def closed(self, link: Link) -> None:
         self._links.discard(link)
+
+    def _poll(self) -> None:
+        """A loop with a callback waiting does not sleep, and waking costs more than relaying a message."""
+        if self.clock().mono_ns < self._awake_until_ns and not self._is_closed:
+            self._loop.call_soon(self._poll)
+        else:
+            self._awake_until_ns = 0
 
     def _arm(self, wake_ns: int) -> None:
         if self._timer is not None:

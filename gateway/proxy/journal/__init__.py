@@ -1,6 +1,6 @@
 """One journal: the resend store, the gateway's memory across restarts, and the audit trail.
 
-    format, head   the bytes                    store    Journal, which the gateway writes to
+    format, seal   the bytes                    store    Journal, which the gateway writes to
     disk           file access                  reader   records in order, for replay, MQTT and export
     segments       checked reading of one file  verify   the whole chain
     writer         appending, crash recovery    replica  a standby's copy

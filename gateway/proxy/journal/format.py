@@ -9,13 +9,11 @@ So the 16 bytes before any record are the digest that it builds on, and it can b
 """
 
 import struct
-from hashlib import sha256
 from pathlib import Path
 from typing import Final
 
 import msgspec
 
-from gateway.clock import Instant
 from gateway.errors import InputError
 from gateway.fix.store import Sent
 
@@ -26,10 +24,6 @@ FIRST_DIGEST: Final = bytes(DIGEST_BYTES)
 SEGMENT_HEADER: Final = struct.Struct(">10sH16s")
 RECORD_HEADER: Final = struct.Struct(">IIQqq")
 ALL_ONES: Final = 0xFFFFFFFF
-
-_HEADER_AND_ARRAY: Final = struct.Struct(">IIQqqBI")  # so that sections are packed once, as they come
-_ARRAY_32: Final = 0xDD
-_OVERHEAD_BYTES: Final = _HEADER_AND_ARRAY.size + DIGEST_BYTES
 
 # epoch, began_ns, next_in, next_out, undelivered_from
 Counts = tuple[int, int, int, int, int]
@@ -124,17 +118,6 @@ Section = SessionTraffic | EventSection | FactChange | SessionNamed | ClockChang
 pack: Final = msgspec.msgpack.Encoder().encode
 unpack: Final = msgspec.msgpack.Decoder(Section).decode
 unpack_body: Final = msgspec.msgpack.Decoder(list[Section]).decode
-
-
-def seal(previous: bytes, number: int, now: Instant, sections: list[bytes]) -> bytes:
-    """A whole record, from packed sections."""
-    body = b"".join(sections)
-    length = len(body) + _OVERHEAD_BYTES
-    header = _HEADER_AND_ARRAY.pack(
-        length, length ^ ALL_ONES, number, now.wall_ns, now.mono_ns, _ARRAY_32, len(sections)
-    )
-    record = header + body
-    return record + sha256(previous + record).digest()[:DIGEST_BYTES]
 
 
 def check_format(path: Path, version: int) -> None:

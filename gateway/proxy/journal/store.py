@@ -25,11 +25,11 @@ from gateway.proxy.journal.format import (
     SessionNamed,
     SessionTraffic,
     pack,
-    seal,
     unpack,
 )
 from gateway.proxy.journal.replica import Batch
 from gateway.proxy.journal.resend import read_sent, segment_of
+from gateway.proxy.journal.seal import seal
 from gateway.proxy.journal.segments import OPENING_RECORDS, Cursor, Frame
 from gateway.proxy.journal.state import State
 from gateway.proxy.journal.writer import Writer

@@ -1,0 +1,204 @@
+"""One relay on one core, with the load generator on another."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from gateway.resources import FIX_SPECS_DIR
+
+HERE = Path(__file__).parent
+ROOT = HERE.parent.parent
+BUILD = ROOT / "build" / "bench"
+PACKAGES = "haproxy libquickfix-dev libssl-dev openssl"
+_START_TIMEOUT_S = 30
+
+
+@dataclass(frozen=True)
+class Site:
+    folder: Path
+    port: int
+    exchange_port: int
+    routes: int
+
+    def write(self, name: str, text: str) -> str:
+        (self.folder / name).write_text(text)
+        return str(self.folder / name)
+
+
+Relay = Callable[[Site], list[str]]  # writes its settings and gives its command
+
+
+def build() -> None:
+    BUILD.mkdir(parents=True, exist_ok=True)
+    commands = [
+        ["cc", "-O2", "-o", BUILD / "loadgen", HERE / "loadgen.c", "-lssl", "-lcrypto"],
+        ["c++", "-O2", "-std=c++14", "-w", "-o", BUILD / "relay", HERE / "quickfix_relay.cpp", "-lquickfix"],
+    ]
+    if not shutil.which("haproxy") or any(subprocess.run(command).returncode for command in commands):
+        sys.exit(f"The benchmark needs a C++ compiler and these Debian packages: {PACKAGES}")
+
+
+def haproxy(site: Site) -> list[str]:
+    text = f"""global
+    nbthread 1
+    maxconn 1000
+listen relay
+    mode tcp
+    bind 127.0.0.1:{site.port}
+    timeout connect 5s
+    timeout client 1h
+    timeout server 1h
+    server exchange 127.0.0.1:{site.exchange_port}
+"""
+    return ["haproxy", "-db", "-f", site.write("haproxy.cfg", text)]
+
+
+def _quickfix_settings(site: Site) -> str:
+    text = f"""[DEFAULT]
+BeginString=FIX.4.4
+SenderCompID=GW
+FileStorePath={site.folder}
+StartTime=00:00:00
+EndTime=00:00:00
+UseDataDictionary=N
+SocketNodelay=Y
+SocketAcceptPort={site.port}
+[SESSION]
+ConnectionType=acceptor
+TargetCompID=TRADER0
+[SESSION]
+ConnectionType=initiator
+TargetCompID=EXCH0
+HeartBtInt=3600
+SocketConnectHost=127.0.0.1
+SocketConnectPort={site.exchange_port}
+"""
+    return site.write("quickfix.cfg", text)
+
+
+def quickfix_cpp(site: Site) -> list[str]:
+    return [str(BUILD / "relay"), _quickfix_settings(site)]
+
+
+def quickfix_python(site: Site) -> list[str]:
+    return [sys.executable, str(HERE / "quickfix_relay.py"), _quickfix_settings(site)]
+
+
+@dataclass(frozen=True)
+class Crossgate:
+    """Its defaults, but for what is named."""
+
+    fsync: bool = False
+    tls: bool = False
+    validation: bool = False
+    polls: bool = True
+    is_compiled: bool = True
+
+    def __call__(self, site: Site) -> list[str]:
+        text = f'state_dir = "state"\n[listen]\nfix = "127.0.0.1:{site.port}"\nhttp = "127.0.0.1:0"\n'
+        if not self.polls:
+            text += "poll_us = 0\n"
+        if self.tls:
+            request = "req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost -keyout key.pem -out cert.pem"
+            subprocess.run(["openssl", *request.split()], cwd=site.folder, check=True, capture_output=True)
+            text += '[listen.tls]\ncertificate = "cert.pem"\nkey = "key.pem"\n'
+        text += f"[journal]\nfsync = {json.dumps(self.fsync)}\n"
+        dictionaries = json.dumps([str(FIX_SPECS_DIR / "FIX44.xml")] if self.validation else [])
+        for route in range(site.routes):
+            text += f'[[route]]\nname = "desk{route}"\nfirm = "ACME"\n'
+            side = f'sender_comp_id = "GW"\ndictionaries = {dictionaries}\n'
+            text += f'[route.trader]\n{side}target_comp_id = "TRADER{route}"\n'
+            text += f'[route.exchange]\n{side}target_comp_id = "EXCH{route}"\nheartbeat_s = 3600\n'
+            text += f'connect = "127.0.0.1:{site.exchange_port}"\n'
+        source = [] if self.is_compiled else ["env", f"PYTHONPATH={ROOT}"]
+        return [
+            *source,
+            sys.executable,
+            "-m",
+            "gateway",
+            "run",
+            "--config",
+            site.write("crossgate.toml", text),
+        ]
+
+
+class Rig:
+    def __init__(self, stack: ExitStack, relay: Relay | None, routes: int) -> None:
+        self._stack = stack
+        self._generator_core, *_, self._relay_core = sorted(os.sched_getaffinity(0))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crossgate-bench-")))
+        command = [str(BUILD / "loadgen"), str(routes), *(["tls"] if getattr(relay, "tls", False) else [])]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        self._generator = self._start(command, self._generator_core, **pipes)
+        exchange_port = int(self._generator.stdout.readline())
+        self._site = Site(folder, _free_port() if relay else exchange_port, exchange_port, routes)
+        if relay is not None:
+            self._command = relay(self._site)
+            self.start_relay()
+        self.run("connect", self._site.port)
+
+    def run(self, *command: object) -> dict[str, float]:
+        """See loadgen.c for the commands."""
+        print(*command, file=self._generator.stdin, flush=True)
+        if not (answer := self._generator.stdout.readline()):
+            log = self._site.folder / "relay.log"
+            sys.exit(f"The load generator gave up.\n{log.read_text()[-2000:] if log.exists() else ''}")
+        return json.loads(answer)
+
+    def start_relay(self) -> float:
+        """Returns the seconds until it listens."""
+        began = time.monotonic()
+        with (self._site.folder / "relay.log").open("a") as log:
+            self.relay = self._start(
+                self._command, self._relay_core, cwd=self._site.folder, stdout=log, stderr=log
+            )
+        while not _is_listening(self._site.port):
+            if self.relay.poll() is not None or time.monotonic() - began > _START_TIMEOUT_S:
+                sys.exit(f"The relay did not start.\n{(self._site.folder / 'relay.log').read_text()}")
+            time.sleep(0.01)
+        return time.monotonic() - began
+
+    def restart_relay(self) -> float:
+        """After SIGKILL, so that it has had no chance to prepare."""
+        _end(self.relay)
+        return self.start_relay()
+
+    def relay_memory_mb(self) -> float:
+        status = Path(f"/proc/{self.relay.pid}/status").read_text()
+        return int(status.partition("VmRSS:")[2].split()[0]) / 1024
+
+    def _start(self, command: list[str], core: int, **options: object) -> subprocess.Popen:
+        process = subprocess.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, {core}), **options)
+        self._stack.callback(_end, process)
+        return process
+
+
+@contextmanager
+def rig_for(relay: Relay | None, routes: int = 1) -> Iterator[Rig]:
+    with ExitStack() as stack:
+        yield Rig(stack, relay, routes)
+
+
+def _end(process: subprocess.Popen) -> None:
+    process.kill()
+    process.wait()
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        return server.getsockname()[1]
+
+
+def _is_listening(port: int) -> bool:
+    """Asked of the kernel, since a trial connection would pass through HAProxy to the exchange."""
+    rows = (line.split() for line in Path("/proc/net/tcp").read_text().splitlines())
+    return any(row[1].endswith(f":{port:04X}") and row[3] == "0A" for row in rows)
