@@ -3,8 +3,9 @@
 import asyncio
 import signal
 from collections.abc import AsyncIterator, Coroutine
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -14,6 +15,7 @@ import uvloop
 
 from gateway.errors import InputError
 from gateway.inputs.config import Config, load_config
+from gateway.inputs.preflight import preflight
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
 from gateway.ops.metrics import Metrics
@@ -45,33 +47,36 @@ def run(
 
 @asynccontextmanager
 async def running(config: Config) -> AsyncIterator[Running]:
-    """All that `run` starts. HTTP comes first, so that a port in use leaves the journal untouched."""
+    """All that `run` starts on one machine. HTTP comes first, so a port in use leaves the journal alone."""
     node = Node(config, load_reference(config))
-    async with http_server(node) as http, serving(node, Service(config, node.reference)) as service:
-        assert service.address is not None
-        yield Running(node, service, service.address, http)
+    async with http_server(node) as http:
+        service = Service(config, node.reference)
+        with closing(service.gateway.journal):
+            async with _watching(node, service):
+                try:
+                    await service.start()
+                    assert service.address is not None
+                    yield Running(node, service, service.address, http)
+                finally:
+                    await service.stop()
 
 
 @asynccontextmanager
-async def serving(node: Node, service: Service) -> AsyncIterator[Service]:
-    """Start a Service with its watchers. They outlast it, so that they hear how its holds ended."""
+async def _watching(node: Node, service: Service) -> AsyncIterator[None]:
+    """Start and stop the Service inside this, so that its watchers hear how its holds ended."""
     async with AsyncExitStack() as watchers:
-        try:
-            metrics = Metrics(service)
-            publisher = Publisher(node.config, service.gateway) if node.config.mqtt else None
-            if publisher is not None:
-                metrics.registry.register(publisher)
-            node.registry.register(metrics.registry)
-            watchers.callback(node.registry.unregister, metrics.registry)
-            node.attach(service)
-            watchers.callback(node.detach)
-            await service.start()
-            await watchers.enter_async_context(_in_background("metrics", metrics.run()))
-            if publisher is not None:
-                await watchers.enter_async_context(_in_background("MQTT", publisher.run()))
-            yield service
-        finally:
-            await service.stop()
+        metrics = Metrics(service)
+        publisher = Publisher(node.config, service.gateway) if node.config.mqtt else None
+        if publisher is not None:
+            metrics.registry.register(publisher)
+        node.registry.register(metrics.registry)
+        watchers.callback(node.registry.unregister, metrics.registry)
+        node.attach(service)
+        watchers.callback(node.detach)
+        await watchers.enter_async_context(_in_background("metrics", metrics.run()))
+        if publisher is not None:
+            await watchers.enter_async_context(_in_background("MQTT", publisher.run()))
+        yield
 
 
 @asynccontextmanager
@@ -96,12 +101,31 @@ async def _serve(config: Config) -> None:
     loop.add_signal_handler(signal.SIGTERM, stopping.set)
     loop.add_signal_handler(signal.SIGINT, stopping.set)
     loop.add_signal_handler(signal.SIGHUP, hung_up.set)
+    await (_serve_in_cluster if config.cluster else _serve_alone)(config, stopping, hung_up)
+    log.info("gateway stopped")
+
+
+async def _serve_alone(config: Config, stopping: asyncio.Event, hung_up: asyncio.Event) -> None:
     async with running(config) as gateway, _in_background("reload", _reload_on(hung_up, gateway.node)):
         calm_collector()
         log.warning(gateway.node.reference.rulebook.amended_warning)
         log.info("gateway listening", fix=str(gateway.fix), http=str(gateway.http), routes=len(config.routes))
         await stopping.wait()
-    log.info("gateway stopped")
+
+
+async def _serve_in_cluster(config: Config, stopping: asyncio.Event, hung_up: asyncio.Event) -> None:
+    # A standby uses most of its config only when it takes over, which is too late to find a mistake.
+    node = Node(config, preflight(config))
+    from gateway.cluster.member import Member
+
+    member = Member(config, lambda: node.reference, partial(_watching, node))
+    node.cluster = member.status
+    node.registry.register(member)
+    async with http_server(node) as http, _in_background("reload", _reload_on(hung_up, node)):
+        calm_collector()
+        log.warning(node.reference.rulebook.amended_warning)
+        log.info("joining the cluster", http=str(http), routes=len(config.routes))
+        await member.run(stopping)
 
 
 async def _reload_on(asked: asyncio.Event, node: Node) -> None:

@@ -97,7 +97,7 @@ class Ledger:
         self._first_orders: dict[tuple[str, bytes], FirstOrder] = {}
         self._serial = 0
         self._delayed: dict[Basis, int] = {}  # since when
-        # In a cluster, output can wait for replication. This gives the time of the oldest that does.
+        # In a cluster, output can wait for replication. This gives a time before the oldest that does.
         self.unreplicated_since: Callable[[], int] | None = None
         self.wake_ns = NEVER
 
@@ -248,7 +248,8 @@ class Ledger:
         """With no acknowledgement to come, a wait can count only from when the message really leaves."""
         if basis.desk.policy.rfq_ack or basis.is_acknowledged:
             return
-        is_stuck = basis.sent_ns == now.mono_ns and not self._has_left(basis, now.mono_ns, now)
+        may_wait = self.unreplicated_since is not None or not basis.desk.port.is_clear(now)
+        is_stuck = basis.sent_ns == now.mono_ns and may_wait
         if is_stuck or basis.entered_by_ns == NEVER:
             self._delay(basis, now)
 

@@ -46,12 +46,13 @@ def transact_time():
 class Peer:
     """`answer(event)` may return messages to send back. Sequence numbers are kept in `folder`."""
 
-    def __init__(self, folder, dialect, sender, target, port, *, accept=False, answer=None):
+    def __init__(self, folder, dialect, sender, target, port, *, accept=False, answer=None, more=""):
+        """`more` is further lines of QuickFIX settings."""
         self.events = []
         self._answer = answer
         self._changed = threading.Condition()
         self._sending = threading.Lock()
-        arguments = [folder, dialect, sender, target, port, "acceptor" if accept else "initiator"]
+        arguments = [folder, dialect, sender, target, port, "acceptor" if accept else "initiator", more]
         self._process = subprocess.Popen(
             [sys.executable, "-m", "tests.support.quickfix_peer", *map(str, arguments)],
             cwd=ROOT,
@@ -108,7 +109,7 @@ class Peer:
         ]
 
 
-def serve(folder, dialect, sender, target, port, role):
+def serve(folder, dialect, sender, target, port, role, more):
     import quickfix as fix
 
     from gateway.resources import FIX_SPECS_DIR
@@ -146,6 +147,7 @@ def serve(folder, dialect, sender, target, port, role):
         f"SenderCompID={sender}\nTargetCompID={target}\nHeartBtInt=30\nNonStopSession=Y\nSocketNodelay=Y\n"
         f"SocketConnectHost=127.0.0.1\nSocketConnectPort={port}\nSocketAcceptPort={port}\n"
         f"DataDictionary={transport}\nTransportDataDictionary={transport}\nAppDataDictionary={application}\n"
+        f"{more}\n"
     )
     settings, callbacks = fix.SessionSettings(str(path)), Application()
     store = fix.FileStoreFactory(settings)

@@ -57,6 +57,10 @@ class Replica:
         """The last record's number; 0 while empty."""
         return self._writer.number
 
+    @property
+    def digest(self) -> bytes:
+        return self._writer.digest
+
     def append(self, data: bytes) -> None:
         """Add a batch's bytes, less any records that are here already. Raises ChainError or StoreError."""
         writer = self._writer

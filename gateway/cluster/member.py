@@ -1,0 +1,183 @@
+"""One node: it stands by until it has the lease, serves until it loses it, and stands by again."""
+
+import asyncio
+import time
+from collections.abc import Callable, Iterator
+from contextlib import AbstractAsyncContextManager
+from typing import Any, Final
+
+import structlog
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+
+from gateway.clock import SECOND
+from gateway.cluster.bus import TIMEOUT_S, Bus
+from gateway.cluster.copying import Source
+from gateway.cluster.holder import DeposedError, Holder, Lease, Takeover, log_of
+from gateway.cluster.joining import SharedLedger
+from gateway.cluster.mirror import Mirror
+from gateway.cluster.presence import Presence
+from gateway.cluster.seat import Seat
+from gateway.cluster.standby import Standby
+from gateway.cluster.tasks import alongside, cancel, until
+from gateway.inputs.config import Config
+from gateway.proxy.service import Service
+from gateway.rules.reference import Reference
+
+_EXCHANGE_PATIENCE_S: Final = 5.0
+
+log = structlog.get_logger()
+
+
+class Member:
+    """Also a Prometheus collector."""
+
+    def __init__(
+        self,
+        config: Config,
+        reference: Callable[[], Reference],
+        watching: Callable[[Service], AbstractAsyncContextManager[None]],
+    ) -> None:
+        """`watching` surrounds the life of each Service. It must neither start nor stop it."""
+        assert config.cluster is not None
+        self._config = config
+        self._settings = config.cluster
+        self._reference = reference
+        self._watching = watching
+        self._bus = Bus(config.cluster)
+        self._presence = Presence(self._bus, config, config.cluster.node)
+        self._mirror = Mirror(self._bus, lambda: reference().rulebook.values.rfq_memory_ns)
+        self._log = log_of(self._bus, self._presence.group)
+        self._standby: Standby | None = None
+        self._holder: Holder | None = None
+        self._term_count = 0
+
+    async def run(self, stopping: asyncio.Event) -> None:
+        """Raises InputError for what it cannot wait out, such as a FIX port that is in use."""
+        presence = self._presence
+        async with alongside(self._bus.run(), presence.keep_beating(), self._mirror.follower.run()):
+            seat = Seat(self._config.state_dir, presence.node, presence.group)
+            try:
+                while not stopping.is_set():
+                    lease = Lease(self._log, presence, seat, int(self._settings.lease_s * SECOND))
+                    if (takeover := await self._stand_by(lease, seat, stopping)) is not None:
+                        await self._serve(takeover, lease, seat, stopping)
+            finally:
+                presence.role = "gone"
+                await presence.beat()
+
+    def status(self) -> dict[str, Any]:
+        presence, holder = self._presence, self._holder
+        trouble = self._mirror.follower.trouble
+        if holder is None:
+            state = f"standing by: {self._standby.reason if self._standby else 'taking over'}"
+        elif not holder.gate.may_speak():
+            state = "is sending nothing until its lease is renewed"
+        elif self._is_standby_ready:
+            state = f"serves, with {' and '.join(sorted(presence.partners('ready')))} standing by"
+        else:
+            state = "serves, with no standby ready"
+        if trouble and holder is not None:
+            state += f"; NATS is out of reach: {trouble}"
+        is_well = presence.role == "ready" if holder is None else holder.gate.may_speak()
+        others = presence.others()
+        return {
+            "summary": f"Node {presence.node} {'is ' if holder is None else ''}{state}",
+            "healthy": is_well and not trouble,
+            "node": presence.node,
+            "group": presence.group,
+            "connected": not trouble,
+            "serving": self._is_serving,
+            "standby_ready": self._is_standby_ready,
+            "others": [{"node": beat.node, "group": beat.group, "role": beat.role} for beat in others],
+        }
+
+    def collect(self) -> Iterator[Metric]:
+        gate = self._holder.gate if self._holder else None
+        for name, about, value in (
+            ("connected", "Whether JetStream answers.", not self._mirror.follower.trouble),
+            ("serving", "Whether this node holds the lease on its routes.", self._is_serving),
+            (
+                "standby_ready",
+                "Whether a standby could take this node's routes over.",
+                self._is_standby_ready,
+            ),
+            ("nodes", "Nodes that this one hears, with itself.", 1 + len(self._presence.others())),
+            ("unreplicated_bytes", "Journal that output is waiting for.", gate.waiting_bytes if gate else 0),
+        ):
+            yield GaugeMetricFamily(f"crossgate_cluster_{name}", about, int(value))
+        yield CounterMetricFamily(
+            "crossgate_cluster_terms", "Times that it has begun to serve.", self._term_count
+        )
+
+    @property
+    def _is_serving(self) -> bool:
+        return self._holder is not None and self._holder.gate.may_speak()
+
+    @property
+    def _is_standby_ready(self) -> bool:
+        if self._holder is None:
+            return self._presence.role == "ready"
+        return self._holder.gate.is_in_use and bool(self._presence.partners("ready"))
+
+    async def _stand_by(self, lease: Lease, seat: Seat, stopping: asyncio.Event) -> Takeover | None:
+        standby = self._standby = Standby(self._config, lease, seat, self._presence)
+        standing = asyncio.create_task(standby.run())
+        stopped = asyncio.create_task(stopping.wait())
+        try:
+            await asyncio.wait([standing, stopped], return_when=asyncio.FIRST_COMPLETED)
+            return standing.result() if standing.done() else None
+        finally:
+            await cancel(standing, stopped)
+            standby.close()
+            self._standby = None
+
+    async def _serve(self, takeover: Takeover, lease: Lease, seat: Seat, stopping: asyncio.Event) -> None:
+        follower, began_ns = self._mirror.follower, time.monotonic_ns()
+        follower.look_now()  # for the halt, before any order can pass
+        await until(lambda: follower.current_ns > began_ns or not self._bus.is_connected, TIMEOUT_S)
+        service = Service(self._config, self._reference())
+        try:
+            holder = Holder(service, lease, seat, self._presence, takeover)
+            async with self._watching(service):
+                try:
+                    await self._hold(service, holder, stopping)
+                finally:
+                    self._holder, self._presence.role = None, "waiting"
+                    holder.gate.shut()
+                    service.shell.after_step = None  # what happens from here on is not in the journal
+                    await service.abort("this node no longer serves")
+        except DeposedError as error:
+            log.warning("stopped serving", detail=str(error))
+        finally:
+            service.gateway.journal.close()
+
+    async def _hold(self, service: Service, holder: Holder, stopping: asyncio.Event) -> None:
+        bus, presence = self._bus, self._presence
+        ledger = SharedLedger(service, self._mirror, presence, holder.gate.may_speak)
+        source = Source(bus, self._config.state_dir / "journal")
+        async with (
+            bus.listening(bus.subject("copy", presence.run), source.on_ask),
+            ledger.joined(),
+            alongside(holder.run()),
+        ):
+            self._holder, presence.role = holder, "serving"
+            self._term_count += 1
+            await self._start(service, holder.gate.is_in_use, stopping)
+            await stopping.wait()
+            await service.stop()
+            await ledger.flush()
+            holder.leave()
+            await until(lambda: holder.has_left, TIMEOUT_S)
+
+    async def _start(self, service: Service, is_takeover: bool, stopping: asyncio.Event) -> None:
+        if is_takeover:
+            # A trader that came back before its exchange session would have its resent orders refused.
+            exchanges = [route.exchange for route in service.gateway.routes.values()]
+            service.dial()
+            await until(
+                lambda: stopping.is_set() or all(end.is_up for end in exchanges), _EXCHANGE_PATIENCE_S
+            )
+            await service.listen()
+        else:
+            await service.start()
+        log.info("gateway listening", fix=str(service.address), routes=len(self._config.routes))
