@@ -35,7 +35,7 @@ class Side(StrEnum):
 
 FolderArgument = Annotated[
     Path | None,
-    typer.Argument(metavar="[FOLDER]", help="A state_dir or the journal folder in it, instead of --config."),
+    typer.Argument(help="A state_dir or the journal folder in it, instead of --config."),
 ]
 ConfigOption = Annotated[Path | None, typer.Option(help="The gateway's config. Default: crossgate.toml.")]
 RouteOption = Annotated[str | None, typer.Option(help="Only this route.")]
