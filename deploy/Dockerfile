@@ -1,7 +1,9 @@
 # From the top of the repository: docker build --file deploy/Dockerfile --tag crossgate .
-FROM python:3.11-slim-bookworm AS build
+# The full image has the C compiler that the order path is compiled with.
+FROM python:3.11-bookworm AS build
 WORKDIR /source
 COPY . .
+ENV CROSSGATE_COMPILE=1
 RUN python -m venv /opt/crossgate \
     && /opt/crossgate/bin/pip install --no-cache-dir --constraint requirements-dev.txt ".[cluster]"
 

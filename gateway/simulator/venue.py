@@ -1,13 +1,13 @@
 """The whole exchange, with no I/O and no clock: an engine's sessions joined to one floor."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from random import Random
 
 from gateway.clock import SECOND, Instant
 from gateway.fix.engine import Engine
 from gateway.fix.session import Notify
-from gateway.fix.store import MemoryStore, Numbers, Traffic
+from gateway.fix.store import MemoryStore, Numbers, Sent, Traffic
 from gateway.fix.timestamps import format_timestamp
 from gateway.rules.reference import Reference
 from gateway.simulator.agenda import Agenda
@@ -58,19 +58,25 @@ class Venue:
         self._agenda.advance(now)
 
 
-class _LoggingStore(MemoryStore):
+class _LoggingStore:
     """Writes each message after the venue's own time for it, in the layout of QuickFIX's message log."""
 
     def __init__(self, write: Callable[[bytes], object]) -> None:
-        super().__init__()
+        self._kept = MemoryStore()
         self._write = write
         self._received: list[bytes] = []
         self._answers: list[bytes] = []
 
+    def numbers(self, name: str, session_id: str) -> Numbers:
+        return self._kept.numbers(name, session_id)
+
+    def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
+        return self._kept.read(name, epoch, begin)
+
     def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
         self._received += traffic.received
         self._answers += traffic.sent
-        super().record(name, numbers, traffic)
+        self._kept.record(name, numbers, traffic)
 
     def commit(self, now: Instant) -> None:
         if self._received or self._answers:
