@@ -17,7 +17,7 @@ from gateway.dialects.orders import (
     style_of,
 )
 from gateway.dialects.private import CROSS_LINK_ID, CROSS_PROTOCOL, CROSS_ROLE, PRIVATE_TAGS
-from gateway.fix import tags
+from gateway.fix import msgtypes, tags
 from gateway.fix.groups import GroupError, check_counts, split_group
 from gateway.fix.message import Field, Message
 from gateway.rules.desk import Desk
@@ -119,12 +119,13 @@ def plain_ticket(message: Message, order: Order, dialect: Dialect, desk: Desk) -
 
 def read_parts(message: Message) -> list[Part]:
     """The orders in a message that has been read before."""
-    return _split_sides(message) if message.has(tags.NO_SIDES) else [Part(message)]
+    return [Part(message)] if message.msg_type == msgtypes.NEW_ORDER_SINGLE else _split_sides(message)
 
 
 def _split_sides(message: Message) -> list[Part]:
     check_unrepeated(message, _SHARED_TAGS)
-    body = message.body()
+    # As the exchange will see it: a private tag must not end the group here and not there.
+    body = [field for field in message.body() if field[0] not in PRIVATE_TAGS]
     entries, shared = split_group(body, tags.NO_SIDES, SIDE_TAGS)
     if len(entries) != 2:
         raise UnreadableError("a cross has two sides (552=2); send one buy and one sell")

@@ -17,6 +17,7 @@ INSTRUMENT_TAGS: Final = frozenset({55, 48, 22, 65, 107, 167, 200, 201, 202, 207
 ORDER_TAGS: Final = INSTRUMENT_TAGS | {1, 11, 37, 38, 40, 41, 44, 54, 59}
 BUYS: Final = {b"1": True, b"3": True, b"2": False, b"4": False, b"5": False, b"6": False}
 CROSS_SIDES: Final = frozenset({b"8", b"9", b"A"})  # one order that is both sides of a trade
+OPTION_TYPES: Final = (b"OPT", b"OOF", b"OOC")
 
 _DECIMAL: Final = re.compile(rb"(-?)([0-9]{0,24})(?:\.([0-9]{0,24}))?")
 _PRICE_DIGITS: Final = 9  # after the point
@@ -29,7 +30,6 @@ _TERMS: Final = {
     tags.MATURITY_DATE: "expiry date",
     tags.PUT_OR_CALL: "put or call",
 }
-_OPTION_TYPES: Final = (b"OPT", b"OOF", b"OOC")
 _LIMIT_STYLES: Final = {
     b"0": DAY_LIMIT,
     b"1": LONGER_LIMIT,
@@ -99,7 +99,7 @@ def read_identifiers(get: Lookup, dialect: Dialect) -> Identifiers:
         terms.append(("strike", strike))
     says_option = (
         bool(strike)
-        or get(tags.SECURITY_TYPE) in _OPTION_TYPES
+        or get(tags.SECURITY_TYPE) in OPTION_TYPES
         or (get(tags.CFI_CODE) or b"").startswith(b"O")
     )
     symbol, security_id = get(dialect.symbol_tag), get(tags.SECURITY_ID)

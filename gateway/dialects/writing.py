@@ -7,8 +7,8 @@ from typing import Final
 
 from gateway.dialects.crosses import Part
 from gateway.dialects.dialect import Dialect
-from gateway.dialects.orders import INSTRUMENT_TAGS, parse_decimal
-from gateway.dialects.private import PRIVATE_TAGS
+from gateway.dialects.orders import parse_decimal
+from gateway.dialects.private import CROSS_LINK_ID, PRIVATE_TAGS
 from gateway.fix import msgtypes, tags
 from gateway.fix.codec import Value, encode, number
 from gateway.fix.message import Field, Message, join
@@ -19,14 +19,26 @@ from gateway.rules.decision import Verdict
 from gateway.rules.watch import DAY_LIMIT, Style
 
 _STATUS: Final = {Verdict.HELD: b"A", Verdict.REJECTED: b"8", Verdict.CANCELLED: b"4"}
-_CROSS_TYPES: Final = (
-    msgtypes.NEW_ORDER_CROSS,
-    msgtypes.CROSS_ORDER_CANCEL_REPLACE_REQUEST,
-    msgtypes.CROSS_ORDER_CANCEL_REQUEST,
+# fmt: off
+# The tag that holds a message's own ID, where that is not ClOrdID.
+_ID_TAGS: Final = {
+    b"s": 548, b"t": 548, b"u": 548, b"R": 131, b"S": 117, b"Z": 117, b"i": 117, b"a": 649, b"AH": 644,
+    b"AJ": 693, b"c": 320, b"v": 320, b"x": 320, b"e": 324, b"g": 335, b"V": 262, b"E": 66, b"K": 66,
+    b"L": 66, b"M": 66, b"J": 70, b"Q": 17, b"AD": 568, b"AE": 571, b"AF": 584, b"AN": 710, b"BE": 923,
+}
+# fmt: on
+# In the order of the dictionaries, which some engines insist on inside a group.
+_INSTRUMENT_AFTER_SYMBOL: Final = (65, 48, 22, 461, 167, 200, 541, 201, 202, 207, 107)
+_NAMES_A_MESSAGE: Final = (
+    tags.MSG_SEQ_NUM,
+    tags.SENDER_COMP_ID,
+    tags.SENDING_TIME,
+    tags.CROSS_ID,
+    CROSS_LINK_ID,
 )
-_ID_TAGS: Final = (tags.CL_ORD_ID, tags.QUOTE_ID, tags.QUOTE_REQ_ID, tags.SECURITY_REQ_ID, 66, 262, 324, 923)
 _NOT_IN_AN_ORDER: Final = PRIVATE_TAGS | {548, 549, 550, 551, tags.SIDE_TIME_IN_FORCE}
 _OWN_RFQ_ID: Final = re.compile(rb"XG-[0-9a-f]{16}")
+_OWN_EXEC_ID: Final = re.compile(rb"XG(-[0-9a-f]+){3}")
 
 
 class BusinessRejectReason(IntEnum):
@@ -77,23 +89,24 @@ def execution_report(
 
 def business_reject(message: Message, seq: int, reason: BusinessRejectReason, text: str) -> bytes:
     """`seq` is the message's number on the trader's session, or 0 if it has none."""
-    id_tags = (tags.CROSS_ID, *_ID_TAGS) if message.msg_type in _CROSS_TYPES else _ID_TAGS
+    own_id = message.get(_ID_TAGS.get(message.msg_type, tags.CL_ORD_ID)) or message.get(tags.CL_ORD_ID)
     return encode(
         [
             *reverse_route(message),
             (tags.REF_SEQ_NUM, seq or None),
             (tags.REF_MSG_TYPE, message.msg_type),
-            (tags.BUSINESS_REJECT_REF_ID, next(filter(None, map(message.get, id_tags)), None)),
+            (tags.BUSINESS_REJECT_REF_ID, own_id),
             (tags.BUSINESS_REJECT_REASON, int(reason)),
             (tags.TEXT, text),
         ]
     )
 
 
-def cross_notice(cross_id: bytes | None, text: str) -> bytes:
+def cross_notice(cross_id: bytes | None, seq: int, text: str) -> bytes:
     """Word about a worked cross as a whole, when no side's status has changed."""
     return encode(
         [
+            (tags.REF_SEQ_NUM, seq or None),
             (tags.REF_MSG_TYPE, msgtypes.NEW_ORDER_CROSS),
             (tags.BUSINESS_REJECT_REF_ID, cross_id),
             (tags.BUSINESS_REJECT_REASON, int(BusinessRejectReason.OTHER)),
@@ -120,9 +133,10 @@ def renumbered(reject: Message, seq: int) -> bytes:
 
 def worked_order(side: Part, style: Style, dialect: Dialect, wall_ns: int) -> bytes:
     """One side of a cross as an order of its own."""
-    fields = [
-        field for field in (*(side.own or ()), *(side.shared or ())) if field[0] not in _NOT_IN_AN_ORDER
-    ]
+    own = side.own or []
+    own_tags = {tag for tag, _ in own}
+    shared = [field for field in side.shared or [] if field[0] not in own_tags]
+    fields = [field for field in own + shared if field[0] not in _NOT_IN_AN_ORDER]
     defaults = {tags.ORD_TYPE: b"2", tags.TRANSACT_TIME: format_timestamp(wall_ns)}
     if dialect.version is FIX42:
         defaults[tags.HANDL_INST] = b"1"
@@ -134,24 +148,30 @@ def worked_order(side: Part, style: Style, dialect: Dialect, wall_ns: int) -> by
 
 
 def own_rfq_id(message: Message) -> bytes:
-    """It follows from the cross, so a replay gives the same ID; but nothing of the cross follows from it."""
-    return b"XG-%b" % hashlib.blake2b(message.masked(), digest_size=8).hexdigest().encode()
+    """It follows from the cross's message, so a replay gives the same ID; but from none of its terms."""
+    names = join([(tag, message.get(tag) or b"") for tag in _NAMES_A_MESSAGE])
+    return b"XG-%b" % hashlib.blake2b(names, digest_size=8).hexdigest().encode()
 
 
 def is_own_rfq_id(rfq_id: bytes) -> bool:
     return _OWN_RFQ_ID.fullmatch(rfq_id) is not None
 
 
+def answers_own_report(message: Message) -> bool:
+    """Whether it is about an execution report that the gateway wrote, and the exchange never saw."""
+    exec_id = message.get(tags.EXEC_ID) or message.get(tags.BUSINESS_REJECT_REF_ID)
+    return exec_id is not None and _OWN_EXEC_ID.fullmatch(exec_id) is not None
+
+
 def quote_request(message: Message, rfq_id: bytes, dialect: Dialect, wall_ns: int) -> bytes:
     """An RFQ for the instrument of a cross. It gives no quantity, since the cross is still non-public."""
     header: list[Field] = [field for field in message.header() if field[0] != tags.POSS_RESEND]
-    named = [field for field in message.body() if field[0] in INSTRUMENT_TAGS and field[0] != tags.SYMBOL]
     is_ilink = dialect.symbol_tag != tags.SYMBOL
     fields: list[tuple[int, Value]] = [
         (tags.QUOTE_REQ_ID, rfq_id),
         (tags.NO_RELATED_SYM, 1),
         (tags.SYMBOL, message.get(tags.SYMBOL) or "[N/A]"),
-        *named,
+        *[(tag, message.get(tag)) for tag in _INSTRUMENT_AFTER_SYMBOL],
         (tags.SIDE, 8 if is_ilink else None),
         (tags.TRANSACT_TIME, format_timestamp(wall_ns)),
         (tags.MANUAL_ORDER_INDICATOR, message.get(tags.MANUAL_ORDER_INDICATOR) if is_ilink else None),

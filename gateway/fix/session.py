@@ -90,6 +90,10 @@ class Session:
             self.outbox.note_undelivered(seq)
         return seq
 
+    def mask_last(self) -> None:
+        """Keep the secrets of the message just sent out of the store."""
+        self.outbox.mask_last()
+
     def leave_by(self, deadline_ns: int) -> None:
         """Cut the connection rather than let this step's output leave later."""
         self.outbox.deadline_ns = min(self.outbox.deadline_ns, deadline_ns)

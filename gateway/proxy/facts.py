@@ -59,6 +59,7 @@ class FirstOrderFact(BasisFact, kw_only=True, omit_defaults=True):
     account: bytes | None = None
     is_withdrawn: bool = False
     has_ended: bool = False
+    lapses_wall_ns: int = NEVER
 
 
 class HeldOrder(msgspec.Struct):
@@ -257,6 +258,7 @@ def fact_of(basis: Basis) -> RfqFact | FirstOrderFact:
         account=basis.leg.account,
         is_withdrawn=basis.is_withdrawn,
         has_ended=basis.has_ended,
+        lapses_wall_ns=basis.lapses_wall_ns,
         **shared,
     )
 
@@ -274,6 +276,7 @@ def first_order_of(fact: FirstOrderFact, desk: Desk) -> FirstOrder:
     first = FirstOrder(fact.link_id, leg, fact.symbol, fact.sent_ns)
     first.order_id, first.aliases = fact.order_id, fact.aliases
     first.is_withdrawn, first.has_ended = fact.is_withdrawn, fact.has_ended
+    first.lapses_wall_ns = fact.lapses_wall_ns
     _fill(first, fact)
     return first
 

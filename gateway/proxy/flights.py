@@ -5,10 +5,13 @@ If the exchange asks for one again, it may have missed it, and by then the windo
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Final
 
 from gateway.rules.ledger import Basis
 from gateway.rules.subject import Subject
 from gateway.rules.terms import Objection, Reason
+
+_MAX_FLIGHTS: Final = 10_000  # for each route, at least; the oldest is then taken to have been answered
 
 
 @dataclass(eq=False, slots=True)
@@ -40,33 +43,34 @@ class Flight:
 
 
 class Flights:
-    def __init__(self, limit: int) -> None:
-        self._limit = limit
+    def __init__(self, max_holds: int) -> None:
+        self._limit = max(_MAX_FLIGHTS, 2 * max_holds)  # every hold may be released at once, as two orders
         self.by_seq: dict[int, Flight] = {}
-        self.by_id: dict[bytes, Flight] = {}
+        self.by_id: dict[bytes, Flight] = {}  # by ClOrdID
+        self.by_cross_id: dict[bytes, Flight] = {}  # of RFCs
         self.on_change: Callable[[Flight, bool], None] | None = None
 
     def add(self, flight: Flight) -> None:
         if len(self.by_seq) >= self._limit:
             self.remove(next(iter(self.by_seq.values())))
         self.by_seq[flight.seq] = flight
-        for name in _names(flight):
-            self.by_id[name] = flight
+        for order_id in flight.order_ids:
+            self.by_id[order_id] = flight
+        if flight.is_whole and flight.cross_id:
+            self.by_cross_id[flight.cross_id] = flight
         if self.on_change is not None:
             self.on_change(flight, True)
 
     def remove(self, flight: Flight) -> None:
         del self.by_seq[flight.seq]
-        for name in _names(flight):
-            if self.by_id.get(name) is flight:
-                del self.by_id[name]
+        for order_id in flight.order_ids:
+            if self.by_id.get(order_id) is flight:
+                del self.by_id[order_id]
+        if flight.cross_id and self.by_cross_id.get(flight.cross_id) is flight:
+            del self.by_cross_id[flight.cross_id]
         if self.on_change is not None:
             self.on_change(flight, False)
 
     def second_of(self, first: Flight) -> Flight | None:
         following = self.by_seq.get(first.seq + 1)
         return following if following is not None and following.follows in first.order_ids else None
-
-
-def _names(flight: Flight) -> list[bytes]:
-    return [*flight.order_ids, flight.cross_id] if flight.is_whole and flight.cross_id else flight.order_ids

@@ -24,9 +24,10 @@ _LONG_AGO_NS: Final = -NEVER // 2
 _REJECTED: Final = b"8"
 _ENDED: Final = frozenset({b"2", b"3", b"4", b"8", b"C"})  # values of OrdStatus
 _PENDING: Final = frozenset({b"6", b"A", b"E"})
-_QUOTE_ACCEPTED: Final = (None, b"0")  # values of QuoteStatus
+_QUOTE_ACCEPTED: Final = (None, b"0", b"16")  # values of QuoteStatus: accepted, active
 _QUOTE_REFUSED: Final = (b"5", b"9", b"11")  # rejected, not found, passed
-_RFQ_ANSWERS: Final = frozenset({b"S", b"b", b"AG", b"AI"})
+_QUOTE: Final = b"S"
+_RFQ_ANSWERS: Final = frozenset({_QUOTE, b"b", b"AG", b"AI"})
 _CHANGES: Final = (msgtypes.ORDER_CANCEL_REQUEST, msgtypes.ORDER_CANCEL_REPLACE_REQUEST)
 _ENTRIES: Final = (msgtypes.NEW_ORDER_SINGLE, msgtypes.NEW_ORDER_CROSS)
 
@@ -82,9 +83,15 @@ class FromExchange:
         desk = self._desk
         order_id, status = message.get(tags.CL_ORD_ID) or b"", message.get(tags.ORD_STATUS)
         if status in _ENDED:
-            desk.young_orders.remove(message.get(tags.ORIG_CL_ORD_ID) or order_id)
-        if self._flights.by_id and (flight := self._flights.by_id.get(order_id)) is not None:
-            self._land(flight, status == _REJECTED, now)
+            desk.young_orders.remove(order_id)
+            if original_id := message.get(tags.ORIG_CL_ORD_ID):
+                desk.young_orders.remove(original_id)
+        flights = self._flights
+        if flights.by_seq:
+            cross_id = message.get(tags.CROSS_ID) or b""
+            flight = flights.by_id.get(order_id) if order_id else flights.by_cross_id.get(cross_id)
+            if flight is not None:
+                self._land(flight, status == _REJECTED, now)
         if desk.first_orders_by_id:
             by_id = desk.first_orders_by_id
             first = by_id.get(order_id) or by_id.get(message.get(tags.ORIG_CL_ORD_ID) or b"")
@@ -92,7 +99,7 @@ class FromExchange:
                 self._on_first_order_report(first, message, now)
 
     def _on_first_order_report(self, first: FirstOrder, message: Message, now: Instant) -> None:
-        status = message.get(tags.ORD_STATUS)
+        status = message.get(tags.ORD_STATUS) or message.get(tags.EXEC_TYPE)
         if status in _PENDING or message.get(tags.EXEC_TYPE) in _PENDING:
             return
         if message.get(tags.ORDER_ID):
@@ -108,11 +115,13 @@ class FromExchange:
         rfq_id, status = message.get(tags.QUOTE_REQ_ID) or b"", message.get(tags.QUOTE_STATUS)
         if not self._is_own_rfq(rfq_id):
             self._route.trader.forward(message, now)
+        # Quotes, and reports on them, go on naming the RFQ for as long as it is open.
+        if message.msg_type == msgtypes.QUOTE_STATUS_REPORT and not self._is_unanswered(rfq_id):
+            return
+        if message.msg_type == _QUOTE and not (self._desk.policy.rfq_ack and self._is_unanswered(rfq_id)):
+            return
         is_refusal = message.msg_type == msgtypes.QUOTE_REQUEST_REJECT or status in _QUOTE_REFUSED
-        is_about_a_quote = message.msg_type == msgtypes.QUOTE_STATUS_REPORT and not self._is_unanswered(
-            rfq_id
-        )
-        if rfq_id and not is_about_a_quote and (is_refusal or status in _QUOTE_ACCEPTED):
+        if rfq_id and (is_refusal or status in _QUOTE_ACCEPTED):
             self._ledger.answer_rfq(self._desk, rfq_id, not is_refusal, now)
 
     def _is_unanswered(self, rfq_id: bytes) -> bool:
@@ -144,14 +153,21 @@ class FromExchange:
         if msg_type in (msgtypes.QUOTE_REQUEST, b""):
             self._ledger.answer_rfq(desk, request_id, False, now)
         first = desk.first_orders_by_id.get(request_id)
-        if first is not None and msg_type in _CHANGES:
-            self._ledger.keep_first_order(first, request_id, now)
+        if msg_type in _CHANGES:
+            desk.young_orders.remove(request_id)  # the terms of a replace that never stood
+            if first is not None:
+                self._ledger.keep_first_order(first, request_id, now)
+        elif msg_type == msgtypes.SECURITY_DEFINITION_REQUEST:
+            self._route.set_spread_request(request_id, None)
         elif msg_type in _ENTRIES or not msg_type:
             desk.young_orders.remove(request_id)
             if first is not None and not first.is_acknowledged:
                 first.is_refused = True
                 self._ledger.changed(first, now)
-            if (flight := self._flights.by_id.get(request_id)) is not None:
+            flight = self._flights.by_id.get(request_id)
+            if msg_type != msgtypes.NEW_ORDER_SINGLE:
+                flight = self._flights.by_cross_id.get(request_id, flight)
+            if flight is not None:
                 self._land(flight, True, now)
 
     def _on_definition(self, message: Message) -> None:
@@ -166,15 +182,18 @@ class FromExchange:
         self._flights.remove(flight)
         if not is_refused:
             return
-        if flight.is_whole and flight.basis is not None:
-            self._ledger.set_used(flight.basis, False)
-        elif (second := self._flights.second_of(flight)) is not None:
+        self._give_back_basis(flight)
+        if (second := self._flights.second_of(flight)) is not None:
             second.follows = None
         elif flight.is_worked and (note := self._left_live(flight)):
             text = f"the exchange refused order {text_of(flight.order_ids[0])}{note}"
-            self._route.trader.send(
-                msgtypes.BUSINESS_MESSAGE_REJECT, writing.cross_notice(flight.cross_id, text), now
-            )
+            notice = writing.cross_notice(flight.cross_id, self._route.exchange.origin_of(flight.seq), text)
+            self._route.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, notice, now)
+
+    def _give_back_basis(self, flight: Flight) -> None:
+        """Only a cross that enters uses one up. An A-Cross keeps its RFQ, since half of it may have."""
+        if flight.basis is not None and (flight.is_whole or isinstance(flight.basis, FirstOrder)):
+            self._ledger.set_used(flight.basis, False)
 
     def _left_live(self, flight: Flight) -> str:
         first = flight.basis
@@ -228,6 +247,7 @@ class FromExchange:
     def _void(self, flight: Flight, message: Message, objection: Objection, now: Instant) -> None:
         second = self._flights.second_of(flight)
         self._flights.remove(flight)
+        self._give_back_basis(flight)
         detail = objection.detail + self._left_live(flight)
         for part in read_parts(message):
             self._desk.young_orders.remove(part.get(tags.CL_ORD_ID) or b"")

@@ -14,7 +14,7 @@ from gateway.dialects.orders import (
     read_order,
 )
 from gateway.dialects.private import CROSS_ROLE, has_private_tags, public_payload
-from gateway.dialects.requests import read_legs, read_rfq
+from gateway.dialects.requests import UNKNOWN_LEGS, read_legs, read_rfq
 from gateway.dialects.writing import BusinessRejectReason
 from gateway.fix import msgtypes, tags
 from gateway.fix.message import Message, parse
@@ -26,7 +26,7 @@ from gateway.rules.ledger import FirstOrder
 from gateway.rules.screening import screen
 from gateway.rules.subject import decide
 from gateway.rules.terms import Kind, Objection, Reason
-from gateway.rules.ticket import Ticket
+from gateway.rules.ticket import Form, Ticket
 from gateway.rules.watch import Book, Order
 
 if TYPE_CHECKING:
@@ -35,9 +35,13 @@ if TYPE_CHECKING:
 UNAVAILABLE: Final = Objection(
     Reason.EXCHANGE_UNAVAILABLE, "the exchange session is down, and nothing is queued; send it again later"
 )
+_ALREADY_HELD: Final = "this ID is already held, and that hold stands; to send another, give it new IDs"
 _CANCELS: Final = frozenset({b"F", b"K", b"Z", b"q", b"u", b"CA"})
 _REJECTS: Final = frozenset({msgtypes.REJECT, msgtypes.BUSINESS_MESSAGE_REJECT})
 _ORDER_ENTRY: Final = frozenset({b"D", b"E", b"G", b"S", b"i", b"t", b"AB", b"AC"})  # what a full halt stops
+_OTHER_ORDERS: Final = frozenset({b"E", b"AB", b"AC"})  # lists, and multileg orders
+_ABOUT_A_REPORT: Final = frozenset({b"Q", b"BN", b"j"})
+_MAX_NAMESAKES: Final = 1_000  # live RFQs under one ID: each answer has to look through them
 _ONE_SECURITY: Final = b"1"  # as MassCancelRequestType and as MassActionScope
 _MASS_ACTION_TYPE: Final = 1373
 _RELEASE_FROM_SUSPENSION: Final = b"2"
@@ -66,7 +70,9 @@ class FromTrader:
         for sent in undelivered:
             message = parse(sent.raw)
             if message.msg_type == msgtypes.REJECT:
-                self._route.notify(self._route.name, "reject lost in a reset", message.text(tags.TEXT) or "")
+                # Its text is the exchange's, and may quote a price or an account.
+                detail = f"it refused MsgSeqNum {writing.ref_seq_num(message)}; the journal has it"
+                self._route.notify(self._route.name, "reject lost in a reset", detail)
             else:
                 payload = b"97=Y\x01" + message.payload_without((tags.POSS_RESEND, tags.REF_SEQ_NUM))
                 self._route.trader.send(message.msg_type, payload, now)
@@ -109,24 +115,29 @@ class FromTrader:
             self._on_mass_cancel(message, now)
         elif msg_type == msgtypes.ORDER_STATUS_REQUEST:
             self._on_status_request(message, now)
+        elif msg_type in _ABOUT_A_REPORT and writing.answers_own_report(message):
+            # It may repeat the terms of a held cross, which the exchange must not hear.
+            detail = f"35={msg_type.decode()}, MsgSeqNum {message.seq}"
+            self._route.notify(self._route.name, "the trader answered a report of the gateway's", detail)
         elif msg_type in _REJECTS:
             self._on_reject(message, now)
         elif has_private_tags(message) and msg_type not in _CANCELS:
             raise UnreadableError(
                 "tags 20539 to 20541 belong on 35=D and 35=s; enter the cross as one of those"
             )
+        elif msg_type in _OTHER_ORDERS and any(
+            tag == tags.SIDE and value in CROSS_SIDES for tag, value in message.body()
+        ):
+            raise UnreadableError("one order cannot be both sides; send a cross (35=s), or two linked orders")
+        elif msg_type == msgtypes.SECURITY_DEFINITION_REQUEST:
+            self._on_definition_request(message, now)
         else:
-            if msg_type == msgtypes.SECURITY_DEFINITION_REQUEST and (
-                legs := read_legs(message, self._dialect)
-            ):
-                self._route.set_spread_request(message.get(tags.SECURITY_REQ_ID) or b"", legs)
             self._forward(message, now)
 
     def _forward(self, message: Message, now: Instant) -> int:
-        exchange = self._route.exchange
         if has_private_tags(message):
-            return exchange.send(message.msg_type, public_payload(message), now, message.seq)
-        return exchange.forward(message, now)
+            return self._route.send_as(message, message.msg_type, public_payload(message), now)
+        return self._route.exchange.forward(message, now)
 
     def _stop(self, message: Message, text: str, now: Instant) -> None:
         if self._desk.enforces:
@@ -175,6 +186,9 @@ class FromTrader:
             return
         met = book.met_by(order, now.mono_ns) if self._watches else None
         if met is not None or (book.held and message.get(tags.ACCOUNT) in book.held):
+            if order.order_id in desk.held_legs:
+                self._route.refuse(message, _ALREADY_HELD, now)
+                return
             ticket = plain_ticket(message.detached(), order, self._dialect, desk)
             objection = self._guard.check_order(ticket, book, met, now)
             if objection is not None:
@@ -206,11 +220,13 @@ class FromTrader:
             has_private_tags(message) and (first is None or message.get(CROSS_ROLE) == b"2")
         ):
             raise UnreadableError(
-                "a replace cannot make an order part of a cross; cancel it, and send a new one"
+                "a replace cannot make an order part of a cross; leave off tags 20539 to 20541, and keep "
+                "the side a buy or a sell"
             )
         book = self._book_of(message)
         order = None if book is None else read_order(message)
-        if book is not None and order is not None and not self._admit_replace(message, book, order, now):
+        is_crossing = first is not None and bool(first.holders)
+        if book and order and not self._admit_replace(message, book, order, is_crossing, now):
             return
         seq = self._forward(message, now)
         desk.young_orders.remove(original_id)
@@ -222,12 +238,14 @@ class FromTrader:
             self._route.send_promptly(now)
             self._guard.ledger.replace_first_order(first, order_id, now)
 
-    def _admit_replace(self, message: Message, book: Book, order: Order, now: Instant) -> bool:
+    def _admit_replace(
+        self, message: Message, book: Book, order: Order, is_part_of_cross: bool, now: Instant
+    ) -> bool:
         met = book.met_by(order, now.mono_ns) if self._watches else None
         if met is None and message.get(tags.ACCOUNT) not in book.held:
             return True
         ticket = plain_ticket(message, order, self._dialect, self._desk)
-        objection = self._guard.check_order(ticket, book, met, now)
+        objection = self._guard.check_order(ticket, book, met, now, is_part_of_cross)
         if objection is not None:  # a replace is never held: what follows it would overtake it
             self._route.refuse(message, str(objection), now)
             self._guard.emit(decide(ticket, None, Verdict.REJECTED, objection.reason, objection.detail, now))
@@ -265,11 +283,17 @@ class FromTrader:
     # Crosses
 
     def _submit(self, ticket: Ticket, now: Instant) -> None:
-        desk = self._desk
-        is_copy = ticket.handle.has(tags.NO_SIDES) and ticket.cross_id in desk.held_crosses
-        if is_copy or any(leg.order.order_id in desk.held_legs for leg in ticket.legs):
-            # A rejection under these IDs would read as the end of the one that is held.
-            self._route.refuse(ticket.handle, "a cross with this ID is already held, and it stands", now)
+        """A repeat gets 35=j, since a rejection under its IDs would read as the end of the original."""
+        desk, order_ids = self._desk, [leg.order.order_id for leg in ticket.legs]
+        is_repeat = (
+            ticket.handle.msg_type == msgtypes.NEW_ORDER_CROSS and ticket.cross_id in desk.held_crosses
+        )
+        firsts = [first for it in order_ids if (first := desk.first_orders_by_id.get(it)) is not None]
+        if is_repeat or any(order_id in desk.held_legs for order_id in order_ids):
+            self._route.refuse(ticket.handle, _ALREADY_HELD, now)
+        elif desk.enforces and any(first.awaits_second(now) for first in firsts):
+            text = "a first order with this ClOrdID is live, and it stands; to send another, give it a new ID"
+            self._route.refuse(ticket.handle, text, now)
         else:
             self._guard.submit(ticket, now)
 
@@ -282,19 +306,41 @@ class FromTrader:
             )
             self._route.refuse(message, str(Objection(Reason.LIMIT_EXCEEDED, text)), now)
             return
+        namesakes = desk.rfqs.get(rfq_id, [])
+        if len(namesakes) >= _MAX_NAMESAKES and desk.policy.mode != "audit":
+            text = f"{len(namesakes)} live RFQs have this QuoteReqID (131); give each RFQ its own"
+            self._route.refuse(message, str(Objection(Reason.LIMIT_EXCEEDED, text)), now)
+            return
         seq = self._forward(message, now)
-        if rfq_id in desk.rfqs and (message.flag(tags.POSS_DUP_FLAG) or message.flag(tags.POSS_RESEND)):
+        is_copy = message.flag(tags.POSS_DUP_FLAG) or message.flag(tags.POSS_RESEND)
+        # A copy of one that was refused is a new try, where an acknowledgement will show that it entered.
+        if is_copy and namesakes and not (namesakes[-1].is_refused and desk.policy.rfq_ack):
+            namesakes[-1].unanswered_copies += 1
             return
         self._route.send_promptly(now)
         self._route.keep_receipt(seq, message.msg_type, rfq_id)
         for identifiers in dict.fromkeys(instruments):
             self._guard.note_rfq(desk, rfq_id, identifiers, now, source=message.source, receipt=seq)
 
+    def _on_definition_request(self, message: Message, now: Instant) -> None:
+        route, request_id = self._route, message.get(tags.SECURITY_REQ_ID) or b""
+        if legs := read_legs(message, self._dialect):
+            # Under an ID that still awaits its answer, nothing shows which request the next one is to.
+            is_clear = route.spread_requests.get(request_id, legs) == legs
+            route.set_spread_request(request_id, legs if is_clear else UNKNOWN_LEGS)
+        route.keep_receipt(self._forward(message, now), message.msg_type, request_id)
+
     def _on_cross_replace(self, message: Message, now: Instant) -> None:
-        if self._desk.enforces or message.get(tags.ORIG_CROSS_ID) in self._desk.held_crosses:
+        desk = self._desk
+        ticket = read_cross(message.detached(), self._dialect, desk)
+        if (
+            desk.enforces
+            or ticket.form is Form.WORKED
+            or message.get(tags.ORIG_CROSS_ID) in desk.held_crosses
+        ):
             self._route.refuse(message, "a cross cannot be replaced; cancel it, and send a new one", now)
         else:  # new terms make a new cross
-            self._guard.submit(read_cross(message.detached(), self._dialect, self._desk), now)
+            self._guard.submit(ticket, now)
 
     def _on_cross_cancel(self, message: Message, now: Instant) -> None:
         desk, fields = self._desk, message.body()

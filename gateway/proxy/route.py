@@ -50,6 +50,8 @@ class End(Protocol):
         self, msg_type: bytes, payload: bytes, now: Instant, origin: int = 0, deadline_ns: int = 0
     ) -> int: ...
 
+    def mask_last(self) -> None: ...
+
     def leave_by(self, deadline_ns: int) -> None: ...
 
     def write_last(self) -> None: ...
@@ -101,7 +103,7 @@ class Route:
             msg_type, payload = message.msg_type, public_payload(message)
         is_timed = finding is not None and finding.basis is not None and self.desk.enforces
         deadline_ns = self._deadline_ns(ticket, finding, now) if finding and is_timed else 0
-        seq = self.exchange.send(msg_type, payload, now, message.seq, self._with_grace(deadline_ns))
+        seq = self.send_as(message, msg_type, payload, now, self._with_grace(deadline_ns))
         if leg is not None and leg is not ticket.legs[0] and ticket.legs[0].desk is not self.desk:
             self.exchange.write_last()
         if finding is not None and finding.basis is not None:
@@ -127,6 +129,15 @@ class Route:
             self.report_on(leg.handle, ticket.cross_id, verdict, text, now, leg.cancel_id)
 
     # For both sides
+
+    def send_as(
+        self, message: Message, msg_type: bytes, payload: bytes, now: Instant, deadline_ns: int = 0
+    ) -> int:
+        """Send the exchange what has been made of a trader's message."""
+        seq = self.exchange.send(msg_type, payload, now, message.seq, deadline_ns)
+        if message.layout.has_secrets:
+            self.exchange.mask_last()
+        return seq
 
     def report_on(
         self,

@@ -69,6 +69,9 @@ class StandIn:
             self.outgoing.append(Outgoing(self.seq, msg_type, payload, origin))
         return self.seq
 
+    def mask_last(self) -> None:
+        pass
+
     def leave_by(self, deadline_ns: int) -> None:
         pass
 

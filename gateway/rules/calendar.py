@@ -33,6 +33,9 @@ class Calendar:
             day += _DAY
         return day
 
+    def trade_date_end_ns(self, wall_ns: int) -> int:
+        return self.wall_ns(self.trade_date(wall_ns), self.trade_date_rolls)
+
     def is_overnight(self, wall_ns: int) -> bool:
         """Both ends count: the last instant is `overnight_through` exactly."""
         day = self.local(wall_ns).date()

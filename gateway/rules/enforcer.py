@@ -19,6 +19,7 @@ from gateway.rules.screening import screen
 from gateway.rules.subject import decide, text_of
 from gateway.rules.terms import CrossProtocol, Objection, Reason
 from gateway.rules.ticket import Form, Leg, Ticket
+from gateway.rules.watch import LONGER_LIMIT
 
 HALTED: Final = Objection(Reason.HALTED, "the gateway's operator has halted entry; ask when it will resume")
 _NEEDS_AN_RFQ: Final = (Reason.NO_RFQ, Reason.RFQ_EXPIRED, Reason.RFQ_ALREADY_USED, Reason.RFQ_UNACKNOWLEDGED)
@@ -68,7 +69,7 @@ class Enforcer:
     ) -> None:
         self._holds.remove(ticket)
         self._ledger.release(ticket)
-        detail += halfway_note(ticket)
+        detail += halfway_note(ticket, now.wall_ns)
         text = f"{reason}: {detail}" if reason else detail
         for leg in ticket.unsent:
             leg.desk.port.report(ticket, leg, verdict, text, now)
@@ -90,6 +91,8 @@ class Enforcer:
         prefix = b"\x01%b\x01" % ticket.desk.name.encode() if ticket.form is Form.WORKED else b""
         symbol = ticket.instrument.symbol if ticket.instrument else ""
         first = FirstOrder(prefix + (ticket.cross_id or b""), leg, symbol, now.mono_ns)
+        if leg.order.style is not LONGER_LIMIT:
+            first.lapses_wall_ns = self.reference.rulebook.calendar.trade_date_end_ns(now.wall_ns)
         self._ledger.add_first_order(first, now)
         self._enter_leg(ticket, leg, None, now)
         return first
@@ -113,9 +116,7 @@ class Enforcer:
 
     def _settle_first_order(self, ticket: Ticket, now: Instant) -> None:
         other = self._ledger.first_order(ticket.desk.firm, ticket.cross_id or b"")
-        if other is not None and not (
-            other.is_used or other.is_refused or other.has_ended or other.is_withdrawn
-        ):
+        if other is not None and other.awaits_second(now):
             self.reject(ticket, LINK_IN_USE, now)
         else:
             self.enter_first_order(ticket, now)
@@ -268,12 +269,12 @@ def hold_note(ticket: Ticket, now: Instant) -> str:
     if ticket.awaits_partner:
         return "Held until the other order of the A-Cross comes"
     basis, until = ticket.basis, rfc3339(now.wall_at(ticket.due_ns))
-    if basis is None:
+    if ticket.form is Form.PLAIN:
         order_id = text_of(ticket.legs[0].order.order_id)
         return f"Held until {until}: order {order_id} would meet one of the firm's own that has not rested"
-    noun = "RFQ" if isinstance(basis, Rfq) else "first order"
-    if ticket.due_ns <= now.mono_ns:
+    if basis is None or ticket.due_ns <= now.mono_ns:
         return f"Held at {rfc3339(now.wall_ns)} until it can go straight to the exchange"
+    noun = "RFQ" if isinstance(basis, Rfq) else "first order"
     if basis.entered_by_ns == NEVER:
         return f"Held until about {until}: the wait starts when the exchange acknowledges the {noun}"
     return f"Held until {until}, when the wait after the {noun} is over"
@@ -289,13 +290,13 @@ def entry_note(ticket: Ticket, now: Instant) -> str:
     return f"{ticket.protocol.label} entered {seconds(now.mono_ns - basis.sent_ns)} after its {noun}"
 
 
-def halfway_note(ticket: Ticket) -> str:
+def halfway_note(ticket: Ticket, wall_ns: int = 0) -> str:
     """What is left at the exchange of a G-Cross that goes no further."""
     first = ticket.basis
     if not isinstance(first, FirstOrder):
         return ""
     order_id = text_of(first.order_id)
-    if first.is_refused or first.has_ended:
+    if first.is_refused or first.has_ended or wall_ns >= first.lapses_wall_ns:
         return f". Order {order_id} is not live"
     if first.is_withdrawn:
         return f". Order {order_id} is live until the exchange confirms its cancel"

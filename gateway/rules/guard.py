@@ -197,13 +197,15 @@ class Guard:
         if young_orders.sweep_ns < self._chores_ns:
             self._chores_ns = young_orders.sweep_ns
 
-    def check_order(self, ticket: Ticket, book: Book, met: Order | None, now: Instant) -> Objection | None:
+    def check_order(
+        self, ticket: Ticket, book: Book, met: Order | None, now: Instant, is_part_of_cross: bool = False
+    ) -> Objection | None:
         """Raise an order's alerts. Returns the objection if the desk's policy is to stop it."""
         desk, leg = ticket.desk, ticket.legs[0]
         ticket.instrument, ticket.arrived_ns = book.instrument, now.mono_ns
         ticket.ruling = self.reference.rulebook.ruling(book.instrument, now.wall_ns)
         order = f"order {text_of(leg.order.order_id)}"
-        if leg.account in book.held:
+        if leg.account in book.held and not is_part_of_cross:
             ticket.cross_id = book.held[leg.account or b""][0]
             detail = f"{order} is for an account that is party to a held cross in this instrument"
             self.emit(decide(ticket, None, Verdict.ALERT, Reason.TRADED_AHEAD, detail, now))

@@ -76,7 +76,7 @@ class Judge:
         if first is None:
             text = f"no initiator's order with this link ID is unmatched; {again}"
             return Finding(Objection(Reason.NO_FIRST_ORDER, text), desk.blind_before_ns is None)
-        if first.is_refused or (self._can_wait and (first.has_ended or first.is_withdrawn)):
+        if first.is_refused or (self._can_wait and not first.rests(self._now)):
             fate = "was refused" if first.is_refused else "no longer rests"
             return Finding(Objection(Reason.NO_FIRST_ORDER, f"the first order {fate}; {again}"), basis=first)
         if not self._can_wait:

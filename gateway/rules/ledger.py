@@ -17,6 +17,7 @@ ACKNOWLEDGEMENT_PAD_NS: Final = 10 * MILLISECOND  # the exchange's clock may run
 RETRY_NS: Final = 2 * MILLISECOND  # between looks at a connection that is backed up
 _FORGET_SLICE: Final = 500  # RFQs in one turn, so that forgetting never makes a release late
 _MAX_ALIASES: Final = 16
+_ANSWER_NS: Final = SECOND  # how long a refusal is taken to be on its way, where nothing is acknowledged
 
 
 class Basis:
@@ -62,6 +63,7 @@ class Rfq(Basis):
         self.may_be_used = False  # by a cross whose verdict was undetermined
         self.is_free = False  # it is in its line's `free`
         self.is_retired = False  # too old for any cross
+        self.unanswered_copies = 0  # resent by the trader; the exchange may refuse these as duplicates
 
 
 class FirstOrder(Basis):
@@ -73,8 +75,16 @@ class FirstOrder(Basis):
         self.aliases = [self.order_id]
         self.is_withdrawn = False  # a cancel is on its way
         self.has_ended = False
+        self.lapses_wall_ns = NEVER  # a day order's report of expiry may never be seen
         self.promised_until_ns = 0  # another gateway's second order may be on its way until then
         self.before_replace: tuple[bytes, int, int] | None = None
+
+    def rests(self, now: Instant) -> bool:
+        is_over = self.is_refused or self.has_ended or self.is_withdrawn or self.is_forgotten
+        return not is_over and now.wall_ns < self.lapses_wall_ns
+
+    def awaits_second(self, now: Instant) -> bool:
+        return not self.is_used and self.rests(now)
 
 
 class Line:
@@ -128,13 +138,22 @@ class Ledger:
 
     def answer_rfq(self, desk: Desk, rfq_id: bytes, accepted: bool, now: Instant) -> None:
         namesakes = desk.rfqs.get(rfq_id, [])
-        asked = next((rfq for rfq in namesakes if not (rfq.is_acknowledged or rfq.is_refused)), None)
-        if asked is None and namesakes and not accepted:
-            asked = namesakes[-1]
-        if asked is None:
+        if not namesakes:
             return
-        # One message may ask about several instruments.
-        for rfq in [rfq for rfq in namesakes if rfq.sent_ns == asked.sent_ns]:
+        newest = namesakes[-1]
+        unanswered = [rfq for rfq in namesakes if not (rfq.is_acknowledged or rfq.is_refused)]
+        if unanswered and (accepted or desk.policy.rfq_ack):
+            # Answers come in order, and one message may ask about several instruments.
+            answered = [rfq for rfq in unanswered if rfq.sent_ns == unanswered[0].sent_ns]
+        elif newest.unanswered_copies and (not unanswered or now.mono_ns - newest.sent_ns > _ANSWER_NS):
+            newest.unanswered_copies -= 1
+            answered = []
+        elif accepted:
+            answered = []
+        else:  # nothing shows which is meant, so it is each that could be
+            since_ns = min(newest.sent_ns, now.mono_ns - _ANSWER_NS)
+            answered = [rfq for rfq in unanswered or namesakes if rfq.sent_ns >= since_ns] or [newest]
+        for rfq in answered:
             if accepted:
                 rfq.acknowledge(now.mono_ns)
             else:
@@ -192,9 +211,7 @@ class Ledger:
         if (previous := self.first_order(desk.firm, first.link_id)) is not None:
             self._forget_first_order(previous)
         if len(desk.first_orders) >= desk.policy.max_holds:
-            oldest = next((other for other in desk.first_orders if not other.holders), None)
-            if oldest is not None:
-                self._forget_first_order(oldest)
+            self._make_room(desk, now)
         self._first_orders[desk.firm, first.link_id] = first
         desk.first_orders[first] = None
         for alias in first.aliases:
@@ -202,13 +219,33 @@ class Ledger:
         self._check_departure(first, now)
         self._on_change(first)
 
+    def _make_room(self, desk: Desk, now: Instant) -> None:
+        """Of the oldest first orders, forget one that is done with if there is any."""
+        oldest = list(islice((first for first in desk.first_orders if not first.holders), _FORGET_SLICE))
+        if oldest:
+            self._forget_first_order(next((it for it in oldest if not it.awaits_second(now)), oldest[0]))
+
     def add_alias(self, first: FirstOrder, order_id: bytes) -> None:
-        if order_id not in first.aliases:
-            if len(first.aliases) == _MAX_ALIASES:
-                # The original ID and the exchange's own come first, and never go stale.
-                first.desk.first_orders_by_id.pop(first.aliases.pop(2), None)
-            first.aliases.append(order_id)
-            first.desk.first_orders_by_id[order_id] = first
+        by_id = first.desk.first_orders_by_id
+        if not order_id or order_id in first.aliases:
+            return
+        if len(first.aliases) == _MAX_ALIASES:
+            # The original ID and the exchange's own come first, and never go stale.
+            current = (first.order_id, first.before_replace[0] if first.before_replace else b"")
+            stale = next(alias for alias in first.aliases[2:] if alias not in current)
+            first.aliases.remove(stale)
+            if by_id.get(stale) is first:
+                del by_id[stale]
+        first.aliases.append(order_id)
+        other = by_id.get(order_id)
+        if (
+            other is None
+            or other.order_id != order_id
+            or other.is_used
+            or other.has_ended
+            or other.is_refused
+        ):
+            by_id[order_id] = first  # otherwise it is a duplicate, which the exchange will refuse
 
     def replace_first_order(self, first: FirstOrder, order_id: bytes, now: Instant) -> None:
         desk = first.desk
@@ -216,15 +253,18 @@ class Ledger:
         first.order_id, first.sent_ns, first.margin_ns = order_id, now.mono_ns, desk.margin_ns
         first.entered_by_ns = NEVER if desk.policy.rfq_ack else now.mono_ns + desk.margin_ns
         first.is_acknowledged = False
+        if order_id in first.aliases:
+            first.not_before_ns = now.mono_ns + desk.margin_ns  # the next report may be on the older terms
         self.add_alias(first, order_id)
         self._check_departure(first, now)
         self.changed(first, now)
 
     def keep_first_order(self, first: FirstOrder, request_id: bytes, now: Instant) -> None:
         """The exchange refused to cancel or replace it, so it stands as it was."""
-        if request_id == first.order_id and first.before_replace is not None:
-            first.order_id, first.sent_ns, first.entered_by_ns = first.before_replace
-            first.before_replace = None
+        if request_id == first.order_id and not first.is_acknowledged:
+            if first.before_replace is not None:  # a restart forgets it, and the wait then starts again
+                first.order_id, first.sent_ns, first.entered_by_ns = first.before_replace
+                first.before_replace = None
             if first.entered_by_ns == NEVER:
                 first.acknowledge(now.mono_ns)  # the exchange answers in order
             first.is_acknowledged = True
@@ -314,7 +354,9 @@ class Ledger:
     def _record(self, basis: Basis) -> None:
         if isinstance(basis, Rfq):
             self._refile(basis)
-        elif isinstance(basis, FirstOrder) and basis.is_used and basis.has_ended and not basis.is_forgotten:
+        elif basis.is_forgotten:
+            return  # its link ID may be another order's by now
+        elif isinstance(basis, FirstOrder) and basis.is_used and basis.has_ended:
             self._forget_first_order(basis)
             return
         self._on_change(basis)

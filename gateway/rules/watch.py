@@ -118,6 +118,7 @@ class Watch:
         self._reference = reference
         self._books: dict[str, Book] = {}
         self._by_spelling: dict[object, Book | None] = {}
+        self._books_limit = _MAX_BOOKS
 
     def refresh(self, reference: Reference) -> None:
         """Call it whenever identifiers may have changed their meaning."""
@@ -135,7 +136,7 @@ class Watch:
         except ConflictingIdentifiers:
             instrument = None
         if len(self._by_spelling) >= _MAX_BOOKS:
-            self._drop_idle_books()
+            self._by_spelling.clear()
         book = None if instrument is None else self.book_of(instrument)
         if len(symbol or b"") + len(security_id or b"") <= 256:
             self._by_spelling[spelling] = book
@@ -145,6 +146,8 @@ class Watch:
         exposure_ns = self._reference.rulebook.values.exposure_ns[instrument.kind]
         book = self._books.get(instrument.symbol)
         if book is None:
+            if len(self._books) >= self._books_limit:
+                self._drop_idle_books()
             book = self._books[instrument.symbol] = Book(instrument, exposure_ns)
         book.instrument, book.exposure_ns = instrument, exposure_ns
         return book
@@ -156,6 +159,7 @@ class Watch:
             for symbol, book in self._books.items()
             if book.bids.count or book.offers.count or book.held
         }
+        self._books_limit = len(self._books) + _MAX_BOOKS
 
 
 class YoungOrders:
