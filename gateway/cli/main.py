@@ -3,7 +3,7 @@
 import io
 import os
 import sys
-from importlib import import_module, metadata, util
+from importlib import import_module, metadata
 from typing import Annotated, Any, Final
 
 import typer
@@ -18,7 +18,7 @@ _CLOSED_PIPE: Final = 141  # what a shell reports for SIGPIPE; 1 would mean "vio
 
 class _LazyGroup(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
-        return [name for name in _COMMANDS if util.find_spec(f"gateway.cli.{name}")]
+        return list(_COMMANDS)
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name not in self.list_commands(ctx):

@@ -61,12 +61,12 @@ class Node:
         async with self._reloading:
             try:
                 reference = await _load_in_thread(self.config)
-            except InputError as error:
-                self.reload_error = str(error)
-                log.warning("reload failed: the old files stay in force", detail=str(error), by=by)
-                raise InputError(f"nothing was reloaded: {error}") from None
+            except Exception as error:  # even a loader's own fault must leave the next reload possible
+                problem = self.reload_error = str(error) if isinstance(error, InputError) else repr(error)
+                log.warning("reload failed: the old files stay in force", detail=problem, by=by)
+                raise InputError(f"nothing was reloaded: {problem}") from None
             self.reference, self.reload_error = reference, None
-            if (service := self.service) is not None:
+            if (service := self.service) is not None and not service.gateway.engine.is_stopping:
                 return service.step(partial(control.reload, service.gateway, reference, by))
             done = control.describe_reload(reference, read_clock())
             log.info("reload", detail=done, by=by)

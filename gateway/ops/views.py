@@ -21,7 +21,7 @@ Json = dict[str, Any]
 
 _VERSION: Final = metadata.version("crossgate")
 _AFTER_AN_RFQ: Final = (CrossProtocol.A, CrossProtocol.R)
-_MAX_TEXT: Final = 1_000  # an ID is the trader's to choose, up to the size of a message
+_MAX_TEXT: Final = 2_000  # room for the longest ID, with every byte escaped
 
 
 def unreadiness(node: Node) -> str | None:
