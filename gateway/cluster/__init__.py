@@ -10,6 +10,7 @@
     claiming   the guard's questions            standby    follows, and takes over
     notices    halts and definitions            copying    brings a replica up to date
     joining    those three, for one Service     seat       what a node remembers of its role
+                                                fence      runs `watchdog`, which cuts off a frozen node
 
 docs/cluster.md has the guarantees.
 """

@@ -10,12 +10,13 @@ from typing import Any, Final
 
 import nats.errors
 import structlog
-from nats.aio.client import Client
+from nats.aio.client import Client, RawCredentials
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
 from gateway.cluster.tasks import wait
 from gateway.inputs.config import Cluster
+from gateway.inputs.credentials import read_credentials
 from gateway.inputs.tls import client_context
 from gateway.proxy.link import describe
 
@@ -137,7 +138,7 @@ class Bus:
                 self._subscriptions.clear()
                 while missing := self._handlers.keys() - self._subscriptions.keys():
                     await self._subscribe(missing.pop())
-            except (nats.errors.Error, OSError, ValueError) as error:
+            except Exception as error:  # nats-py passes on those of TLS, nkeys and its parser
                 raise UnavailableError(_explain(errors[0] if errors else error)) from None
             self._is_ready = True
             log.info("connected to NATS", server=url)
@@ -156,7 +157,7 @@ def _options_of(settings: Cluster) -> dict[str, Any]:
         "user": settings.username,
         "password": settings.password.read() if settings.password else None,
         "token": settings.token.read() if settings.token else None,
-        "user_credentials": str(settings.credentials) if settings.credentials else None,
+        "user_credentials": settings.credentials and RawCredentials(read_credentials(settings.credentials)),
         "tls": client_context(settings.tls),
         "allow_reconnect": False,
         "max_reconnect_attempts": 1,

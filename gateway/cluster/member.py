@@ -12,6 +12,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from gateway.clock import SECOND
 from gateway.cluster.bus import TIMEOUT_S, Bus
 from gateway.cluster.copying import Source
+from gateway.cluster.fence import Fence
 from gateway.cluster.holder import DeposedError, Holder, Lease, Takeover, log_of
 from gateway.cluster.joining import SharedLedger
 from gateway.cluster.mirror import Mirror
@@ -154,11 +155,12 @@ class Member:
     async def _hold(self, service: Service, holder: Holder, stopping: asyncio.Event) -> None:
         bus, presence = self._bus, self._presence
         ledger = SharedLedger(service, self._mirror, presence, holder.gate.may_speak)
+        fence = Fence(service.shell, self._settings.lease_s, lambda: holder.gate.is_in_use)
         source = Source(bus, self._config.state_dir / "journal")
         async with (
             bus.listening(bus.subject("copy", presence.run), source.on_ask),
             ledger.joined(),
-            alongside(holder.run()),
+            alongside(holder.run(), fence.run()),
         ):
             self._holder, presence.role = holder, "serving"
             self._term_count += 1

@@ -7,6 +7,7 @@ A change only marks the key. A worker then compares what is stored with what sho
 """
 
 import asyncio
+import contextlib
 import itertools
 import secrets
 from collections import deque
@@ -16,6 +17,7 @@ from functools import partial
 from typing import Final
 
 import msgspec
+import structlog
 
 from gateway.clock import NEVER, Instant
 from gateway.cluster.bus import RETRY_S, UnavailableError
@@ -30,6 +32,8 @@ from gateway.rules.ledger import ACKNOWLEDGEMENT_PAD_NS, Basis, FirstOrder, Rfq
 from gateway.rules.watch import Watch
 
 _WORKERS: Final = 16
+
+log = structlog.get_logger()
 
 
 @dataclass(eq=False, slots=True)
@@ -73,6 +77,7 @@ class Sharing:
         self._orphans: deque[str] = deque()
         self._work = asyncio.Event()
         self._busy_count = 0
+        self._trouble = ""
         self._stand_ins = {
             desk.firm: Desk(
                 f"{desk.firm} elsewhere",
@@ -137,7 +142,10 @@ class Sharing:
             self._busy_count += 1
             try:
                 await (self._settle(self._queue.popleft()) if self._queue else self._end_orphan())
-            except UnavailableError:
+            except UnavailableError as error:
+                if str(error) != self._trouble and not self._mirror.follower.trouble:
+                    self._trouble = str(error)
+                    log.warning("cannot write to the shared ledger", detail=self._trouble)
                 await asyncio.sleep(RETRY_S)
             finally:
                 self._busy_count -= 1
@@ -210,10 +218,12 @@ class Sharing:
             self._service.step(partial(self._lose, share))
 
     async def _end_orphan(self) -> None:
+        """One try: until the next, this node refuses to promise it."""
         key = self._orphans.popleft()
-        if (copy := self._mirror.copies.get(key)) is not None:
+        if (copy := self._mirror.copies.get(key)) is not None and self._may_speak():
             over = msgspec.structs.replace(copy.shared, first=None)
-            await self._mirror.stream.put(key, pack(over), None, self._mirror.short_life_s)
+            with contextlib.suppress(StaleError):
+                await self._mirror.stream.put(key, pack(over), copy.revision, self._mirror.short_life_s)
 
     # From NATS to the guard
 
@@ -264,8 +274,8 @@ class Sharing:
             return None
         else:
             other = self._guard.ledger.first_order(shared.firm, fact.link_id)
-            if other is not None and stands(other) and not other.is_used:
-                return None  # two gateways took one link ID at the same moment, and each keeps its own
+            if other is not None and (fact.has_ended or (stands(other) and not other.is_used)):
+                return None  # if two gateways take one link ID at the same moment, each keeps its own
             basis = first_order_of(fact, desk)
             add = partial(self._guard.ledger.add_first_order, basis)
         basis.shared_as, basis.not_before_ns = key, 0

@@ -9,6 +9,7 @@ from pathlib import Path
 from gateway.errors import InputError
 from gateway.inputs.config import ClientTls, Config, Secret, ServerTls
 from gateway.inputs.config.load import settings_in
+from gateway.inputs.credentials import read_credentials
 from gateway.inputs.reference import load_reference
 from gateway.inputs.sessions import exchange_settings, trader_settings
 from gateway.inputs.text import unreadable
@@ -28,6 +29,8 @@ def preflight(config: Config) -> Reference:
                 server_context(value)
             elif isinstance(value, ClientTls):
                 client_context(value)
+            elif isinstance(value, Path) and key == "cluster.credentials":
+                read_credentials(value)
             elif isinstance(value, Path):
                 _try_reading(value)
     if config.cluster and not find_spec("nats"):

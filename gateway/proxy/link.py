@@ -83,6 +83,13 @@ class Link:
         shell.engine.lost(self._connection, describe(error) if error else self._reason, now)
         shell.transmit(now)
 
+    def fileno(self) -> int:
+        """-1 once it is closed."""
+        try:
+            return int(self._socket().fileno())
+        except (OSError, AttributeError):
+            return -1
+
     def set_reading(self, reading: bool) -> None:
         if not self._transport.is_closing():
             if reading:

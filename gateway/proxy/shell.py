@@ -37,6 +37,7 @@ class Shell:
         self.is_gate_full = False  # then nothing is read, from the end of the step
         self.poll_ns = 0  # how long to stay awake after a read
         self._awake_until_ns = 0
+        self.on_sockets: Callable[[], None] | None = None  # told when `sockets` changes
         self._loop = asyncio.get_running_loop()
         self._links: set[Link] = set()
         self._servers: list[Any] = []  # uvloop's only resemble asyncio's, and compiled code checks types
@@ -57,6 +58,7 @@ class Shell:
         except OSError as error:
             raise cannot_listen(address, error) from None
         self._servers.append(server)
+        self._sockets_changed()
         bound = server.sockets[0].getsockname()
         return Address(bound[0], bound[1])
 
@@ -137,11 +139,24 @@ class Shell:
 
     def opened(self, link: Link) -> None:
         self._links.add(link)
+        self._sockets_changed()
         if self._is_paused:
             link.set_reading(False)
 
     def closed(self, link: Link) -> None:
         self._links.discard(link)
+        self._sockets_changed()
+
+    def sockets(self) -> dict[object, int]:
+        """The descriptor of each open connection and listener, under a key that is never used again."""
+        found: dict[object, int] = {link: link.fileno() for link in self._links}
+        for server in self._servers:
+            found.update({(server, each.fileno()): each.fileno() for each in server.sockets or ()})
+        return {owner: descriptor for owner, descriptor in found.items() if descriptor >= 0}
+
+    def _sockets_changed(self) -> None:
+        if self.on_sockets is not None:
+            self.on_sockets()
 
     def _poll(self) -> None:
         """A loop with a callback waiting does not sleep, and waking costs more than relaying a message."""
@@ -173,6 +188,7 @@ class Shell:
         self.engine.is_stopping = True
         for server in self._servers:
             server.close()
+        self._sockets_changed()
         for dialler in self._diallers:
             dialler.cancel()
 

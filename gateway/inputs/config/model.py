@@ -130,7 +130,7 @@ class Cluster(Model):
     password: Secret | None = None
     token: Secret | None = None
     credentials: RelativePath | None = None
-    lease_s: Seconds = 2.0
+    lease_s: Annotated[float, Field(strict=True, ge=0.5, le=60)] = 2.0
     tls: ClientTls | None = None
 
     @model_validator(mode="after")
