@@ -42,6 +42,7 @@ _PROTOCOLS: Final = {protocol.value.encode(): protocol for protocol in CrossProt
 _CROSS_TYPES: Final = {b"20": CrossProtocol.R, b"21": CrossProtocol.C}
 _LINKED: Final = (CrossProtocol.G, CrossProtocol.A)
 _MAX_REPORTED_SIDES: Final = 8
+_ID_AND_SIDE: Final = "a ClOrdID (11), and a Side (54) that buys or sells"
 
 
 @dataclass(frozen=True, slots=True)
@@ -97,10 +98,12 @@ def read_linked_order(message: Message, dialect: Dialect, desk: Desk) -> Ticket:
         if declared not in _LINKED:
             raise UnreadableError("a linked order needs tag 20539 = G or A; an RFC is a 35=s")
         if not link_id or role not in (b"1", b"2"):
-            raise UnreadableError("a linked order needs a link ID (20540) and a role (20541), 1 or 2")
+            raise UnreadableError(
+                "the link is incomplete; give a link ID (20540), and a role (20541) of 1 or 2"
+            )
         _check_named(identifiers, dialect)
         if (order := read_order(message)) is None:
-            raise UnreadableError("a linked order needs a ClOrdID (11), and a Side (54) that buys or sells")
+            raise UnreadableError(f"the order is incomplete; give it {_ID_AND_SIDE}")
     except UnreadableError as error:
         ticket.defect = str(error)
     if order is not None or _can_be_reported(message.get(tags.CL_ORD_ID), message.get(tags.SIDE)):
@@ -164,9 +167,9 @@ def _check_named(identifiers: Identifiers, dialect: Dialect) -> None:
 def _read_side(side: Part, ticket: Ticket) -> Leg:
     order_id, buys = side.get(tags.CL_ORD_ID), BUYS.get(side.get(tags.SIDE) or b"")
     if not order_id or buys is None:
-        raise UnreadableError("each side needs a ClOrdID (11), and a Side (54) that buys or sells")
+        raise UnreadableError(f"a side is incomplete; give each {_ID_AND_SIDE}")
     if (parse_decimal(side.get(tags.ORDER_QTY) or b"") or 0) <= 0:
-        raise UnreadableError("each side needs an OrderQty (38) above zero")
+        raise UnreadableError("a side has no quantity; give each an OrderQty (38) above zero")
     message = side.message
     style = style_of(message.get(tags.ORD_TYPE) or b"2", message.get(tags.TIME_IN_FORCE))
     order = Order(order_id, buys, parse_decimal(message.get(tags.PRICE) or b""), style)

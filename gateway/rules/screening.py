@@ -88,6 +88,8 @@ def _check_sequence(ticket: Ticket, instrument: Instrument, reference: Reference
     elif ticket.protocol is CrossProtocol.G:
         if ticket.form is Form.WORKED and not legs[0].order.rests:
             problem = "a G-Cross's first order has to rest; send the cross as a day limit"
+        elif ticket.form is Form.FIRST and ticket.desk.enforces and legs[0].order.style is Style.DORMANT:
+            problem = "a G-Cross's first order has to be in the book from its entry; send it as a limit order"
     elif ticket.form is Form.SECOND and len(legs) == 1:
         gap = f"{reference.rulebook.values.sequence_gap_ns / 1e9:g} s"
         problem = f"no initiator's order came in the {gap} before this one; send both again, that one first"

@@ -69,6 +69,7 @@ def test_a_malformed_cross_is_rejected(rig, text):
     rig.trader.send(text)
     answers = rig.trader.take()
     assert {it.reason for it in answers} == {"MALFORMED_CROSS"}
+    assert all("; " in it[58] for it in answers)  # what is wrong; what to do
     assert (rig.verdicts, rig.exchange.take()) == (["rejected MALFORMED_CROSS"], [])
 
 

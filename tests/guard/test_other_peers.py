@@ -128,6 +128,11 @@ def test_no_kind_of_order_is_both_sides(rig, text):
     assert (rig.trader.one()[35], rig.exchange.take()) == ("j", [])
 
 
+def test_a_stop_order_cannot_start_a_g_cross(rig):
+    rig.trader.send(linked("G", 1).replace("40=2", "40=4|99=71"))
+    assert (rig.trader.one().reason, rig.exchange.take()) == ("BAD_SEQUENCE", [])
+
+
 def test_a_private_tag_does_not_end_the_sides(rig):
     text = cross(symbol=INDEX_OPTION).replace("1=SELLER|38=73", "38=73|453=1|448=P|20539=C|448=Q")
     rig.trader.send(text, cross("X2", INDEX_OPTION).replace("1=BUYER", "20539=C"))
