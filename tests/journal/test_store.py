@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from gateway.clock import SECOND
 from gateway.errors import InputError
 from gateway.fix.store import StoreError, Traffic
-from gateway.proxy.journal import Reader, state, store, verify
+from gateway.proxy.journal import Reader, verify
 from tests.journal.support import EXCHANGE, START, TRADER, MemoryDisk, Run, segments, through
 
 DAY = 24 * 3600 * SECOND
@@ -168,13 +168,24 @@ def test_one_recent_message_is_found_without_reading_the_segment(restart):
         assert disk.bytes_read < 70_000
 
 
-def test_messages_older_than_the_index_are_found_by_snapshot(monkeypatch):
-    monkeypatch.setattr(state, "_INDEX_ENTRIES", 8)
+def test_any_old_message_is_found_by_a_search_of_the_snapshots():
     disk = MemoryDisk()
-    run = Run(disk, segment_bytes=1).steps(1500)
-    assert len(segments(disk)) > 40
-    for begin in range(1, 1500, 97):
-        assert run.resend(begin) == through(1500, begin)
+    Run(disk, segment_bytes=1).steps(3000).close()
+    run = Run(disk)
+    assert len(segments(disk)) > 100
+    for seq in range(1, 3000, 47):
+        disk.bytes_read = 0
+        assert next(filter(None, run.journal.read(EXCHANGE, 0, seq))).seq == seq
+        assert disk.bytes_read < 20 * disk.size(segments(disk)[1])
+
+
+def test_a_resend_passes_from_what_the_index_has_forgotten_to_what_it_knows():
+    run = Run(MemoryDisk())
+    for _ in range(1100):  # more strides than the index has entries
+        run.send()
+        run.journal.set_fact("filler", b"%033000d" % run.journal.last)
+        run.commit()
+    assert run.resend() == through(1100)
 
 
 def test_a_damaged_message_is_never_resent_and_is_warned_of():
@@ -199,11 +210,10 @@ def test_start_up_reads_only_the_last_segment():
     assert disk.bytes_read < 55_000
 
 
-def test_a_segment_also_ends_by_its_count_of_records(monkeypatch):
-    monkeypatch.setattr(store, "_SEGMENT_RECORDS", 100)
+def test_a_segment_also_ends_by_its_count_of_records():
     disk = MemoryDisk()
-    Run(disk).steps(350)
-    assert len(segments(disk)) == 4
+    Run(disk).steps(50_001)
+    assert segments(disk) == ["0000000000000001.journal", "0000000000050002.journal"]
 
 
 def test_many_facts_add_little_to_what_is_written():

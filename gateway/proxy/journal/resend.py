@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
 
+from gateway.clock import NEVER
 from gateway.errors import InputError
 from gateway.fix.store import Sent
 from gateway.proxy.journal.disk import describe
@@ -16,21 +17,20 @@ def segment_of(writer: Writer, name: str, epoch: int, seq: int) -> int:
     """The last segment that began before the message was sent, or else the oldest."""
 
     def position(segment: int) -> tuple[int, int]:
-        for session in read_snapshot(writer.disk, segment)[0].sessions:
+        try:
+            sessions = read_snapshot(writer.disk, segment)[0].sessions
+        except (OSError, InputError):
+            return NEVER, NEVER  # so start earlier: the scan reports the damage if it has to cross it
+        for session in sessions:
             if session.name == name:
                 return session.counts[0], session.counts[3]
         return 0, 0
 
     segments = writer.segments
     low, high = len(segments) - 1, len(segments)
-    while low > 0:  # from the newest back, so that old segments are opened only for old messages
-        try:
-            if position(segments[low]) <= (epoch, seq):
-                return segments[bisect_right(segments, (epoch, seq), low + 1, high, key=position) - 1]
-        except (OSError, InputError):
-            pass  # start earlier: the scan reports the damage if it has to cross it
+    while low > 0 and position(segments[low]) > (epoch, seq):  # old segments are opened only for old messages
         low, high = max(0, 2 * low - len(segments)), low
-    return segments[0]
+    return segments[bisect_right(segments, (epoch, seq), low + 1, high, key=position) - 1]
 
 
 def read_sent(
