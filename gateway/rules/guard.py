@@ -244,12 +244,15 @@ class Guard:
             desk.halt = self._halt_at(desk.name)
         if self.memory is not None:
             self.memory.halt_changed(where, halt)
-        self._reconsider_all(now)
+        for ticket in self.holds:
+            if any(leg.desk.halt for leg in ticket.unsent):
+                self.reconsider(ticket, now)
 
     def reload(self, reference: Reference, now: Instant) -> None:
         self.reference = self.enforcer.reference = reference
         self._refresh_watches()
-        self._reconsider_all(now)
+        for ticket in self.holds:
+            self.reconsider(ticket, now)
 
     def learn(self, definition: Definition) -> None:
         self.reference.instruments.learn(definition)
@@ -264,10 +267,6 @@ class Guard:
     def _refresh_watches(self) -> None:
         for watch in self._watches.values():
             watch.refresh(self.reference)
-
-    def _reconsider_all(self, now: Instant) -> None:
-        for ticket in self.holds:
-            self.reconsider(ticket, now)
 
     def _basis_changed(self, basis: Basis) -> None:
         if self.memory is not None:

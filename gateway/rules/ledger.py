@@ -4,6 +4,7 @@ The gateway never sees the exchange take a message in. It knows only that this h
 `entered_by_ns`.
 """
 
+from bisect import insort
 from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -199,7 +200,7 @@ class Ledger:
         elif not free or free[-1].serial < rfq.serial:
             free.append(rfq)
         else:
-            free.insert(next(place for place, other in enumerate(free) if other.serial > rfq.serial), rfq)
+            insort(free, rfq, key=lambda other: other.serial)
 
     # First orders
 
