@@ -67,6 +67,9 @@ class Gate:
         after_ns, self._last_step_ns = self._last_step_ns, time.monotonic_ns()
         if outputs:
             self._steps.append(_Step(self._journal.last, outputs, after_ns))
+            if self._shell.is_gate_full:  # so that a resend, which reads no socket, waits too
+                for output in outputs:
+                    output.connection.backlog_bytes += len(output.data)
             self._deliver()
 
     def _deliver(self) -> None:

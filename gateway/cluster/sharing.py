@@ -32,6 +32,9 @@ from gateway.rules.ledger import ACKNOWLEDGEMENT_PAD_NS, Basis, FirstOrder, Rfq
 from gateway.rules.watch import Watch
 
 _WORKERS: Final = 16
+# Facts in the journal. From them, the next Service knows which of this one's claims backed no cross.
+_CLAIMANT: Final = "cluster/claimant"
+_USED: Final = "cluster/used/"
 
 log = structlog.get_logger()
 
@@ -68,6 +71,9 @@ class Sharing:
         self.claimant = f"{presence.node} {secrets.token_hex(8)}"
         self.shares: dict[str, Share] = {}
         self._service = service
+        self._journal = journal = service.gateway.journal
+        self._former_claimant = journal.facts.get(_CLAIMANT, b"").decode()
+        self._formerly_used = {key.removeprefix(_USED) for key in journal.facts if key.startswith(_USED)}
         self._guard = guard = service.gateway.guard
         self._mirror = mirror
         self._presence = presence
@@ -94,6 +100,9 @@ class Sharing:
         return not (self._queue or self._busy_count)
 
     def recover(self, now: Instant) -> None:
+        self._journal.set_fact(_CLAIMANT, self.claimant.encode())
+        for key in self._formerly_used:
+            self._journal.set_fact(_USED + key, None)
         firsts = [first for desk in self._guard.desks.values() for first in desk.first_orders]
         for basis in [*self._guard.ledger.newest_rfqs(), *firsts]:
             if basis.shared_as:
@@ -111,6 +120,10 @@ class Sharing:
         copy = self._mirror.copies.get(share.key)
         return copy is not None and copy.shared.claim == self.claimant and copy.revision > share.doubtful
 
+    def _is_taken(self, key: str, claim: str) -> bool:
+        is_inherited = claim == self._former_claimant and key not in self._formerly_used
+        return claim not in ("", self.claimant) and not is_inherited
+
     # From the guard to NATS
 
     def basis_changed(self, basis: Basis) -> None:
@@ -121,6 +134,8 @@ class Sharing:
             self.shares[key] = Share(key, basis, is_own=True, is_new=True)
         if (share := self.shares.get(basis.shared_as)) is None:
             return
+        is_used_here = basis.is_used and not (share.is_taken or basis.is_forgotten)
+        self._journal.set_fact(_USED + share.key, b"true" if is_used_here else None)
         if basis.is_forgotten and not (share.is_own and isinstance(basis, FirstOrder)):
             del self.shares[share.key]
         else:
@@ -192,7 +207,7 @@ class Sharing:
     def _wanted(self, share: Share, stored: Shared | None) -> Shared:
         basis = share.basis
         claim = stored.claim if stored else ""
-        if claim in ("", self.claimant):
+        if not self._is_taken(share.key, claim):
             is_needed = bool(basis.holders) or (basis.is_used and not share.is_taken)
             claim = self.claimant if is_needed and is_single_use(basis) else ""
         if not share.is_own:
@@ -242,8 +257,8 @@ class Sharing:
         if share is None or share.is_lost:
             return
         share.is_new = False
-        basis, claim = share.basis, copy.shared.claim
-        is_taken = claim not in ("", self.claimant)
+        basis = share.basis
+        is_taken = self._is_taken(key, copy.shared.claim)
         if is_taken != share.is_taken and (share.is_taken or not basis.is_used):
             share.is_taken = basis.is_used = is_taken
         if not share.is_own:
@@ -279,6 +294,7 @@ class Sharing:
             basis = first_order_of(fact, desk)
             add = partial(self._guard.ledger.add_first_order, basis)
         basis.shared_as, basis.not_before_ns = key, 0
+        basis.is_used = shared.claim == self.claimant  # it was known here before, and has been forgotten
         basis.sent_ns = copy.learned_ns if sent_ns is None else sent_ns
         self._follow(basis, copy)
         share = self.shares[key] = Share(key, basis, is_own=False)

@@ -105,7 +105,7 @@ def unpack(data: bytes, shape: type[T]) -> T | None:
     """None for what another format, or another program, wrote."""
     try:
         return _decoder(shape).decode(memoryview(data)[1:]) if data.startswith(FORMAT) else None  # type: ignore[arg-type]
-    except msgspec.DecodeError:
+    except (msgspec.DecodeError, UnicodeError):
         return None
 
 

@@ -46,6 +46,25 @@ async def test_the_standby_takes_over_on_another_clock_with_numbers_resends_and_
     assert (await desk.trader.hears("11=X2-B")).reason == "RFQ_ALREADY_USED"
 
 
+async def test_the_rfq_of_a_hold_that_a_takeover_ends_is_free_again(firm):
+    other, (desk, first, second) = *await firm.desks("b"), await firm.pair("a")
+    other.exchange.answer = None
+    other.trader.send(rfq("Q1", CORN))
+    desk.trader.send(cross("X1", CORN))
+    await desk.trader.hears("11=X1-B|39=A")
+    await first.crash()
+    other.exchange.send("35=b|131=Q1|297=0")
+    await desk.trader.hears("11=X1-B|39=4")
+    desk.trader.send(cross("X2", CORN))
+    await desk.exchange.hears("548=X2")
+
+    await second.crash()
+    second.start()
+    await desk.is_up()
+    desk.trader.send(cross("X3", CORN))
+    assert (await desk.trader.hears("11=X3-B")).reason in ("RFQ_ALREADY_USED", "RFQ_EXPIRED")
+
+
 async def test_a_deposed_node_sends_nothing_and_comes_back_with_its_tail_set_aside(firm, monkeypatch):
     desk, first, second = await firm.pair("a")
     desk.trader.send(order("O1"))

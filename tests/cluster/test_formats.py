@@ -1,0 +1,46 @@
+"""What is kept in NATS and on disk must stay readable."""
+
+from gateway.cluster import wire
+from gateway.cluster.presence import Presence
+from gateway.cluster.seat import Seat
+from gateway.inputs.config import load_config
+from tests.support.quickfix_peer import ROOT
+
+ENTRY = bytes.fromhex(
+    "0187a46e6f6465a161a473656174a173a372756ea172a673657269616c01a86c656173655f6e73ce77359400ad69735f7265"
+    "706c696361746564c3a8706f736974696f6e9207c406646967657374"
+)
+SHARED = bytes.fromhex(
+    "0186a46669726da441434d45a567726f7570a167a372756ea172a372667187a5726f757465a164a673796d626f6ca45a4348"
+    "37ab6964656e7469666965727384a673796d626f6ca45a434837ab73656375726974795f6964c0a57465726d7390ab736179"
+    "735f6f7074696f6ec2a773656e745f6e7305ad656e74657265645f62795f6e7309a67266715f6964c4025131a67365726961"
+    "6c00a67061645f6e730aa5636c61696da3622031"
+)
+
+
+def test_format_1_is_read():
+    entry, shared = wire.unpack(ENTRY, wire.Entry), wire.unpack(SHARED, wire.Shared)
+    assert (entry.node, entry.lease_ns, entry.is_replicated) == ("a", 2_000_000_000, True)
+    assert entry.position == (7, b"digest")
+    assert (shared.firm, shared.claim, shared.rfq.rfq_id, shared.rfq.sent_ns) == ("ACME", "b 1", b"Q1", 5)
+
+
+def test_what_is_not_format_1_is_passed_over():
+    for data in (b"", b"\x02" + ENTRY[1:], ENTRY[:-3], SHARED, b"\x01\x81\xa4node\xa1\xff"):
+        assert wire.unpack(data, wire.Entry) is None
+
+
+def test_a_group_keeps_its_name():
+    """Or a release would find no lease for routes that another still serves."""
+    a, b, c = (
+        Presence(None, load_config(ROOT / f"deploy/cluster/{name}.toml"), name).group for name in "abc"
+    )
+    assert a == b == "4f1b34c96c3206c3" != c
+
+
+def test_a_seat_is_trusted_only_by_its_own_node_and_group(tmp_path):
+    saved = '{"format":1,"id":"5eed","node":"a","group":"g","standing":"alone"}'
+    (tmp_path / "cluster.json").write_text(saved)
+    seats = [Seat(tmp_path, node, group) for node, group in ("ag", "ah", "bg")]
+    assert [seat.standing for seat in seats] == ["alone", "holder", "standby"]
+    assert [seat.id == "5eed" for seat in seats] == [True, True, False]
