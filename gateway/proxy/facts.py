@@ -65,7 +65,7 @@ class FirstOrderFact(BasisFact, kw_only=True, omit_defaults=True):
 class HeldOrder(msgspec.Struct):
     route: str
     order_id: bytes
-    message: bytes
+    message: bytes  # may be empty if it is the first order's
 
 
 class HoldFact(msgspec.Struct):
@@ -120,6 +120,8 @@ class Facts:
                 HeldOrder(leg.desk.name, leg.order.order_id, leg.handle.message.masked())
                 for leg in ticket.unsent
             ]
+            if len(orders) == 2 and orders[0].message == orders[1].message:
+                orders[1].message = b""
             self._set(key, HoldFact(subject_of(ticket), ticket.cross_id, orders, halfway_note(ticket)))
 
     def halt_changed(self, where: str, halt: Halt | None) -> None:
@@ -229,7 +231,7 @@ class Facts:
             if (route := self._routes.get(order.route)) is None or (order.route, order.order_id) in reported:
                 continue
             reported.add((order.route, order.order_id))
-            for part in read_parts(parse(order.message)):
+            for part in read_parts(parse(order.message or fact.orders[0].message)):
                 if part.get(tags.CL_ORD_ID) == order.order_id:
                     route.report_on(part, fact.cross_id, Verdict.CANCELLED, detail, now)
         self._guard.emit(fact.subject.decide(Verdict.CANCELLED, None, detail, now))
