@@ -147,9 +147,9 @@ class Guard:
         self, desk: Desk, symbol: str | None, reason: Reason | None, detail: str, now: Instant
     ) -> None:
         """Those with an order still to go from this desk, in one instrument or in all."""
-        for ticket in self.holds:
+        for ticket in dict.fromkeys(desk.held_legs.values()):
             is_named = symbol is None or (ticket.instrument and ticket.instrument.symbol == symbol)
-            if is_named and any(leg.desk is desk for leg in ticket.unsent):
+            if is_named and ticket in self.holds:
                 self.cancel(ticket, reason, detail, now)
 
     def withdraw_first_order(self, first: FirstOrder, now: Instant) -> None:

@@ -9,18 +9,22 @@ enforces that span. A cross that has already gone is a violation only if no timi
 in between, it is undetermined.
 """
 
-from collections.abc import Iterable
+from bisect import bisect_left
 from dataclasses import dataclass
+from itertools import islice
 from typing import Final
 
 from gateway.clock import NEVER, SECOND, Instant
-from gateway.rules.ledger import ACKNOWLEDGEMENT_PAD_NS, Basis, FirstOrder, Ledger, Rfq, seconds
+from gateway.rules.ledger import ACKNOWLEDGEMENT_PAD_NS, Basis, FirstOrder, Ledger, Line, Rfq, seconds
 from gateway.rules.reference import Reference
 from gateway.rules.rulebook import Permission
 from gateway.rules.terms import CrossProtocol, Objection, Reason
 from gateway.rules.ticket import Ticket
 
 _MINUTE: Final = 60 * SECOND
+# A burst of RFQs in one instrument must not make each of its crosses look through them all.
+_MAX_COMPARED: Final = 8
+_MAX_EXPLAINED: Final = 64
 
 
 @dataclass(slots=True)
@@ -92,23 +96,36 @@ class Judge:
     # A- and R-Cross, still to be sent
 
     def _plan(self) -> Finding:
-        """The RFQ that lets the cross enter soonest, and of those the oldest."""
-        now_ns = self._now.mono_ns
-        best: Finding | None = None
-        unacknowledged: Finding | None = None
-        for rfq in self._free_rfqs():
-            if best is not None and rfq.sent_ns + self._wait_ns >= best.opens_ns:
+        """An RFQ that has entered, or else one that yet may."""
+        line = self._line()
+        rfq = (self._soonest_entered(line) or self._oldest_unacknowledged(line)) if line else None
+        return self._explain_lack() if rfq is None else self._wait_for(rfq, self._closes_ns(rfq))
+
+    def _soonest_entered(self, line: Line) -> Rfq | None:
+        """Of the oldest few that can serve, the one that lets the cross enter soonest."""
+        best: Rfq | None = None
+        compared = 0
+        for rfq in line.free:
+            if rfq.serial > line.entered_serial or compared == _MAX_COMPARED:
                 break
-            closes_ns = rfq.sent_ns + self._longest_ns - self._margin_ns
-            if max(self._opens_ns(rfq), now_ns) > closes_ns:
-                continue
-            if rfq.entered_by_ns == NEVER:
-                unacknowledged = unacknowledged or self._wait_for(rfq, closes_ns)
-            elif best is None or self._opens_ns(rfq) < best.opens_ns:
-                best = self._wait_for(rfq, closes_ns)
-                if best.objection is None:
-                    break
-        return best or unacknowledged or self._explain_lack()
+            if rfq.entered_by_ns != NEVER and self._can_serve(rfq):
+                compared += 1
+                if best is None or rfq.entered_by_ns < best.entered_by_ns:
+                    best = rfq
+                    if self._opens_ns(rfq) <= self._now.mono_ns:
+                        break
+        return best
+
+    def _oldest_unacknowledged(self, line: Line) -> Rfq | None:
+        opens_ns = self._now.mono_ns + ACKNOWLEDGEMENT_PAD_NS + self._wait_ns
+        too_old = bisect_left(line.free, opens_ns, key=self._closes_ns)
+        return next(filter(self._can_serve, islice(line.free, too_old, None)), None)
+
+    def _can_serve(self, rfq: Rfq) -> bool:
+        return max(self._opens_ns(rfq), self._now.mono_ns) <= self._closes_ns(rfq) and self._counts(rfq)
+
+    def _closes_ns(self, basis: Basis) -> int:
+        return basis.sent_ns + self._longest_ns - self._margin_ns if self._longest_ns else NEVER
 
     def _opens_ns(self, basis: Basis) -> int:
         if basis.entered_by_ns == NEVER:
@@ -133,7 +150,8 @@ class Judge:
     def _assess(self) -> Finding:
         possible: Finding | None = None
         early: Finding | None = None
-        for rfq in self._free_rfqs():
+        line = self._line()
+        for rfq in filter(self._counts, line.free) if line else ():
             finding = self._assess_one(rfq)
             if finding.objection is None:
                 if possible is not None and isinstance(possible.basis, Rfq):
@@ -154,7 +172,7 @@ class Judge:
 
     def _assess_one(self, basis: Basis) -> Finding:
         entered_by_ns, now_ns = basis.likely_entered_by_ns, self._now.mono_ns
-        closes_ns = basis.sent_ns + self._longest_ns - self._margin_ns if self._longest_ns else NEVER
+        closes_ns = self._closes_ns(basis)
         finding = Finding(None, True, basis, self._wait_ns, entered_by_ns + self._wait_ns, closes_ns)
         age = f"the {_noun(basis)} was about {seconds(self._began_ns - basis.sent_ns)} old"
         if self._began_ns + self._margin_ns < basis.sent_ns + self._wait_ns:
@@ -180,14 +198,14 @@ class Judge:
 
     # Either
 
-    def _free_rfqs(self) -> Iterable[Rfq]:
+    def _line(self) -> Line | None:
         line = self._ledger.line(self._ticket.desk.firm, self._instrument.symbol)
         if line is None:
-            return ()
+            return None
         assert self._ticket.ruling is not None
         longest_ns = max(permission.max_wait_ns or 0 for permission in self._ticket.ruling.permitted.values())
         self._ledger.retire(line, self._now.mono_ns - longest_ns)
-        return filter(self._counts, line.free)
+        return line
 
     def _counts(self, rfq: Rfq) -> bool:
         return rfq.sent_ns >= self._session_open_ns and rfq.identifiers.agrees_with(self._ticket.identifiers)
@@ -198,7 +216,7 @@ class Judge:
         symbol, advice = self._instrument.symbol, self._advice()
         nearest: Finding | None = None
         flawed: Rfq | None = None
-        for rfq in reversed(line.rfqs) if line else ():
+        for rfq in islice(reversed(line.rfqs), _MAX_EXPLAINED) if line else ():
             age_ns = self._now.mono_ns - rfq.sent_ns
             if age_ns > self._rulebook.values.rfq_memory_ns:
                 break
@@ -209,7 +227,7 @@ class Judge:
             elif not rfq.is_free:
                 text = f"the RFQ for {symbol} already backs another cross; {advice}"
                 return self._lacking(rfq, Objection(Reason.RFQ_ALREADY_USED, text))
-            elif self._opens_ns(rfq) > rfq.sent_ns + self._longest_ns - self._margin_ns:
+            elif self._opens_ns(rfq) > self._closes_ns(rfq):
                 text = f"the exchange did not acknowledge the RFQ in time; {advice}"
                 nearest = nearest or self._lacking(rfq, Objection(Reason.RFQ_UNACKNOWLEDGED, text))
             else:
@@ -219,8 +237,7 @@ class Judge:
 
     def _lacking(self, rfq: Rfq, objection: Objection) -> Finding:
         opens_ns = rfq.likely_entered_by_ns + self._wait_ns
-        closes_ns = rfq.sent_ns + self._longest_ns - self._margin_ns
-        return Finding(objection, True, rfq, self._wait_ns, opens_ns, closes_ns)
+        return Finding(objection, True, rfq, self._wait_ns, opens_ns, self._closes_ns(rfq))
 
     def _flaw(self, rfq: Rfq) -> str:
         if rfq.is_refused:

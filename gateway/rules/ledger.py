@@ -94,6 +94,7 @@ class Line:
     def __init__(self) -> None:
         self.rfqs: deque[Rfq] = deque()
         self.free: deque[Rfq] = deque()  # those that a cross could take
+        self.entered_serial = 0  # no RFQ after this one is known to have entered
         self.unsettled: dict[Ticket, None] = {}  # holds that await an acknowledgement
 
 
@@ -189,18 +190,22 @@ class Ledger:
         return rfqs[0].sent_ns if rfqs else NEVER
 
     def _refile(self, rfq: Rfq) -> None:
+        line = self._lines.get((rfq.desk.firm, rfq.symbol))
+        if line is None:  # it has been forgotten
+            return
+        if rfq.entered_by_ns != NEVER and rfq.serial > line.entered_serial:
+            line.entered_serial = rfq.serial
         is_taken = rfq.desk.policy.rfq_single_use and (rfq.is_used or bool(rfq.holders))
         is_free = not (is_taken or rfq.is_refused or rfq.is_retired or rfq.is_forgotten)
         if is_free == rfq.is_free:
             return
         rfq.is_free = is_free
-        free = self._lines[rfq.desk.firm, rfq.symbol].free
         if not is_free:
-            free.remove(rfq)
-        elif not free or free[-1].serial < rfq.serial:
-            free.append(rfq)
+            line.free.remove(rfq)
+        elif not line.free or line.free[-1].serial < rfq.serial:
+            line.free.append(rfq)
         else:
-            insort(free, rfq, key=lambda other: other.serial)
+            insort(line.free, rfq, key=lambda other: other.serial)
 
     # First orders
 

@@ -1,5 +1,7 @@
 """R-Cross and C-Cross: one 35=s."""
 
+from collections import deque
+
 import pytest
 
 from gateway.clock import MILLISECOND
@@ -369,3 +371,34 @@ def test_settings_are_by_route(make):
         rig.quoted(f"Q{name}", f"OZCH7 C04{ord(name)}", name)
         trader.send(cross(symbol=f"OZCH7 C04{ord(name)}"))
     assert rig.verdicts == ["held TOO_EARLY", "rejected TOO_EARLY", "violation TOO_EARLY"]
+
+
+@pytest.mark.parametrize("answer", ["297=0", "297=5", None])
+def test_a_burst_of_rfqs_is_not_searched_through_by_each_cross(rig, answer):
+    class Counting(deque):
+        visits = 0
+
+        def __iter__(self):
+            return map(self._visit, super().__iter__())
+
+        def __reversed__(self):
+            return map(self._visit, super().__reversed__())
+
+        def _visit(self, rfq):
+            Counting.visits += 1
+            return rfq
+
+    rig.trader.send(*[rfq(f"Q{count}") for count in range(500)])
+    rig.exchange.send(*[f"35=b|131=Q{count}|{answer}" for count in range(500) if answer])
+    line = rig.guard.ledger.line("ACME", CORN_OPTION)
+    line.rfqs, line.free = Counting(line.rfqs), Counting(line.free)
+    rig.trader.send(cross())
+    assert rig.verdicts == ["rejected NO_RFQ" if answer == "297=5" else "held TOO_EARLY"]
+    assert 0 < Counting.visits < 100
+
+
+def test_an_acknowledged_rfq_is_found_behind_any_number_that_are_not(make):
+    rig = make(routes={"a": {}, "b": {}})
+    rig.trader.send(*[rfq(f"Q{count}") for count in range(200)])
+    rig.quoted("GOOD", route="b").at(6).traders["b"].send(cross())
+    assert (rig.verdicts, rig.decisions[0].rfq_id) == (["forwarded"], "GOOD")
