@@ -21,6 +21,7 @@ from gateway.fix.codec import frame
 from gateway.fix.timestamps import format_timestamp, parse_timestamp
 
 START_NS = parse_timestamp(b"20190312-14:00:00")
+TURNS = 3  # the median counts; simplefix takes minutes, and runs once
 ROUND = 200  # messages, of which one is an RFQ and one a cross
 ROUNDS_TO_WAIT = 80  # at 1 ms a message, 16 s from an RFQ to its cross
 EARLY_EVERY = 50  # so many crosses come too soon
@@ -142,12 +143,22 @@ def main():
         write_log(long, messages)
         write_log(short, messages // 10)
         print(f"{messages:,} messages, {long.stat().st_size / 1e6:,.0f} MB", flush=True)
-        runs = {
-            "audit of a tenth": (tenth := audit(short, messages // 10)),
-            "audit": (full := audit(long, messages)),
-            "QuickFIX parse": (quickfix := parse(options.quickfix_python, QUICKFIX, long, messages)),
-            "simplefix parse": (simplefix := parse(sys.executable, SIMPLEFIX, long, messages)),
-        }
+        turns = [
+            (
+                audit(short, messages // 10),
+                audit(long, messages),
+                parse(options.quickfix_python, QUICKFIX, long, messages),
+            )
+            for _ in range(TURNS)
+        ]
+        tenth, full, quickfix = (sorted(results)[TURNS // 2] for results in zip(*turns, strict=True))
+        simplefix = parse(sys.executable, SIMPLEFIX, long, messages)
+    runs = {
+        "audit of a tenth": tenth,
+        "audit": full,
+        "QuickFIX parse": quickfix,
+        "simplefix parse": simplefix,
+    }
     for name, result in runs.items():
         print(f"{name:<18}{result.cpu_s:8.2f} s CPU{result.peak_mb:7.0f} MB")
     targets = [

@@ -41,7 +41,7 @@ def replay(
     ],
     config: Annotated[Path | None, typer.Option(help="Use this config's routes, firms and rules.")] = None,
     instruments: Annotated[
-        list[Path] | None, typer.Option(help="An instruments file. May be repeated.")
+        list[Path] | None, typer.Option(metavar="FILE", help="An instruments file. May be repeated.")
     ] = None,
     edition: Annotated[str | None, typer.Option(help="An edition's name. Default: that of each day.")] = None,
     output_format: Annotated[

@@ -17,8 +17,9 @@ from gateway.replay.reading import Logs
 from gateway.replay.recording import Entry
 from gateway.replay.senders import Party
 from gateway.replay.stage import Stage, StandIn
-from gateway.rules.decision import Decision
+from gateway.rules.decision import Decision, Verdict
 from gateway.rules.desk import Policy
+from gateway.rules.enforcer import lone_first_order
 from gateway.rules.reference import Reference
 
 _NO_RATE_LIMIT: Final = 1 << 62
@@ -41,6 +42,7 @@ class Audit:
         self._stage = Stage(reference, self._decided)
         self._parser = Parser(logs.tally)
         self._declarations = Declarations()
+        self._lone_order = lone_first_order(reference.rulebook.values.sequence_gap_ns)
         self._alerts = deque(logs.alerts)
         self._routes: dict[Lane, tuple[Route, StandIn]] = {}
         for lane in lanes.all:
@@ -66,6 +68,7 @@ class Audit:
                 self._feed(lane, entry, party)
             elif entry.sender in lanes.first_hops and (message := self._parser.message(entry)):
                 self._declarations.note(sender.scope, message)
+        self._stage.advance(self._logs.last_ns)
         self._stage.run_out()
         for alert in self._alerts:
             self._emit(alert)
@@ -88,7 +91,10 @@ class Audit:
             exchange.match(entry.seq_num, exchange.seq)
 
     def _decided(self, decision: Decision) -> None:
-        """The guard goes on to tell a trader what to send, and it is too late for that."""
+        if decision.time_ns > self._logs.last_ns and decision.detail == self._lone_order.detail:
+            detail = "the log ends before the fill-and-kill was due"
+            decision = replace(decision, verdict=Verdict.UNDETERMINED, detail=detail)
+        # The guard goes on to tell a trader what to send, and it is too late for that.
         finding, advice, _ = decision.detail.partition("; send ")
         self._emit(replace(decision, detail=finding) if advice else decision)
 

@@ -24,6 +24,7 @@ _REQUIRED: Final = ("cross_id", "verdict")
 _WORDS: Final = ("reason", "protocol", "kind")  # the product's own, so letter case carries no meaning
 _NAMES: Final = ("instrument", "product_group", "edition", "rfq_id", "route", "firm")
 _OPTIONAL: Final = (*_WORDS, *_NAMES, "waited_s")
+_REWRITTEN_DATE: Final = re.compile(r"\d{5}|\d+[./]\d+[./]\d+|\d\d?[ -][A-Za-z]{3}[ -]\d+")
 
 Saved = dict[str, str]  # only the fields to compare; an empty one stands for null
 
@@ -96,8 +97,13 @@ def _saved(decision: dict[str, Any]) -> Saved:
 
 def _load(path: Path) -> Iterator[Saved]:
     text = read_text(path)
-    rows = _from_json(text, path) if text.lstrip().startswith(("{", "[")) else _from_csv(text, path)
-    for place, saved in rows:
+    is_json = path.suffix.lower() in (".json", ".jsonl") or text.lstrip().startswith(("{", "["))
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty; save decisions in it with --format json or csv")
+    for place, saved in _from_json(text, path) if is_json else _from_csv(text, path):
+        if _REWRITTEN_DATE.fullmatch(saved.get("edition", "")):
+            advice = "a spreadsheet has rewritten it; format the column as text, or delete it"
+            raise InputError(f"{path}, {place}: edition is {saved['edition']!r}: {advice}")
         if saved["verdict"].lower() not in set(Verdict):
             raise InputError(
                 f"{path}, {place}: no verdict is called {saved['verdict']!r}; use {', '.join(Verdict)}"

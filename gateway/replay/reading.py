@@ -9,7 +9,7 @@ from gateway.clock import NEVER, SECOND
 from gateway.errors import InputError
 from gateway.fix.codec import number
 from gateway.fix.timestamps import parse_timestamp
-from gateway.replay.files import DamagedFileError, LogFile, as_utf8, is_capture, read_blocks
+from gateway.replay.files import BLOCK_BYTES, DamagedFileError, LogFile, as_utf8, is_capture, read_blocks
 from gateway.replay.journals import JournalLog
 from gateway.replay.progress import Advance, Progress
 from gateway.replay.recording import Entry, Keys, Recording, Repeat
@@ -156,6 +156,9 @@ class Logs:
 
 
 def _read_text(scanner: Scanner, blocks: Iterator[bytes]) -> Iterator[Found]:
+    # glibc gives freed memory back once it passes twice the largest buffer freed so far. Without this one,
+    # every block's arrays would be faulted in again, which takes a third of the reading time.
+    bytes(16 * BLOCK_BYTES)
     try:
         for block in blocks:
             yield from scanner.feed(block)

@@ -247,6 +247,13 @@ def test_a_cross_with_a_wrong_length_is_judged_all_the_same(audit):
     assert audit(log).outcomes == ["EDITED violation NO_RFQ"]
 
 
+def test_a_log_that_ends_inside_an_a_cross_accuses_nobody(tmp_path):
+    log = Log()
+    log.rfq(1)
+    log.linked(17, "A", 1, "A", OPTION)
+    assert replayed(log.save(tmp_path / "fix.log")).outcomes == ["A undetermined BAD_SEQUENCE"]
+
+
 def test_only_the_exchanges_side_is_not_a_clean_bill(tmp_path):
     log = Log(logon=False)
     log.report(1, "O1", "2")

@@ -146,7 +146,8 @@ def test_a_hand_written_expectation_is_compared_only_in_its_own_columns(tmp_path
         ("{", "not valid JSON"),
         (json.dumps({"decisions": [{"verdict": "held"}]}), "decision 1: it needs cross_id and verdict"),
         ("cross_id,verdict\nX1,fine\n", "line 2: no verdict is called 'fine'"),
-        ("", "no header row"),
+        ("", "the file is empty"),
+        ("cross_id,verdict,edition\nX1,held,1/8/2018\n", "a spreadsheet has rewritten it"),
     ],
 )
 def test_a_bad_expectation(tmp_path, content, cause):
