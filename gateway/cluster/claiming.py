@@ -22,7 +22,7 @@ from gateway.cluster.wire import Promise, pack, unpack
 from gateway.proxy.service import Service
 from gateway.rules.claims import Answer
 from gateway.rules.judge import Finding
-from gateway.rules.ledger import FirstOrder
+from gateway.rules.ledger import Basis, FirstOrder
 from gateway.rules.ticket import Ticket
 
 _IN_FLIGHT_NS: Final = 200 * MILLISECOND  # for a write that began just before a cross came to land
@@ -96,6 +96,16 @@ class Claiming:
     def hold_ended(self, ticket: Ticket) -> None:
         self._let_go(ticket)
         self._unsure.pop(ticket, None)
+
+    def learned_of(self, basis: Basis, now: Instant) -> None:
+        """A cross that came just ahead of this news need not wait for the follower's next look."""
+        link_id = basis.link_id if isinstance(basis, FirstOrder) else None
+        for ticket in self._unsure:
+            symbol = ticket.instrument.symbol if ticket.instrument else None
+            is_wanted = (ticket.desk.firm, symbol) == (basis.desk.firm, basis.symbol)
+            if is_wanted and ticket.basis is None and link_id in (None, ticket.cross_id):
+                self._guard.reconsider(ticket, now)
+                return
 
     def looked(self) -> None:
         """The follower has caught up, or tried to."""

@@ -41,7 +41,7 @@ class SharedLedger:
         mirror, presence, step = self._mirror, self._presence, self._service.step
         bus = mirror.stream.bus
         step(self._recover)
-        mirror.on_copy = lambda key: step(partial(self._sharing.place, key))
+        mirror.on_copy = lambda key: step(partial(self._place, key))
         mirror.on_notice = lambda key: step(partial(self._notices.apply, key))
         mirror.on_reset = self._sharing.recheck_all
         mirror.follower.on_look = self._looked
@@ -85,6 +85,13 @@ class SharedLedger:
         self._notices.recover(now)
         self._claiming.recover(now)
         self._sharing.recover(now)
+
+    def _place(self, key: str, now: Instant) -> None:
+        shares = self._sharing.shares
+        is_new = key not in shares
+        self._sharing.place(key, now)
+        if is_new and key in shares:
+            self._claiming.learned_of(shares[key].basis, now)
 
     def _looked(self) -> None:
         self._claiming.looked()

@@ -289,6 +289,7 @@ class Session:
             self._hand_over(connection, True)
             self.outbox.abandon_resend()
             self.inbox.forget_gap()
+            self.is_closing_gap = False
             self.touch()
             connection.is_open = False
             self.connection = None

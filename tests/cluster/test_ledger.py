@@ -6,9 +6,10 @@ import time
 import pytest
 
 from gateway.clock import MILLISECOND, SECOND
-from gateway.cluster import presence, sharing, wire
+from gateway.cluster import claiming, presence, sharing, wire
 from gateway.cluster.presence import Sample
 from gateway.cluster.streams import Stream
+from gateway.rules import enforcer
 from tests.cluster.firm import CORN, WAIT_S, WINDOW_S, accept, until
 from tests.cluster.races import race_repeatedly
 from tests.support.rig import cancel, cross, linked, order, replace, rfq
@@ -43,6 +44,22 @@ async def test_a_wait_counts_from_the_acknowledgement_and_only_for_the_same_firm
     assert (await b.exchange.hears("548=X1")).at_ns - acknowledged_ns >= WAIT_S * SECOND
     a.trader.send(cross("X2", CORN))
     assert (await a.trader.hears("11=X2-B")).reason == "RFQ_ALREADY_USED"
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [(rfq("Q1", CORN), cross("X1", CORN)), (linked("G", 1), linked("G", 2))], ids="RG"
+)
+async def test_a_cross_that_is_just_ahead_of_the_news_is_held_as_soon_as_it_comes(
+    firm, monkeypatch, first, second
+):
+    a, b = await firm.desks("a", "b")
+    monkeypatch.setattr(claiming, "_IN_FLIGHT_NS", 60 * SECOND)  # so that no look at the ledger settles it
+    monkeypatch.setattr(enforcer, "PATIENCE_NS", 60 * SECOND)
+    a.exchange.answer = None
+    b.trader.send(second)
+    await until(lambda: list(b.node.guard.holds))
+    a.trader.send(first)
+    assert (await b.trader.hears("35=8"))[39] == "A"
 
 
 async def test_a_claim_is_given_back_by_a_cross_that_is_cancelled_or_refused(firm):
@@ -132,9 +149,12 @@ async def test_a_missing_rfq_is_sent_only_if_no_gateway_has_one(firm):
 
 async def test_a_g_cross_spans_gateways_and_a_replace_starts_its_wait_again(firm):
     a, b = await firm.desks("a", "b")
+    a.exchange.answer = None
     a.trader.send(linked("G", 1))
     b.trader.send(linked("G", 2))
     await b.trader.hears("11=L1-2|39=A")
+    a.exchange.answer = accept
+    a.exchange.send(*accept(await a.exchange.hears("11=L1-1")))
     a.trader.send(replace("L1-1", "R1"))
     second = await b.exchange.hears("11=L1-2")
     assert all(waited_s(first, second) >= WAIT_S for first in a.exchange.heard)

@@ -4,6 +4,7 @@ import asyncio
 import json
 import shutil
 
+import nats
 import pytest
 
 from gateway.cluster import holder, standby
@@ -129,6 +130,26 @@ async def test_only_a_node_that_served_alone_may_serve_next(firm, monkeypatch):
     first.start()
     await first.says("with a2 standing by")
     assert orders_in(journal(second)) == ["O1"]
+
+
+async def test_a_node_is_started_by_hand_as_the_manual_says(firm, monkeypatch):
+    monkeypatch.setattr(holder, "_STANDBY_SILENCE_NS", 600_000_000)
+    monkeypatch.setattr(standby, "_HOLDER_FIRST_NS", 0)
+    desk, first, second = await firm.pair("a")
+    await second.stop()
+    await until(lambda: first.service.shell.gate is None)
+    await first.crash()
+    seat = second.state_dir / "cluster.json"
+    async with await nats.connect(firm.servers.urls[0]) as client:
+        await client.jsm().delete_stream(f"crossgate_{firm.name}_log-{json.loads(seat.read_text())['group']}")
+    await second.start().says("another node may have served since")
+    await second.stop()
+
+    seat.unlink()
+    second.start()
+    await desk.is_up()
+    desk.trader.send(order("O1"))
+    await desk.trader.hears("11=O1|39=0")
 
 
 async def test_a_standby_that_was_down_too_catches_up_from_the_log(firm, monkeypatch):
