@@ -157,7 +157,7 @@ def read_blocks(file: LogFile, advance: Callable[[int], None]) -> tuple[bytes, I
         raise InputError(f"{file.name}: this is a journal segment. Give it uncompressed, under its own name.")
     for magic, kind in _ARCHIVES.items():
         if first.startswith(magic):
-            raise InputError(f"{file.name}: this is a {kind} archive. Unpack it; gzip and zstd need not be.")
+            raise InputError(f"{file.name}: this archive is {kind}, not gzip or zstd. Unpack it first.")
     return first, blocks
 
 
