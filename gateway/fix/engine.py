@@ -18,6 +18,8 @@ from gateway.fix.session import Session
 from gateway.fix.settings import Limits, SessionSettings
 from gateway.fix.store import Store, StoreError
 
+TOO_MANY_AWAIT_LOGON: Final = "too many await logon (limits.pending_logons)"
+
 _STORE_RETRY_NS: Final = 100 * MILLISECOND
 
 
@@ -68,7 +70,7 @@ class Engine:
             return connection
         if len(self._awaiting_logon) >= self.limits.pending_logons:
             # The oldest goes, so that idle connections cannot keep a real trader out.
-            self._turn_away(next(iter(self._awaiting_logon)), "too many await logon (limits.pending_logons)")
+            self._turn_away(next(iter(self._awaiting_logon)), TOO_MANY_AWAIT_LOGON)
         deadline_ns = self._awaiting_logon[connection] = now.mono_ns + self.limits.logon_timeout_ns
         self._agenda.wake_ns = min(self._agenda.wake_ns, deadline_ns)
         return connection

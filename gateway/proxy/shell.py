@@ -12,6 +12,7 @@ from gateway.fix.connection import Connection, Output
 from gateway.fix.engine import Engine
 from gateway.fix.session import Session
 from gateway.proxy.link import Link, describe
+from gateway.proxy.tls_listener import BACKLOG, TlsListener
 
 _CONNECT_TIMEOUT_S: Final = 5.0
 _STEADY_NS: Final = 2 * SECOND  # a connection that lasted this long was a success, so the backoff starts over
@@ -49,12 +50,13 @@ class Shell:
 
     async def listen(self, address: tuple[str, int], tls: ssl.SSLContext | None = None) -> Address:
         """Returns the address that was bound, which matters when the port is 0."""
-        timeout_s = self.engine.limits.logon_timeout_ns / SECOND
-        options: dict[str, Any] = {"ssl": tls, "ssl_handshake_timeout": timeout_s} if tls else {}
+        server: Any
         try:
-            server: Any = await self._loop.create_server(
-                lambda: Link(self, None).as_protocol(), *address, backlog=1024, **options
-            )
+            if tls is None:
+                server = await self._loop.create_server(self._new_link, *address, backlog=BACKLOG)
+            else:
+                server = TlsListener(self.engine.limits, tls, self._new_link, self._tell)
+                await server.bind(*address)
         except OSError as error:
             raise cannot_listen(address, error) from None
         self._servers.append(server)
@@ -154,6 +156,15 @@ class Shell:
             found.update({(server, each.fileno()): each.fileno() for each in server.sockets or ()})
         return {owner: descriptor for owner, descriptor in found.items() if descriptor >= 0}
 
+    def _new_link(self) -> asyncio.Protocol:
+        return Link(self, None).as_protocol()
+
+    def _tell(self, subject: str, event: str, detail: str) -> None:
+        """At once: on an idle gateway, the next step may be a long way off."""
+        if not self.engine.is_stopping:
+            self.engine.notify(subject, event, detail)
+            self.transmit(self.clock())
+
     def _sockets_changed(self) -> None:
         if self.on_sockets is not None:
             self.on_sockets()
@@ -222,7 +233,7 @@ class Shell:
             async with asyncio.timeout(_CONNECT_TIMEOUT_S):
                 await self._loop.create_connection(link.as_protocol, *address, **options)
         except (OSError, UnicodeError) as error:  # the latter for a host name that DNS cannot carry
-            self.engine.notify(session.settings.name, "cannot connect", f"{address}: {describe(error)}")
+            self._tell(session.settings.name, "cannot connect", f"{address}: {describe(error)}")
             return None
         return link
 

@@ -130,6 +130,57 @@ async def test_a_certificate_from_another_authority_is_refused(shelled, authorit
     assert "certificate verify failed" in initiator.events[0]
 
 
+@pytest.mark.parametrize("tls", ["tls"], indirect=True)
+@pytest.mark.parametrize(
+    ("mistake", "reason"),
+    [
+        ("no TLS", "wrong version number"),
+        ("no certificate", "peer did not return a certificate"),
+        ("a stranger's", "its certificate is not trusted (unable to get local issuer certificate)"),
+    ],
+)
+async def test_a_failed_handshake_is_explained(shelled, authority, tls, mistake, reason):
+    client = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    authority.configure_trust(client)
+    if mistake == "a stranger's":
+        trustme.CA().issue_cert("desk.example").configure_cert(client)
+    initiator, acceptor = shelled("initiator"), shelled("acceptor")
+    address = await acceptor.shell.listen(LOOPBACK, tls[0])
+    initiator.shell.dial(initiator.session, [address], None if mistake == "no TLS" else client)
+    await until(lambda: acceptor.events)
+    assert acceptor.events[0] == f"connection refused: TLS: {reason}"
+
+
+async def test_silent_connections_are_bounded_and_keep_no_trader_out(shelled, tls):
+    initiator, acceptor = shelled("initiator"), shelled("acceptor", limits=Limits(pending_logons=2))
+    address = await acceptor.shell.listen(LOOPBACK, tls[0])
+    silent = [await asyncio.open_connection(*address) for _ in range(3)]
+    assert await silent[0][0].read() == b""
+    assert acceptor.events == ["connection refused: too many await logon (limits.pending_logons)"]
+    initiator.shell.dial(initiator.session, [address], tls[1])
+    await until(lambda: initiator.session.is_up)
+    await acceptor.shell.close("bye")
+    for reader, writer in silent:
+        assert await reader.read() == b""
+        writer.close()
+
+
+async def test_a_silent_connection_has_only_so_long(shelled, tls):
+    acceptor = shelled("acceptor", limits=Limits(logon_timeout_ns=20 * MILLISECOND))
+    _, writer = await asyncio.open_connection(*await acceptor.shell.listen(LOOPBACK, tls[0]))
+    await until(lambda: acceptor.events)
+    assert acceptor.events[0].endswith("in time (limits.logon_timeout_s)")
+    writer.close()
+
+
+async def test_an_idle_shell_tells_at_once_that_it_cannot_connect(shelled, closed_port):
+    initiator, told = shelled("initiator"), []
+    initiator.shell.after_step = lambda *_: told.extend(initiator.events)
+    initiator.shell.dial(initiator.session, [closed_port], backoff_s=(60, 60))
+    await until(lambda: initiator.events)
+    assert told == initiator.events
+
+
 async def test_closing_ends_the_dialling(shelled, closed_port):
     initiator, tasks = shelled("initiator"), asyncio.all_tasks()
     initiator.shell.dial(initiator.session, [closed_port], backoff_s=(60, 60))
@@ -145,10 +196,10 @@ async def test_closing_waits_only_so_long_for_a_logout(shelled):
     assert initiator.events[-1] == "disconnected: no answer to our Logout"
 
 
-async def test_a_port_in_use_gets_a_plain_message(shelled):
+async def test_a_port_in_use_gets_a_plain_message(shelled, tls):
     address = await shelled("acceptor").shell.listen(LOOPBACK)
     with pytest.raises(InputError, match=f"cannot listen on {address}: address already in use"):
-        await shelled("acceptor").shell.listen(address)
+        await shelled("acceptor").shell.listen(address, tls[0])
 
 
 async def test_one_peer_stops_reading_and_is_cut_off(shelled, tls):

@@ -138,7 +138,8 @@ async def test_only_the_routes_own_certificate_logs_on(folder):
         assert b"35=A" not in await answer_to_logon(end.address)  # no TLS at all
         for name in (None, "stranger", "desk2"):
             assert await answer_to_logon(end.address, ssl=showing(folder, name)) == b""
-        assert "does not name desk1.test" in await end.notice("connection refused")
+        for why in ("wrong version", "not return a certificate", "not trusted", "does not name desk1.test"):
+            assert why in await end.notice("connection refused")
         assert b"35=A" in await answer_to_logon(end.address, ssl=showing(folder, "desk1"))
 
 
