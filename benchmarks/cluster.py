@@ -1,4 +1,4 @@
-"""What a cluster costs: `python benchmarks/cluster.py`, with the development dependencies installed.
+"""What a cluster costs: `make bench-cluster`.
 
 It uses the relay benchmark's load generator. NATS and the standby run on the same machine, on any core.
 """
@@ -92,8 +92,8 @@ def main() -> None:
     arguments = parser.parse_args()
     build()
     bench = Bench(arguments.rounds, arguments.seconds)
-    bench._compare({name: partial(orders, arguments.seconds, *setup) for name, setup in SETUPS.items()})
-    bench._compare({name: partial(crosses, *setup) for name, setup in SETUPS.items() if setup[0] != 1})
+    bench.compare({name: partial(orders, arguments.seconds, *setup) for name, setup in SETUPS.items()})
+    bench.compare({name: partial(crosses, *setup) for name, setup in SETUPS.items() if setup[0] != 1})
 
 
 if __name__ == "__main__":

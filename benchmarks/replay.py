@@ -1,9 +1,9 @@
 """Times a full audit of a long log against simplefix and QuickFIX merely parsing it.
 
-    python benchmarks/replay.py [--messages 5000000] [--quickfix-python PATH]
+    make bench-replay [ARGS="--messages 5000000"]
 
 Each contestant is a process of its own, charged for its CPU time from start-up to exit. QuickFIX must be an
-optimised build; name the interpreter that has one. Exits with 1 if a target is missed.
+optimised build, as it is in the benchmarks' environment. Exits with 1 if a target is missed.
 """
 
 import argparse
@@ -126,8 +126,8 @@ def audit(log, messages):
     return result
 
 
-def parse(python, script, log, messages):
-    result = run([python, "-c", script, str(log)], log.with_suffix(".count"))
+def parse(script, log, messages):
+    result = run([sys.executable, "-c", script, str(log)], log.with_suffix(".count"))
     assert result.output.read_text().strip() == str(messages), "the parser did not read every message"
     return result
 
@@ -135,7 +135,6 @@ def parse(python, script, log, messages):
 def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--messages", type=int, default=5_000_000)
-    parser.add_argument("--quickfix-python", default=sys.executable)
     options = parser.parse_args()
     messages = options.messages // (10 * ROUND) * 10 * ROUND
     with tempfile.TemporaryDirectory() as folder:
@@ -147,12 +146,12 @@ def main():
             (
                 audit(short, messages // 10),
                 audit(long, messages),
-                parse(options.quickfix_python, QUICKFIX, long, messages),
+                parse(QUICKFIX, long, messages),
             )
             for _ in range(TURNS)
         ]
         tenth, full, quickfix = (sorted(results)[TURNS // 2] for results in zip(*turns, strict=True))
-        simplefix = parse(sys.executable, SIMPLEFIX, long, messages)
+        simplefix = parse(SIMPLEFIX, long, messages)
     runs = {
         "audit of a tenth": tenth,
         "audit": full,

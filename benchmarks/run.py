@@ -34,7 +34,7 @@ class Bench:
             "QuickFIX Python": quickfix_python,
             "Crossgate": Crossgate(),
         }
-        results = self._compare({name: partial(self._profile, relay) for name, relay in contenders.items()})
+        results = self.compare({name: partial(self._profile, relay) for name, relay in contenders.items()})
         ours, theirs = results["Crossgate"], results["QuickFIX C++"]
         self._check("rate, against QuickFIX C++", ours["messages/s"] / theirs["messages/s"], least=3)
         for load in ("alone", "paced"):
@@ -51,7 +51,7 @@ class Bench:
             "TLS to the trader": Crossgate(tls=True),
             "Full validation": Crossgate(validation=True),
         }
-        self._compare({name: partial(self._profile, it, paced=False) for name, it in contenders.items()})
+        self.compare({name: partial(self._profile, it) for name, it in contenders.items()})
 
     def holds(self) -> None:
         def measure() -> Figures:
@@ -64,7 +64,7 @@ class Bench:
             return {"messages/s": result["messages_per_s"], **late, "latest µs": result["max_us"]}
 
         early: list[float] = []
-        (result,) = self._compare({"1,000 holds": measure}).values()
+        (result,) = self.compare({"1,000 holds": measure}).values()
         self._check("p99 lateness in ms", result["late p99 µs"] / 1000, most=2)
         self._check("crosses that were early, in all rounds", sum(early), most=0)
 
@@ -76,21 +76,22 @@ class Bench:
                     rig.run(*prelude)
                 return {"messages/s": rig.run("window", IN_FLIGHT * routes, self.seconds)["messages_per_s"]}
 
-        def spread_thin() -> Figures:
-            with rig_for(Crossgate(), 200) as rig:
+        def spread_thin(relay: Relay) -> Figures:
+            with rig_for(relay, 200) as rig:
                 rig.run("window", IN_FLIGHT, WARM_UP_S)
                 return {"messages/s": rig.run("window", IN_FLIGHT, self.seconds)["messages_per_s"]}
 
         contenders = {
             "1 route": measure,
             "200 routes, 256 in flight on each": partial(measure, 200),
-            "200 routes, 256 in flight in all": spread_thin,
+            "200 routes, 256 in flight in all": partial(spread_thin, Crossgate()),
+            "The same through HAProxy": partial(spread_thin, haproxy),
         }
         for name, command in (("RFQs", "rfqs"), ("resting orders", "rest")):
             contenders |= {
                 f"{count:,} {name}": partial(measure, 1, command, count) for count in (10, 100_000)
             }
-        rates = {name: figures["messages/s"] for name, figures in self._compare(contenders).items()}
+        rates = {name: figures["messages/s"] for name, figures in self.compare(contenders).items()}
         many = rates["200 routes, 256 in flight on each"]
         self._check("rate with 200 routes, against one", many / rates["1 route"], least=0.7)
         for name in ("RFQs", "resting orders"):
@@ -109,12 +110,13 @@ class Bench:
         self._check("memory at the end, against after one million", memory_mb[-1] / memory_mb[0], most=1.1)
         self._check("seconds to restart", restart_s, most=2)
 
-    def _profile(self, relay: Relay | None, paced: bool = True) -> Figures:
+    def _profile(self, relay: Relay | None) -> Figures:
         with rig_for(relay) as rig:
             rig.run("window", IN_FLIGHT, WARM_UP_S)
-            loads = {"alone": rig.run("window", 1, self.seconds)}
-            if paced:
-                loads["paced"] = rig.run("rate", OFFERED_ORDERS_PER_S, self.seconds)
+            loads = {
+                "alone": rig.run("window", 1, self.seconds),
+                "paced": rig.run("rate", OFFERED_ORDERS_PER_S, self.seconds),
+            }
             full = rig.run("window", IN_FLIGHT, self.seconds)
         figures = {
             f"{load} {name} µs": it[key] for load, it in loads.items() for name, key in PERCENTILES.items()
@@ -124,7 +126,7 @@ class Bench:
             "generator busy %": 100 * full["generator_busy"],
         }
 
-    def _compare(self, contenders: Mapping[str, Callable[[], Figures]]) -> dict[str, Figures]:
+    def compare(self, contenders: Mapping[str, Callable[[], Figures]]) -> dict[str, Figures]:
         rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(self.rounds)]
         results = {
             name: {key: statistics.median(each[name][key] for each in rounds) for key in figures}
@@ -148,7 +150,7 @@ def main() -> None:
     parts = ["relays", "holds", "scale", "soak", "options"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--rounds", type=int, default=5)
+    parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--seconds", type=float, default=2, help="of each measurement")
     arguments = parser.parse_args()
     if not set(arguments.parts) <= set(parts):

@@ -66,7 +66,7 @@ class Listen(Model):
     fix: HostPort
     http: HostPort = Address("127.0.0.1", 9539)
     allow_unauthenticated: StrictBool = False
-    poll_us: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 200
+    poll_us: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 1000
     tls: ServerTls | None = None
 
 
