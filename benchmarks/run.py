@@ -10,15 +10,34 @@ import statistics
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 
-from relay.rig import Crossgate, Relay, build, haproxy, quickfix_cpp, quickfix_python, rig_for
+from relay.rig import Crossgate, Relay, Rig, build, haproxy, quickfix_cpp, quickfix_python, rig_for
 
 Figures = dict[str, float]
 
 IN_FLIGHT = 256
 OFFERED_ORDERS_PER_S = 2_000  # within reach of the slowest relay
 WARM_UP_S = 0.3
+QUIET_PERCENT, TRIES = 2, 3
+TURNS = 8
 PERCENTILES = {"p50": "p50_us", "p99": "p99_us", "p99.9": "p999_us"}
+
+
+def undisturbed(measure: Callable[[], Figures]) -> Figures:
+    """A virtual machine's host may take its cores away. Then the quietest of a few tries counts."""
+    tries = []
+    while len(tries) < TRIES and all(figures["stolen %"] > QUIET_PERCENT for figures in tries):
+        before = _cpu_ticks()
+        figures = measure()
+        ticks = [now - then for now, then in zip(_cpu_ticks(), before, strict=True)]
+        tries.append(figures | {"stolen %": 100 * ticks[-1] / sum(ticks)})
+    return min(tries, key=lambda figures: figures["stolen %"])
+
+
+def _cpu_ticks() -> list[int]:
+    """The last is steal."""
+    return [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
 
 
 class Bench:
@@ -69,33 +88,38 @@ class Bench:
         self._check("crosses that were early, in all rounds", sum(early), most=0)
 
     def scale(self) -> None:
-        def measure(routes: int = 1, *prelude: object) -> Figures:
-            with rig_for(Crossgate(), routes) as rig:
-                rig.run("window", IN_FLIGHT, WARM_UP_S)
-                if prelude:
-                    rig.run(*prelude)
-                return {"messages/s": rig.run("window", IN_FLIGHT * routes, self.seconds)["messages_per_s"]}
+        def rate(rig: Rig, in_flight: int = IN_FLIGHT) -> float:
+            return rig.run("window", in_flight, self.seconds / TURNS)["messages_per_s"]
 
-        def spread_thin(relay: Relay) -> Figures:
-            with rig_for(relay, 200) as rig:
-                rig.run("window", IN_FLIGHT, WARM_UP_S)
-                return {"messages/s": rig.run("window", IN_FLIGHT, self.seconds)["messages_per_s"]}
+        def by_turns(small: Callable[[], float], large: Callable[[], float]) -> Figures:
+            """Short turns, so that both meet the same machine. The first warms them up."""
+            _, *turns = [(small(), large()) for _ in range(TURNS + 1)]
+            few, many = map(statistics.mean, zip(*turns, strict=True))
+            return {"few: messages/s": few, "many: messages/s": many, "many / few %": 100 * many / few}
 
-        contenders = {
-            "1 route": measure,
-            "200 routes, 256 in flight on each": partial(measure, 200),
-            "200 routes, 256 in flight in all": partial(spread_thin, Crossgate()),
-            "The same through HAProxy": partial(spread_thin, haproxy),
-        }
-        for name, command in (("RFQs", "rfqs"), ("resting orders", "rest")):
-            contenders |= {
-                f"{count:,} {name}": partial(measure, 1, command, count) for count in (10, 100_000)
+        def routes(relay: Relay, in_flight: int) -> Figures:
+            with rig_for(relay) as one, rig_for(relay, 200) as many:
+                return by_turns(partial(rate, one), partial(rate, many, in_flight))
+
+        def state(command: str) -> Figures:
+            with rig_for(Crossgate()) as few, rig_for(Crossgate()) as many:
+                few.run(command, 10)
+                many.run(command, 100_000)
+                return by_turns(partial(rate, few), partial(rate, many))
+
+        busy = "1 or 200 routes, 256 in flight on each"
+        states = {"10 or 100,000 live RFQs": "rfqs", "10 or 100,000 resting orders": "rest"}
+        results = self.compare(
+            {
+                busy: partial(routes, Crossgate(), 200 * IN_FLIGHT),
+                "1 or 200 routes, 256 in flight in all": partial(routes, Crossgate(), IN_FLIGHT),
+                "The same through HAProxy": partial(routes, haproxy, IN_FLIGHT),
+                **{name: partial(state, command) for name, command in states.items()},
             }
-        rates = {name: figures["messages/s"] for name, figures in self.compare(contenders).items()}
-        many = rates["200 routes, 256 in flight on each"]
-        self._check("rate with 200 routes, against one", many / rates["1 route"], least=0.7)
-        for name in ("RFQs", "resting orders"):
-            self._check(f"cost with 100,000 {name}", rates[f"10 {name}"] / rates[f"100,000 {name}"], most=1.2)
+        )
+        self._check("rate with 200 busy routes, against one", results[busy]["many / few %"] / 100, least=0.7)
+        for name in states:
+            self._check(f"cost with {name}", 100 / results[name]["many / few %"], most=1.2)
 
     def soak(self) -> None:
         """One round: it writes about 4 GB to the temporary folder."""
@@ -127,7 +151,9 @@ class Bench:
         }
 
     def compare(self, contenders: Mapping[str, Callable[[], Figures]]) -> dict[str, Figures]:
-        rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(self.rounds)]
+        rounds = [
+            {name: undisturbed(measure) for name, measure in contenders.items()} for _ in range(self.rounds)
+        ]
         results = {
             name: {key: statistics.median(each[name][key] for each in rounds) for key in figures}
             for name, figures in rounds[0].items()
@@ -150,7 +176,7 @@ def main() -> None:
     parts = ["relays", "holds", "scale", "soak", "options"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=2, help="of each measurement")
     arguments = parser.parse_args()
     if not set(arguments.parts) <= set(parts):

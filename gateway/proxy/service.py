@@ -1,7 +1,6 @@
 """A Gateway on real sockets and real clocks."""
 
 import gc
-import os
 import secrets
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +12,7 @@ from gateway.clock import Instant, read_clock
 from gateway.inputs.config import Config
 from gateway.inputs.tls import client_context, server_context
 from gateway.proxy.gateway import Gateway, Notice, open_journal
+from gateway.proxy.polling import Polling
 from gateway.proxy.shell import Address, Shell
 from gateway.rules.decision import Decision, Verdict
 from gateway.rules.reference import Reference
@@ -44,8 +44,7 @@ class Service:
             raise
         self.shell = Shell(self.gateway.engine)
         self.shell.after_step = self._after_step
-        # On a single core, staying awake would keep the peer from answering.
-        self.shell.poll_ns = config.listen.poll_us * 1000 if (os.cpu_count() or 1) > 1 else 0
+        self.shell.polling = Polling(config.listen.poll_us * 1000)
         self.address: Address | None = None
         # Watchers run after a step's bytes have left, and must not block.
         self.on_decision: list[Callable[[Decision], None]] = []

@@ -12,6 +12,7 @@ from gateway.fix.connection import Connection, Output
 from gateway.fix.engine import Engine
 from gateway.fix.session import Session
 from gateway.proxy.link import Link, describe
+from gateway.proxy.polling import Polling
 from gateway.proxy.tls_listener import BACKLOG, TlsListener
 
 _CONNECT_TIMEOUT_S: Final = 5.0
@@ -36,8 +37,8 @@ class Shell:
         # Runs after the bytes have left, with the time at which the step began and whether it was a read.
         self.after_step: Callable[[Instant, bool], None] | None = None
         self.is_gate_full = False  # then nothing is read, from the end of the step
-        self.poll_ns = 0  # how long to stay awake after a read
-        self._awake_until_ns = 0
+        self.polling = Polling(0)
+        self._is_polling = False
         self.on_sockets: Callable[[], None] | None = None  # told when `sockets` changes
         self._loop = asyncio.get_running_loop()
         self._links: set[Link] = set()
@@ -111,10 +112,9 @@ class Shell:
             now = self.clock()
         self.engine.receive(connection, data, now)
         self.transmit(now, True)
-        if self.poll_ns:
-            if not self._awake_until_ns:
-                self._loop.call_soon(self._poll)
-            self._awake_until_ns = now.mono_ns + self.poll_ns
+        if self.polling.note_read(now.mono_ns) and not self._is_polling:
+            self._is_polling = True
+            self._loop.call_soon(self._poll)
 
     def transmit(self, now: Instant, was_read: bool = False) -> None:
         """End a step. Call it after changing the engine from outside."""
@@ -170,11 +170,10 @@ class Shell:
             self.on_sockets()
 
     def _poll(self) -> None:
-        """A loop with a callback waiting does not sleep, and waking costs more than relaying a message."""
-        if self.clock().mono_ns < self._awake_until_ns and not self._is_closed:
+        """A loop with a callback waiting does not sleep."""
+        self._is_polling = self.polling.is_polling(self.clock().mono_ns) and not self._is_closed
+        if self._is_polling:
             self._loop.call_soon(self._poll)
-        else:
-            self._awake_until_ns = 0
 
     def _arm(self, wake_ns: int) -> None:
         if self._timer is not None:
