@@ -19,6 +19,8 @@ from gateway.rules.desk import Policy
 from gateway.rules.guard import Guard
 from gateway.rules.reference import Reference
 
+STOPPING: Final = "Cancelled because the gateway is stopping; send it again if it is still wanted"
+
 _DAY_NS: Final = 24 * 3600 * SECOND
 _SESSION_CHANGES: Final = {"logged on": "up", "logged out": "down"}
 
@@ -110,9 +112,8 @@ class Gateway:
 
     def stop(self, now: Instant) -> None:
         """End every hold with a report. Stop the engine next, so that the reports go ahead of the Logouts."""
-        detail = "Cancelled because the gateway is stopping; send it again if it is still wanted"
         for route in self.routes.values():
-            self.guard.cancel_holds(route.desk, None, None, detail, now)
+            self.guard.cancel_holds(route.desk, None, None, STOPPING, now)
         self.record("stop", {}, now)
 
     def _add_route(self, given: settings.Route) -> None:

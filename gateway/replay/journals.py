@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from typing import Any, Final
 
 from gateway.proxy.journal import Reader, Record
@@ -34,7 +35,7 @@ def _value(pattern: re.Pattern[bytes], raw: bytes) -> bytes:
 def recorded_policy(described: Mapping[str, str]) -> Policy:
     """A journal keeps each of a route's settings as text."""
     values: dict[str, Any] = {}
-    for name, default in vars(Policy()).items():
+    for name, default in asdict(Policy()).items():
         text = described.get(name, str(default))
         values[name] = text == "True" if isinstance(default, bool) else type(default)(text)
     return Policy(**values)

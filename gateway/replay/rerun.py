@@ -17,6 +17,7 @@ from gateway.fix.store import Sent
 from gateway.inputs.config import Config
 from gateway.proxy import control
 from gateway.proxy.facts import Facts
+from gateway.proxy.gateway import STOPPING
 from gateway.proxy.journal import Event, Journal, Record, SessionTraffic
 from gateway.proxy.route import Route
 from gateway.replay.evidence import LogLine
@@ -32,7 +33,6 @@ from gateway.rules.subject import text_of
 
 # A live timer rings a little late. Within this, the run's own time for the step is taken.
 _TIMER_SLACK_NS: Final = 100 * MILLISECOND
-_STOPPING: Final = "Cancelled because the gateway is stopping; send it again if it is still wanted"
 
 
 class _Memory:
@@ -209,7 +209,7 @@ class Rerun:
                     self._summary.tally.warn(f"{where}. This replay uses them as they are now, throughout.")
             elif event.kind == "stop":
                 for route in self._routes.values():
-                    guard.cancel_holds(route.desk, None, None, _STOPPING, now)
+                    guard.cancel_holds(route.desk, None, None, STOPPING, now)
 
     def _match_sent(self, name: str, parts: list[SessionTraffic], now: Instant) -> None:
         """Pairs what the route sent with what the run sent. The journal can have no answer to the rest."""

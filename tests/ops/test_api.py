@@ -15,6 +15,7 @@ from gateway.ops import node as node_module
 from gateway.ops import views
 from gateway.ops.node import Node
 from gateway.ops.server import MAX_CONNECTIONS, http_server
+from gateway.proxy.journal import Journal
 from gateway.proxy.service import Service
 from gateway.rules.ticket import Identifiers
 from gateway.simulator.trader import BUY
@@ -97,11 +98,11 @@ def test_orders_flow_while_a_reload_waits_for_its_files(office, monkeypatch):
 
 
 def test_with_a_full_disk_a_halt_takes_effect_and_says_that_it_is_not_on_record(office, monkeypatch):
-    def refuse(now):
+    def refuse(journal, now):
         raise StoreError("no space left on device")
 
     with monkeypatch.context() as patch:
-        patch.setattr(office.service.gateway.journal, "commit", refuse)
+        patch.setattr(Journal, "commit", refuse)
         answer = office.post("halt", scope="crosses")
         assert (answer.status, "not on record yet" in answer.json["detail"]) == (202, True)
         assert office.get("/readyz")[::2] == (503, "the journal cannot be written\n")

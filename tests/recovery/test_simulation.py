@@ -6,7 +6,7 @@ from gateway.clock import SECOND
 from gateway.proxy.facts import Facts
 from gateway.proxy.from_exchange import FromExchange
 from gateway.proxy.journal import Journal
-from gateway.rules.ledger import Basis
+from gateway.rules.judge import Judge
 from tests.recovery import scripts
 from tests.recovery.simulation import FAULTS, World, setting, simulate
 
@@ -44,12 +44,7 @@ def one_step_late(commit):
         (Journal, "read", lambda *_: iter(()), "arrived 0 times"),
         (Facts, "_cancel_hold", lambda *_: None, "entered 0 times and was refused 0 times"),
         (FromExchange, "may_resend", lambda *_: True, "outside the window"),
-        (
-            Basis,
-            "acknowledge",
-            lambda it, _: setattr(it, "entered_by_ns", it.sent_ns),
-            "after its first order",
-        ),
+        (Judge, "_opens_ns", lambda it, basis: basis.sent_ns + it._wait_ns, "after its first order"),
     ],
     ids=[
         "sends before it commits",
