@@ -19,20 +19,16 @@ Figures = dict[str, float]
 IN_FLIGHT = 256
 OFFERED_ORDERS_PER_S = 2_000  # within reach of the slowest relay
 WARM_UP_S = 0.3
-QUIET_PERCENT, TRIES = 2, 3
 TURNS = 8
 PERCENTILES = {"p50": "p50_us", "p99": "p99_us", "p99.9": "p999_us"}
 
 
-def undisturbed(measure: Callable[[], Figures]) -> Figures:
-    """A virtual machine's host may take its cores away. Then the quietest of a few tries counts."""
-    tries = []
-    while len(tries) < TRIES and all(figures["stolen %"] > QUIET_PERCENT for figures in tries):
-        before = _cpu_ticks()
-        figures = measure()
-        ticks = [now - then for now, then in zip(_cpu_ticks(), before, strict=True)]
-        tries.append(figures | {"stolen %": 100 * ticks[-1] / sum(ticks)})
-    return min(tries, key=lambda figures: figures["stolen %"])
+def with_steal(measure: Callable[[], Figures]) -> Figures:
+    """A virtual machine's host may take its cores away, and then the tails are the host's."""
+    before = _cpu_ticks()
+    figures = measure()
+    ticks = [now - then for now, then in zip(_cpu_ticks(), before, strict=True)]
+    return figures | {"stolen %": 100 * ticks[-1] / sum(ticks)}
 
 
 def _cpu_ticks() -> list[int]:
@@ -152,7 +148,7 @@ class Bench:
 
     def compare(self, contenders: Mapping[str, Callable[[], Figures]]) -> dict[str, Figures]:
         rounds = [
-            {name: undisturbed(measure) for name, measure in contenders.items()} for _ in range(self.rounds)
+            {name: with_steal(measure) for name, measure in contenders.items()} for _ in range(self.rounds)
         ]
         results = {
             name: {key: statistics.median(each[name][key] for each in rounds) for key in figures}
