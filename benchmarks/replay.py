@@ -21,7 +21,7 @@ from gateway.fix.codec import frame
 from gateway.fix.timestamps import format_timestamp, parse_timestamp
 
 START_NS = parse_timestamp(b"20190312-14:00:00")
-TURNS = 3  # the median counts; simplefix takes minutes, and runs once
+TURNS = 3  # the median counts; simplefix and --alerts take minutes, and run once
 ROUND = 200  # messages, of which one is an RFQ and one a cross
 ROUNDS_TO_WAIT = 80  # at 1 ms a message, 16 s from an RFQ to its cross
 EARLY_EVERY = 50  # so many crosses come too soon
@@ -114,9 +114,9 @@ def run(command, output):
     return Run(usage.ru_utime + usage.ru_stime, peak_mb, output)
 
 
-def audit(log, messages):
+def audit(log, messages, *flags):
     command = [str(Path(sys.executable).with_name("crossgate")), "replay", str(log), "--format", "json"]
-    result = run(command, log.with_suffix(".json"))
+    result = run([*command, *flags], log.with_suffix(".json"))
     # Only the tail is read: a child starts with its parent's peak memory as its own.
     with result.output.open("rb") as output:
         output.seek(max(result.output.stat().st_size - 65536, 0))
@@ -151,10 +151,12 @@ def main():
             for _ in range(TURNS)
         ]
         tenth, full, quickfix = (sorted(results)[TURNS // 2] for results in zip(*turns, strict=True))
+        alerts = audit(long, messages, "--alerts")
         simplefix = parse(SIMPLEFIX, long, messages)
     runs = {
         "audit of a tenth": tenth,
         "audit": full,
+        "audit --alerts": alerts,
         "QuickFIX parse": quickfix,
         "simplefix parse": simplefix,
     }
