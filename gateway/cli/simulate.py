@@ -5,7 +5,7 @@ import signal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import structlog
 import typer
@@ -18,11 +18,16 @@ from gateway.inputs.config import Config, load_config
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
 from gateway.rules.reference import Reference
-from gateway.simulator.line import Faults, Seat
+from gateway.simulator.faults import Faults
+from gateway.simulator.line import Seat
 from gateway.simulator.makers import MAX_MAKERS
 from gateway.simulator.service import Simulator, addresses_of, seats_of
 from gateway.simulator.starting_book import read_starting_book
 from gateway.simulator.venue import Options
+
+
+def _share(fault: str) -> Any:
+    return typer.Option(min=0, max=100, metavar="PERCENT", help=f"Fault: {fault}")
 
 
 def simulate(
@@ -40,11 +45,26 @@ def simulate(
     delay_ms: Annotated[
         int, typer.Option(min=0, max=600_000, help="Fault: each answer is late by up to this much.")
     ] = 0,
-    refuse_rfqs: Annotated[
-        int, typer.Option(min=0, max=100, metavar="PERCENT", help="Fault: refuse this share of RFQs.")
-    ] = 0,
+    refuse_rfqs: Annotated[int, _share("refuse this share of RFQs.")] = 0,
     disconnect_s: Annotated[
         int, typer.Option(min=0, max=86_400, help="Fault: cut each connection after about this long.")
+    ] = 0,
+    refuse_orders: Annotated[int, _share("refuse this share of orders and crosses.")] = 0,
+    pending: Annotated[int, _share("answer this share of requests with 39=A, 6 or E first.")] = 0,
+    late_answers: Annotated[int, _share("hold this share of answers back while others overtake them.")] = 0,
+    double_answers: Annotated[int, _share("send this share of answers twice, with no flag.")] = 0,
+    repeat_answers: Annotated[int, _share("send this share of answers again, with 43=Y or 97=Y.")] = 0,
+    odd_headers: Annotated[int, _share("put header fields after the body in this share of answers.")] = 0,
+    bad_122: Annotated[int, _share("give this share of answers 43=Y, and a late 122 or none.")] = 0,
+    lose_numbers_s: Annotated[
+        int,
+        typer.Option(min=0, max=86_400, help="Fault: lose a session's numbers this long after it logs on."),
+    ] = 0,
+    refuse_logons: Annotated[
+        int, typer.Option(min=0, help="Fault: answer each session's first N Logons with a Logout.")
+    ] = 0,
+    resend_limit: Annotated[
+        int, typer.Option(min=0, help="Fault: reject a ResendRequest for more messages than this.")
     ] = 0,
     log: Annotated[
         Path | None, typer.Option(help="Append every message, with its time of entry, to this FIX log.")
@@ -54,7 +74,21 @@ def simulate(
     loaded = load_config(config)
     seats, reference = seats_of(loaded), load_reference(loaded)
     orders = read_starting_book(book, reference.instruments) if book else ()
-    faults = Faults(delay_ms * MILLISECOND, refuse_rfqs, disconnect_s * SECOND)
+    faults = Faults(
+        max_delay_ns=delay_ms * MILLISECOND,
+        rfq_refusal_percent=refuse_rfqs,
+        mean_uptime_ns=disconnect_s * SECOND,
+        order_refusal_percent=refuse_orders,
+        pending_percent=pending,
+        late_percent=late_answers,
+        doubled_percent=double_answers,
+        repeat_percent=repeat_answers,
+        odd_header_percent=odd_headers,
+        bad_122_percent=bad_122,
+        lose_numbers_ns=lose_numbers_s * SECOND,
+        refused_logons=refuse_logons,
+        resend_limit=resend_limit,
+    )
     with _appending(log) as write:
         configure_logging()
         uvloop.run(_serve(loaded, reference, seats, Options(orders, makers, seed, faults, write)))

@@ -1,7 +1,6 @@
 """One FIX session as the venue holds it: its numbers after a restart, and the faults put on it."""
 
 import re
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from random import Random
@@ -9,16 +8,19 @@ from typing import Final
 
 from gateway.clock import Instant
 from gateway.dialects.dialect import Dialect
-from gateway.fix import tags
+from gateway.fix import msgtypes, tags
 from gateway.fix.codec import number
 from gateway.fix.connection import Connection
 from gateway.fix.engine import Engine
+from gateway.fix.faults import Fault, SessionRejectReason
 from gateway.fix.message import Message
 from gateway.fix.settings import SessionSettings
 from gateway.fix.store import Sent
 from gateway.simulator.agenda import Agenda
+from gateway.simulator.delivery import Delivery
+from gateway.simulator.faults import Faults
 
-MAX_DELAYED: Final = 100_000  # answers on one slow line; beyond it the oldest leaves early
+LOGON_REFUSAL: Final = "Logon refused by a simulated fault"
 
 _TOO_LOW: Final = re.compile(r"too low, expecting (\d{1,18})")  # the gateway's words, and QuickFIX's
 
@@ -35,13 +37,6 @@ class Seat:
     answers_rfqs: bool = True
 
 
-@dataclass(frozen=True)
-class Faults:
-    max_delay_ns: int = 0  # each answer is late by up to this much, and never overtakes another
-    rfq_refusal_percent: int = 0
-    mean_uptime_ns: int = 0  # of a connection; 0 never cuts one
-
-
 class Line:
     def __init__(
         self,
@@ -56,8 +51,8 @@ class Line:
         self._faults = faults
         self._random = random
         self._handle = handle
-        self._delayed: deque[tuple[int, bytes, bytes]] = deque()
-        self._is_draining = False
+        self._refused_logons = 0
+        self._has_lost_numbers = False
         self._is_doomed = False
         self._has_logged_on = False
         self._peer_expects = 0
@@ -71,31 +66,23 @@ class Line:
             last_msg_seq_num_processed=seat.dialect.symbol_tag == tags.SECURITY_DESC,
             default_appl_ver_id=seat.dialect.default_appl_ver_id,
             limits=engine.limits,
-            admit=self._adopt_numbers,
+            admit=self._admit,
+            validate=self._check_resend_limit if faults.resend_limit else None,
         )
         self.session = engine.add_session(settings, self)
-
-    def send(self, msg_type: bytes, payload: bytes) -> None:
-        now = self._agenda.now
-        if not self._faults.max_delay_ns:
-            self.session.send(msg_type, payload, now)
-            return
-        if len(self._delayed) == MAX_DELAYED:
-            self.session.send(*self._delayed.popleft()[1:], now)
-        due_ns = now.mono_ns + self._random.randint(0, self._faults.max_delay_ns)
-        self._delayed.append((due_ns, msg_type, payload))
-        if not self._is_draining:
-            self._drain()
+        self.send = Delivery(self.session, agenda, faults, random).send
 
     def on_logon(self, now: Instant) -> None:
         self._agenda.advance(now)
+        if self._faults.lose_numbers_ns and not self._has_logged_on:
+            self._agenda.after(self._faults.lose_numbers_ns, self._lose_numbers)
         self._has_logged_on, self._peer_expects = True, 0
         if self._faults.mean_uptime_ns and not self._is_doomed:
             self._is_doomed = True
             self._agenda.after(round(self._faults.mean_uptime_ns * self._random.uniform(0.5, 1.5)), self._cut)
 
     def on_logout(self, reason: str, now: Instant) -> None:
-        if complaint := _TOO_LOW.search(reason):
+        if not self._has_lost_numbers and (complaint := _TOO_LOW.search(reason)):
             self._peer_expects = int(complaint[1])
 
     def on_message(self, message: Message, now: Instant) -> None:
@@ -108,7 +95,16 @@ class Line:
     def may_resend(self, sent: Sent, message: Message, now: Instant) -> bool:
         return True
 
-    def _adopt_numbers(self, logon: Message, connection: Connection) -> None:
+    def _admit(self, logon: Message, connection: Connection) -> str | None:
+        self._adopt_numbers(logon)
+        if self.session.connection is not None or self._refused_logons == self._faults.refused_logons:
+            return None
+        self._refused_logons += 1
+        self.session.connection = connection  # only for the Logout: the engine would close in silence
+        self.session.hang_up(LOGON_REFUSAL, self._agenda.now)
+        return LOGON_REFUSAL
+
+    def _adopt_numbers(self, logon: Message) -> None:
         """The venue keeps nothing across a restart, so it takes the peer's word for both numbers.
 
         Asking for what came before would enter old orders again. What the peer expects from us is in its
@@ -127,13 +123,22 @@ class Line:
         )
         session.renumber(logon.seq, next_out, self._agenda.now)
 
-    def _drain(self) -> None:
-        now = self._agenda.now
-        while self._delayed and self._delayed[0][0] <= now.mono_ns:
-            self.session.send(*self._delayed.popleft()[1:], now)
-        self._is_draining = bool(self._delayed)
-        if self._delayed:
-            self._agenda.after(self._delayed[0][0] - now.mono_ns, self._drain)
+    def _check_resend_limit(self, message: Message) -> Fault | None:
+        if message.msg_type != msgtypes.RESEND_REQUEST:
+            return None
+        begin, end = number(message.get(tags.BEGIN_SEQ_NO)), number(message.get(tags.END_SEQ_NO))
+        limit = self._faults.resend_limit
+        if (end or self.session.numbers.next_out - 1) - begin < limit:
+            return None
+        detail = f"Range of messages to resend is greater than the maximum of {limit}"
+        return Fault(SessionRejectReason.VALUE_IS_INCORRECT, tags.END_SEQ_NO, detail)
+
+    def _lose_numbers(self) -> None:
+        """As an engine whose store is deleted: it starts from 1, without 141, and asks for the whole day."""
+        self._has_lost_numbers = True
+        self.session.disconnect("a simulated loss of the sequence numbers", self._agenda.now)
+        self.session.renumber(1, 1, self._agenda.now)
+        self._peer_expects = 0
 
     def _cut(self) -> None:
         self._is_doomed = False

@@ -15,8 +15,9 @@ from gateway.fix.replies import reject_payload, reverse_route
 from gateway.rules.instruments import Instrument, name_of
 from gateway.simulator.blotter import Blotter, Ticket
 from gateway.simulator.book import Fill, Order, Side
+from gateway.simulator.faults import Faults, strikes
 from gateway.simulator.floor import Floor, Leg
-from gateway.simulator.line import Faults, Line, Seat
+from gateway.simulator.line import Line, Seat
 from gateway.simulator.market import Market
 from gateway.simulator.numbers import format_price, parse_price, parse_quantity
 from gateway.simulator.reports import (
@@ -34,6 +35,7 @@ from gateway.simulator.requests import SIDES, Cause, Fields, Malformed, Refusal,
 MAX_LEGS: Final = 40
 NO_SUCH_ORDER: Final = "The simulator has no such order"  # scripted traders know the simulator by this
 
+_SIMULATED_REFUSAL: Final = "Refused by a simulated fault"
 _LEG_RATIO_QTY: Final = 623
 _LEG_SIDE: Final = 624
 _SECURITY_SUB_TYPE: Final = 762
@@ -69,12 +71,12 @@ class Member:
 
     def show_rfq(self, public_id: int, symbol: str, interest: Pairs) -> None:
         if self._line.session.is_up:
-            self._line.send(*self._reports.public_rfq(public_id, symbol, interest))
+            self._line.send(self._reports.public_rfq(public_id, symbol, interest))
 
     def show_pre_cross(self, symbol: str, begins: bool) -> None:
         if self._line.session.is_up:
             for status in self._reports.pre_cross_status(symbol, begins):
-                self._line.send(*status)
+                self._line.send(status)
 
     def _handle(self, message: Message) -> None:
         """A handler reads all that it needs before it changes anything, so a Reject leaves no trace."""
@@ -83,9 +85,8 @@ class Member:
             try:
                 handler(message, Fields(message.body()))
             except Malformed as error:
-                self._line.send(
-                    msgtypes.REJECT, reject_payload(message, error.fault, self._seat.dialect.version)
-                )
+                reject = reject_payload(message, error.fault, self._seat.dialect.version)
+                self._line.send(Answer(msgtypes.REJECT, reject))
         elif message.msg_type not in _NEVER_ANSWERED:
             text = f"The simulator takes 35={', '.join(map(decode, self._handlers))}"
             self._answer(self._reports.business_reject(message, None, _UNSUPPORTED_MESSAGE_TYPE, text))
@@ -99,9 +100,12 @@ class Member:
             market = self._floor.market(self._instrument(body).symbol)
             self._blotter.check_unused(label.cl_ord_id)
             self._blotter.check_room(1)
+            self._maybe_refuse()
         except Refusal as refusal:
+            self._maybe_pending_new([label], [body])
             self._answer(self._reports.no_order(ExecType.REJECTED, label, refusal, []))
             return
+        self._maybe_pending_new([label], [body])
         ticket = self._accept(side, terms, market, label)
         market.enter(ticket.order)
         self._report_kills(ticket)
@@ -122,9 +126,12 @@ class Member:
             for label in labels:
                 self._blotter.check_unused(label.cl_ord_id)
             self._blotter.check_room(2)
+            self._maybe_refuse()
         except Refusal as refusal:
+            self._maybe_pending_new(labels, entries)
             self._answer(*self._reports.cross_refused(message, labels, refusal))
             return
+        self._maybe_pending_new(labels, entries)
         tickets = {side: self._accept(side, terms[i], market, labels[i]) for i, side in enumerate(sides)}
         buy, sell = tickets[Side.BUY], tickets[Side.SELL]
         self._floor.cross(
@@ -156,7 +163,9 @@ class Member:
             self._refuse_change(cl_ord_id, orig_cl_ord_id, refusal, is_replace=False)
             return
         self._blotter.rename(ticket, cl_ord_id)
-        self._withdraw(ticket, [(tags.ORIG_CL_ORD_ID, orig_cl_ord_id)])
+        extra: Pairs = [(tags.ORIG_CL_ORD_ID, orig_cl_ord_id)]
+        self._maybe_pending_change(ExecType.PENDING_CANCEL, ticket, extra)
+        self._withdraw(ticket, extra)
 
     def _replace(self, message: Message, body: Fields) -> None:
         cl_ord_id, orig_cl_ord_id = body.require(tags.CL_ORD_ID), body.require(tags.ORIG_CL_ORD_ID)
@@ -180,6 +189,7 @@ class Member:
         # The report goes ahead of any fill that the new price brings, so it is written from a copy.
         replaced = Order(side, terms.price, terms.quantity, filled=order.filled, notional=order.notional)
         extra: Pairs = [(tags.ORIG_CL_ORD_ID, orig_cl_ord_id)]
+        self._maybe_pending_change(ExecType.PENDING_REPLACE, ticket, extra)
         self._answer(self._reports.execution(ExecType.REPLACED, ticket.label, replaced, extra))
         ticket.market.replace(order, terms.price, terms.quantity)
 
@@ -252,7 +262,7 @@ class Member:
         try:
             markets = [self._floor.open_market(self._instrument(entry).symbol) for entry in entries]
             if self._random.randrange(100) < self._faults.rfq_refusal_percent:
-                raise Refusal(Cause.OTHER, "Refused by a simulated fault")
+                raise Refusal(Cause.OTHER, _SIMULATED_REFUSAL)
         except Refusal as refusal:
             if self._seat.answers_rfqs:
                 self._answer(self._reports.rfq_refused(quote_req_id, refusal))
@@ -293,6 +303,22 @@ class Member:
             raise Refusal(Cause.OTHER, "A leg's side (624) is 1 or 2, and its ratio (623) is above 0")
         return Leg(instrument.symbol, side, ratio)
 
+    # Faults
+
+    def _maybe_refuse(self) -> None:
+        if strikes(self._faults.order_refusal_percent, self._random):
+            raise Refusal(Cause.OTHER, _SIMULATED_REFUSAL)
+
+    def _maybe_pending_new(self, labels: list[Label], orders: list[Fields]) -> None:
+        if strikes(self._faults.pending_percent, self._random):
+            for label, order in zip(labels, orders, strict=True):
+                quantity = parse_quantity(order.text(tags.ORDER_QTY) or "")
+                self._answer(self._reports.pending_new(label, quantity or 0))
+
+    def _maybe_pending_change(self, exec_type: ExecType, ticket: Ticket, extra: Pairs) -> None:
+        if strikes(self._faults.pending_percent, self._random):
+            self._answer(self._reports.execution(exec_type, ticket.label, ticket.order, extra))
+
     # Reading and reporting
 
     def _instrument(self, fields: Fields) -> Instrument:
@@ -313,15 +339,15 @@ class Member:
 
     def _answer(self, *answers: Answer) -> None:
         for answer in answers:
-            self._line.send(answer.msg_type, self._header + answer.body)
+            self._line.send(answer, self._header)
 
     def _report(self, exec_type: ExecType, ticket: Ticket, extra: Pairs) -> None:
         report = self._reports.execution(exec_type, ticket.label, ticket.order, extra)
-        self._line.send(report.msg_type, ticket.header + report.body)
+        self._line.send(report, ticket.header)
 
     def _report_fill(self, ticket: Ticket, fill: Fill, text: str | None) -> None:
         report = self._reports.fill(ticket.label, fill, text)
-        self._line.send(report.msg_type, ticket.header + report.body)
+        self._line.send(report, ticket.header)
         if fill.filled == ticket.order.quantity:
             self._close(ticket)
 

@@ -47,7 +47,10 @@ class ExecType(Enum):
     NEW = "0"
     CANCELED = "4"
     REPLACED = "5"
+    PENDING_CANCEL = "6"
     REJECTED = "8"
+    PENDING_NEW = "A"
+    PENDING_REPLACE = "E"
     TRADE = "F"
     ORDER_STATUS = "I"
 
@@ -86,8 +89,13 @@ class Reports:
         status = ord_status(order)
         if exec_type is ExecType.REPLACED and self._is_42 and not order.filled:
             status = "5"
+        elif exec_type in (ExecType.PENDING_CANCEL, ExecType.PENDING_REPLACE):
+            status = exec_type.value
         totals = _totals(order.leaves, order.filled, order.notional)
         return self._report(exec_type, status, label, [*_terms(order), *totals, *extra])
+
+    def pending_new(self, label: Label, quantity: int) -> Answer:
+        return self._report(ExecType.PENDING_NEW, "A", label, _totals(quantity, 0, Decimal(0)))
 
     def fill(self, label: Label, fill: Fill, text: str | None) -> Answer:
         order = fill.order

@@ -12,8 +12,9 @@ from gateway.fix.timestamps import format_timestamp
 from gateway.rules.reference import Reference
 from gateway.simulator.agenda import Agenda
 from gateway.simulator.book import Order
+from gateway.simulator.faults import Faults
 from gateway.simulator.floor import Floor
-from gateway.simulator.line import Faults, Seat
+from gateway.simulator.line import Seat
 from gateway.simulator.makers import Makers
 from gateway.simulator.member import Member
 from gateway.simulator.starting_book import StartingOrder

@@ -6,7 +6,7 @@ import pytest
 
 from gateway.clock import SECOND
 from gateway.simulator.book import Side
-from gateway.simulator.line import Faults
+from gateway.simulator.faults import Faults
 from gateway.simulator.starting_book import StartingOrder
 from tests.simulator.bench import CORN, NOTE, START, Bench
 
