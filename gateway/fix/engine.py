@@ -44,7 +44,7 @@ class Engine:
         self.stall: str | None = None  # why the store cannot be written; the shell must not read meanwhile
         self.is_stopping = False
         self._agenda = Agenda(store, notify)
-        self._acceptors: dict[tuple[bytes, bytes | None, bytes | None], Session] = {}
+        self._acceptors: dict[tuple[bytes | None, ...], Session] = {}
         self._attached: dict[Connection, Session] = {}
         self._awaiting_logon: dict[Connection, int] = {}  # deadlines, so the earliest is first
         self._refusals: list[Output] = []  # they owe nothing to the store, so a stall does not keep them
@@ -54,9 +54,8 @@ class Engine:
         session = Session(settings, application, self._agenda)
         self.sessions.append(session)
         if not settings.initiator:
-            self._acceptors[
-                settings.version.begin_string, settings.target_comp_id, settings.sender_comp_id
-            ] = session
+            names = (settings.version.begin_string, settings.target_comp_id, settings.sender_comp_id)
+            self._acceptors[(*names, *settings.peer_sub_ids)] = session
         return session
 
     def notify(self, name: str, event: str, detail: str) -> None:
@@ -76,7 +75,8 @@ class Engine:
         return connection
 
     def may_dial(self, session: Session, now: Instant) -> bool:
-        return self.stall is None and not self.is_stopping and session.is_in_hours(now)
+        is_wanted = session.down_reason is None and session.is_in_hours(now)
+        return is_wanted and self.stall is None and not self.is_stopping
 
     def dialled(self, session: Session, host: str, now: Instant) -> Connection:
         """An initiator's connection has been made."""
@@ -204,9 +204,15 @@ class Engine:
             message.get(tags.SENDER_COMP_ID),
             message.get(tags.TARGET_COMP_ID),
         )
-        session = self._acceptors.get(key)
+        sender, target = message.get(tags.SENDER_SUB_ID), message.get(tags.TARGET_SUB_ID)
+        session: Session | None = None
+        for sub_ids in [(sender, target), (sender, None), (None, target), (None, None)]:
+            session = session or self._acceptors.get((*key, *sub_ids))
         if session is None:
             names = readable(b"8=%b 49=%b 56=%b" % (key[0], key[1] or b"", key[2] or b""))
+            names += readable(
+                (b" 50=%b" % sender if sender else b"") + (b" 57=%b" % target if target else b"")
+            )
             self._turn_away(connection, f"no session is set up for {names[:120]}")
         elif (refusal := session.accept(connection, message, now)) is not None:
             # No Logout: it would need one of the session's numbers, and this peer has no right to one.

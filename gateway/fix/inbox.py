@@ -72,7 +72,10 @@ class Inbox:
 
     def count(self, message: Message) -> None:
         self._numbers.next_in += 1
-        self._traffic.received.append(message.masked())
+        is_plain = not message.layout.is_session_level
+        self._traffic.received.append(
+            message.masked() if is_plain else self._session.settings.masked(message)
+        )
         self._session.received_count += 1
         self._session.touch()
 

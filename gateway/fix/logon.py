@@ -58,7 +58,15 @@ class Handshake:
             return "the session is already logged on"
         if not session.is_in_hours(now):
             return "it is outside the session's schedule"
+        if session.down_reason is not None and self._numbers.undelivered_from:
+            # QuickFIX counts a Logout whatever its number, and would then never ask for the first of them.
+            return f"{session.down_reason} (no Logout was sent, since messages wait for this peer)"
         session.connection = connection
+        if session.down_reason is not None:
+            if message.seq == self._numbers.next_in:
+                session.inbox.count(message)
+            session.hang_up(session.down_reason, now)
+            return None
         reset = self._settings.reset_on_logon or message.flag(tags.RESET_SEQ_NUM_FLAG)
         self._answer(message, reset or session.is_new_period(now), now)
         return None
@@ -147,6 +155,9 @@ class Handshake:
             body.append((tags.NEXT_EXPECTED_MSG_SEQ_NUM, b"%d" % numbers.next_in))
         if settings.default_appl_ver_id is not None:
             body.append((tags.DEFAULT_APPL_VER_ID, settings.default_appl_ver_id))
+        in_header = settings.version.header_tags
+        body = [it for it in settings.logon_fields if it[0] in in_header] + body
+        body += [it for it in settings.logon_fields if it[0] not in in_header]
         if settings.credentials is not None:
             header = {
                 tags.MSG_SEQ_NUM: b"%d" % numbers.next_out,

@@ -87,11 +87,12 @@ class Message:
 
     def masked(self) -> bytes:
         """The message with passwords and signatures blotted out, for anything that is kept or shown."""
+        return self.masking(self.layout.secret_tags) if self.layout.has_secrets else self.raw
+
+    def masking(self, secret_tags: frozenset[int]) -> bytes:
         layout = self.layout
-        if not layout.has_secrets:
-            return self.raw
-        masks = dict.fromkeys(layout.secret_tags, MASK)
-        for tag in layout.secret_tags:
+        masks = dict.fromkeys(secret_tags, MASK)
+        for tag in secret_tags:
             if tag in layout.version.length_tags:
                 masks[layout.version.length_tags[tag]] = b"%d" % len(MASK)
         return frame(

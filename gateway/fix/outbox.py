@@ -72,7 +72,7 @@ class Outbox:
         return raw
 
     def mask_last(self) -> None:
-        self._traffic.sent[-1] = parse(self._traffic.sent[-1]).masked()
+        self._traffic.sent[-1] = self._settings.masked(parse(self._traffic.sent[-1]))
 
     def put(self, raw: bytes, deadline_ns: int, now: Instant) -> None:
         self.last_sent_ns = now.mono_ns

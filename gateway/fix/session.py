@@ -51,6 +51,7 @@ class Session:
         self.pulse: Pulse = Pulse(self)
         self._handshake: Handshake = Handshake(self)
         self._agenda = agenda
+        self._down_reasons: dict[str, str] = {}
         self._is_touched = False
         self._has_resent = False  # in this step
         self._give_up_ns = NEVER  # on an answer to our Logon or Logout
@@ -111,6 +112,22 @@ class Session:
     def is_in_hours(self, now: Instant) -> bool:
         schedule = self.settings.schedule
         return schedule is None or now.wall_ns < schedule.latest_period(now.wall_ns).end_ns
+
+    @property
+    def down_reason(self) -> str | None:
+        """Why the session is being kept down, if it is."""
+        return "; ".join(self._down_reasons.values()) or None
+
+    def keep_down(self, cause: str, reason: str, now: Instant) -> None:
+        """Log out, and stay so until every cause is let up.
+
+        Meanwhile an initiator does not dial, and an acceptor answers a Logon with a Logout that says why.
+        """
+        self._down_reasons[cause] = reason
+        self.log_out(reason, now)
+
+    def let_up(self, cause: str) -> None:
+        self._down_reasons.pop(cause, None)
 
     def log_out(self, reason: str, now: Instant) -> None:
         """Send Logout and wait briefly for the peer's."""
@@ -217,7 +234,7 @@ class Session:
 
     def reject(self, message: Message, fault: Fault, now: Instant) -> None:
         self._say(msgtypes.REJECT, reject_payload(message, fault, self.settings.version), now)
-        self.traffic.set_aside.append(message.masked())
+        self.traffic.set_aside.append(self.settings.masked(message))
         self.reject_count += 1
         self.notify("message rejected", f"MsgSeqNum {message.seq}: {fault}")
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from gateway.clock import SECOND
+from gateway.fix import msgtypes
 from gateway.fix.connection import Connection
 from gateway.fix.faults import Fault
 from gateway.fix.message import Field, Message
@@ -38,11 +39,22 @@ class SessionSettings:
     limits: Limits = field(default_factory=Limits)
     # Header fields for every message that does not bring its own.
     header: tuple[Field, ...] = ()
+    # The sub IDs that an acceptor's peer must log on with, in 50 and in 57. None takes any.
+    peer_sub_ids: tuple[bytes | None, bytes | None] = (None, None)
+    resend_chunk: int = 0  # the most messages to ask for at once; 0 for no limit
+    logon_fields: tuple[Field, ...] = field(default=(), repr=False)
+    secret_logon_tags: frozenset[int] = frozenset()  # beyond those that are always secret
     # Extra Logon fields, given the rest of the Logon so that they can sign it.
     credentials: Callable[[dict[int, bytes]], list[Field]] | None = None
     # Why an acceptor must turn this Logon away, if it must.
     admit: Callable[[Message, Connection], str | None] | None = None
     validate: Callable[[Message], Fault | None] | None = None
+
+    def masked(self, message: Message) -> bytes:
+        """As `Message.masked`. A peer's Logon may echo the secrets of ours."""
+        if self.secret_logon_tags and message.msg_type == msgtypes.LOGON:
+            return message.masking(message.layout.secret_tags | self.secret_logon_tags)
+        return message.masked()
 
     @property
     def session_id(self) -> str:

@@ -5,6 +5,7 @@ import hmac
 import ipaddress
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Final
 from zoneinfo import ZoneInfo
 
 from gateway.clock import SECOND
@@ -15,11 +16,14 @@ from gateway.fix.connection import Connection
 from gateway.fix.message import Field, Message
 from gateway.fix.schedule import Schedule
 from gateway.fix.settings import Limits, SessionSettings
-from gateway.inputs.config import Config, Exchange, Hours, ILink, Route, Trader
+from gateway.fix.versions import ANY_LENGTH_TAGS
+from gateway.inputs.config import Config, Exchange, Hours, ILink, Route, Secret, Trader
 from gateway.inputs.config.values import DAYS
 from gateway.inputs.dictionaries import load_validator
 
 Credentials = Callable[[dict[int, bytes]], list[Field]]
+
+_ILINK2_RESEND_CHUNK: Final = 2_500  # CME refuses a request for more
 
 
 def limits_of(config: Config) -> Limits:
@@ -35,11 +39,19 @@ def limits_of(config: Config) -> Limits:
 
 
 def trader_settings(config: Config, route: Route) -> SessionSettings:
-    return replace(_settings(config, route, route.trader), admit=_doorkeeper(route.trader))
+    trader = route.trader
+    header = _present((tags.SENDER_SUB_ID, trader.sender_sub_id), (tags.TARGET_SUB_ID, trader.target_sub_id))
+    return replace(
+        _settings(config, route, trader),
+        header=header,
+        peer_sub_ids=(dict(header).get(tags.TARGET_SUB_ID), dict(header).get(tags.SENDER_SUB_ID)),
+        admit=_doorkeeper(trader),
+    )
 
 
 def exchange_settings(config: Config, route: Route) -> SessionSettings:
     exchange = route.exchange
+    usual_chunk = _ILINK2_RESEND_CHUNK if route.dialect == "ilink2" else 0
     return replace(
         _settings(config, route, exchange),
         heartbeat_s=exchange.heartbeat_s,
@@ -50,6 +62,9 @@ def exchange_settings(config: Config, route: Route) -> SessionSettings:
             (tags.TARGET_SUB_ID, exchange.target_sub_id),
             (tags.SENDER_LOCATION_ID, exchange.sender_location_id),
         ),
+        resend_chunk=usual_chunk if exchange.resend_chunk is None else exchange.resend_chunk,
+        logon_fields=_logon_fields(exchange),
+        secret_logon_tags=frozenset(tag for tag, it in exchange.logon_tags.items() if isinstance(it, Secret)),
         credentials=_credentials(exchange),
     )
 
@@ -80,6 +95,19 @@ def _schedule(hours: Hours | None) -> Schedule | None:
 
 def _present(*fields: tuple[int, str | None]) -> tuple[Field, ...]:
     return tuple((tag, value.encode()) for tag, value in fields if value is not None)
+
+
+def _logon_fields(exchange: Exchange) -> tuple[Field, ...]:
+    """Each raw-data field comes straight after its length, which is counted here even if it was given."""
+    lengths = {ANY_LENGTH_TAGS.get(tag) for tag in exchange.logon_tags}
+    fields: list[Field] = []
+    for tag, given in exchange.logon_tags.items():
+        value = (given.read() if isinstance(given, Secret) else given).encode()
+        if tag in ANY_LENGTH_TAGS:
+            fields.append((ANY_LENGTH_TAGS[tag], b"%d" % len(value)))
+        if tag not in lengths:
+            fields.append((tag, value))
+    return tuple(fields)
 
 
 def _doorkeeper(trader: Trader) -> Callable[[Message, Connection], str | None]:

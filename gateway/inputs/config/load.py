@@ -38,6 +38,9 @@ def settings_in(value: object, key: str = "") -> Iterator[tuple[str, object]]:
             yield from settings_in(
                 getattr(value, name), f"{key}.{field.validation_alias or name}".lstrip(".")
             )
+    elif isinstance(value, dict):
+        for name, item in value.items():
+            yield from settings_in(item, f"{key}.{name}")
     elif type(value) is tuple:
         for number, item in enumerate(value, 1):
             yield from settings_in(item, f"{key}[{number}]")
@@ -64,7 +67,8 @@ def _identities(route: Route) -> Iterator[tuple[Hashable, str, str]]:
     version = DIALECTS[route.dialect].version.begin_string
     trader, exchange = route.trader, route.exchange
     yield route.name.lower(), "name", f'the name "{route.name}"'
-    yield (version, trader.sender_comp_id, trader.target_comp_id), "trader", "the same two CompIDs"
+    names = (trader.sender_comp_id, trader.target_comp_id, trader.sender_sub_id, trader.target_sub_id)
+    yield (version, *names), "trader", "the same two CompIDs" + (" and sub IDs" if any(names[2:]) else "")
     for address in exchange.connect:
         identity = (version, exchange.sender_comp_id, exchange.target_comp_id, address)
         yield identity, "exchange", f"the same two CompIDs at {address}"

@@ -8,6 +8,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, StrictBool, StrictStr, 
 from gateway.clock import SECOND
 from gateway.dialects.dialect import DIALECTS
 from gateway.fix.settings import Limits as SessionLimits
+from gateway.inputs.config.logon_tags import LogonTag, LogonValue
 from gateway.inputs.config.secret import Secret
 from gateway.inputs.config.values import (
     NOT_EMPTY,
@@ -174,11 +175,14 @@ class Side(Model):
     username: FixText | None = None
     password: Secret | None = None
     schedule: Hours | None = None
+    sender_sub_id: FixText | None = None
+    target_sub_id: FixText | None = None
 
 
 class Trader(Side):
     allow: Annotated[tuple[Network, ...], ONE_OR_MANY, NOT_EMPTY] = ()
     certificate_name: Text | None = None
+    refusals: Literal["business", "order"] = "business"
 
 
 class Exchange(Side):
@@ -187,9 +191,9 @@ class Exchange(Side):
     heartbeat_s: Annotated[int, Field(strict=True, ge=1, le=3600)] = 30
     reconnect_s: Seconds = 5.0  # the longest pause between rounds of attempts
     next_expected_msg_seq_num: StrictBool = False
-    sender_sub_id: FixText | None = None
-    target_sub_id: FixText | None = None
     sender_location_id: FixText | None = None
+    logon_tags: dict[LogonTag, LogonValue] = Field(default_factory=dict)
+    resend_chunk: Annotated[int, Field(strict=True, ge=0, le=2**31 - 1)] | None = None  # 0 for no limit
     tls: ExchangeTls | None = None
     ilink: ILink | None = None
 
@@ -198,6 +202,8 @@ class Route(Model):
     name: Name
     firm: Text
     dialect: Annotated[StrictStr, AfterValidator(_dialect)] = "fix44"
+    on_trader_disconnect: Literal["keep", "cancel", "logout"] = "keep"
+    on_exchange_disconnect: Literal["keep", "logout"] = "keep"
     rules: RouteRules = RouteRules()
     schedule: Hours | None = None
     trader: Trader
