@@ -104,13 +104,13 @@ def test_routes_are_drafted_from_quickfix_settings(tmp_path, encoding, newline):
     assert accepting.exchange.connect == (("127.0.0.1", 6000),)
     assert list(map(str, accepting.trader.allow)) == ["192.0.2.1/32", "192.0.2.2/32"]
 
-    assert "desk-broker: not carried over: FileStorePath, SocketKeyStorePassword, LogonTag" in result.stdout
+    assert "desk-broker: not carried over: FileStorePath, SocketKeyStorePassword\n" in result.stdout
     assert "The session at line 28 is left out: BeginString must be" in result.stdout
     assert "hunter2" not in result.output + config.path.read_text()
 
 
 def test_a_session_that_one_listener_cannot_tell_apart_is_left_out(tmp_path):
-    twin = "[SESSION]\nBeginString=FIX.4.2\nTargetCompID=BROKER\nSocketConnectPort=1\nSessionQualifier=b\n"
+    twin = "[SESSION]\nBeginString=FIX.4.2\nTargetCompID=BROKER\nSocketConnectPort=1\nSenderSubID=OP1\n"
     assert "cannot tell it from desk-broker" in draft(tmp_path, SETTINGS + twin).stdout
     assert len(load_config(tmp_path / "crossgate.toml").routes) == 2
 
