@@ -78,8 +78,9 @@ def draft_config(path: Path) -> Draft:
         notes += [f"{route['name']}: {note}" for note in drafter.notes]
     if not routes:
         raise InputError(f"{path}: no session can become a route. {'. '.join(notes)}")
-    dialled = {address.rpartition(":")[2] for route in routes for address in route["exchange"]["connect"]}
-    address = next(f"127.0.0.1:{port}" for port in itertools.count(_FIRST_PORT) if str(port) not in dialled)
+    # A session that is left out keeps its port too.
+    in_use = {it.value for each in settings.sessions for key, it in each.settings.items() if "port" in key}
+    address = next(f"127.0.0.1:{port}" for port in itertools.count(_FIRST_PORT) if str(port) not in in_use)
     notes += [
         'Every route has firm = "FIRM". Name the firm: routes of one firm share their RFQs.',
         "Sequence numbers start from 1: switch over between sessions, or set them with `crossgate ctl`.",

@@ -1,5 +1,6 @@
 """The TLS of a QuickFIX session. Each of the four engines has its own keys, and its own way to turn it on."""
 
+import os
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
 from typing import Final
@@ -154,7 +155,11 @@ class TlsDrafter:
     def _path(self, key: str) -> str:
         value = self._session.take(key) or ""
         self._sources.append(value)
-        return value if PureWindowsPath(value).drive else str(self._folder / value.replace("\\", "/"))
+        if PureWindowsPath(value).drive:
+            return value
+        # The engine reads it from its working folder, which the file does not name.
+        places = [str(folder / value.replace("\\", "/")) for folder in (self._folder, Path.cwd())]
+        return next(filter(os.path.exists, places), places[0])
 
     def _ask_for(self, key: str, contents: str, stand_in: str) -> None:
         self._sources.append(self._session.take_raw(key) or "")

@@ -234,3 +234,16 @@ def test_what_has_no_counterpart_is_named(drafted):
     _, notes = drafted(INITIATOR + "ProxyHost=p|ProxyPassword=hunter2|my-key=1|[Logging]|SSLEnable=Y")
     assert "not carried over: ProxyHost, ProxyPassword, my-key\n" in notes
     assert "The section [Logging] at line 11 is left out" in notes
+
+
+def test_a_relative_path_may_be_from_the_engines_working_folder(drafted, tmp_path, monkeypatch):
+    (tmp_path / "engine").mkdir()
+    (tmp_path / "engine/desk.crt").touch()
+    monkeypatch.chdir(tmp_path / "engine")
+    tls = drafted(INITIATOR + GO_PAIR)[0].routes[0].exchange.tls
+    assert (tls.certificate, tls.key) == (tmp_path / "engine/desk.crt", tmp_path / "desk.key")
+
+
+def test_the_listener_avoids_the_port_of_a_session_that_is_left_out(drafted):
+    config, _ = drafted(INITIATOR + INITIATOR.replace("FIX.4.4", "FIX.4.3").replace("443", "9878"))
+    assert config.listen.fix.port == 9879
