@@ -192,7 +192,7 @@ class Exchange(Side):
     reconnect_s: Seconds = 5.0  # the longest pause between rounds of attempts
     next_expected_msg_seq_num: StrictBool = False
     sender_location_id: FixText | None = None
-    logon_tags: dict[LogonTag, LogonValue] = Field(default_factory=dict)
+    logon_tags: dict[LogonTag, LogonValue] = Field(default={})
     resend_chunk: Annotated[int, Field(strict=True, ge=0, le=2**31 - 1)] | None = None  # 0 for no limit
     tls: ExchangeTls | None = None
     ilink: ILink | None = None
