@@ -14,7 +14,8 @@ from pathlib import Path
 import quickfix as fix
 import quickfix44 as fix44
 
-SYMBOL = "OZCH7 C0450"  # a corn option: R-Cross, 5 to 30 s after the RFQ
+SYMBOL = "OZCH7 C0450"  # a corn option, which may be crossed by C-Cross or by R-Cross
+R_CROSS = 20  # the CrossType that asks for an R-Cross: the RFC enters 5 to 30 s after its RFQ
 STATUSES = {
     "A": "held",
     "0": "entered",
@@ -55,9 +56,9 @@ def quote_request(request_id):
 
 def cross(cross_id, quantity, price):
     message = fix44.NewOrderCross()
-    for field in (fix.CrossID(cross_id), fix.CrossType(3), fix.CrossPrioritization(0), fix.Symbol(SYMBOL)):
+    for field in (fix.CrossID(cross_id), fix.CrossType(R_CROSS), fix.CrossPrioritization(0)):
         message.setField(field)
-    for field in (fix.OrdType(fix.OrdType_LIMIT), fix.Price(price), fix.TransactTime()):
+    for field in (fix.Symbol(SYMBOL), fix.OrdType(fix.OrdType_LIMIT), fix.Price(price), fix.TransactTime()):
         message.setField(field)
     for side, name in ((fix.Side_BUY, "buy"), (fix.Side_SELL, "sell")):
         group = fix44.NewOrderCross.NoSides()

@@ -11,16 +11,27 @@ from zoneinfo import ZoneInfo
 
 from gateway.clock import SECOND
 from gateway.errors import InputError
-from gateway.inputs.rulefile import BaseFile, Cells, Group, Header, Permit, Product, RuleFile
+from gateway.inputs.rule_warnings import Provenance
+from gateway.inputs.rulefile import BaseFile, Cells, Exposure, Group, Header, Permit, Product, RuleFile
 from gateway.inputs.schema import choices, validate
 from gateway.inputs.text import read_toml
 from gateway.resources import CONFIG_DIR
-from gateway.rules.calendar import Calendar
-from gateway.rules.rulebook import Amendment, Cell, Edition, Permission, ProductGroup, Rulebook, Values
+from gateway.rules.calendar import Calendar, NewHours, ProductGroup
+from gateway.rules.rulebook import (
+    CROSS_TYPES,
+    Cell,
+    Edition,
+    Permission,
+    Rulebook,
+    ShorterExposure,
+    Transition,
+    Values,
+)
 from gateway.rules.symbols import Classification, classification
 from gateway.rules.terms import CrossProtocol, Kind
 
 AUTO = "auto"
+SHIPPED = CONFIG_DIR / "rulebook"
 C = TypeVar("C", bound=Cells)
 
 
@@ -28,14 +39,11 @@ class UnknownEditionError(InputError):
     pass
 
 
-def load_rulebook(files: Sequence[Path] = (), edition: str = AUTO) -> Rulebook:
-    base, shipped = _shipped()
-    draft = _Draft(base)
-    for path, file in (*shipped, *((path, validate(RuleFile, read_toml(path), path)) for path in files)):
-        try:
-            draft.apply(file)
-        except ValueError as error:
-            raise InputError(f"{path}: {error}") from None
+def load_rulebook(files: Sequence[Path] = (), edition: str = AUTO, *, folder: Path = SHIPPED) -> Rulebook:
+    base, shipped = _shipped(folder)
+    draft = _Draft(base, shipped)
+    for path in files:
+        draft.apply(path, validate(RuleFile, read_toml(path), path))
     if edition != AUTO and edition not in draft.editions:
         allowed = choices(edition, [AUTO, *draft.editions])
         raise UnknownEditionError(f'there is no edition "{edition}"; {allowed}')
@@ -58,63 +66,103 @@ def product_roots(
 
 
 @cache
-def _shipped() -> tuple[BaseFile, tuple[tuple[Path, RuleFile], ...]]:
-    path = CONFIG_DIR / "rulebook" / "rule.toml"
+def _shipped(folder: Path) -> tuple[BaseFile, tuple[tuple[Path, RuleFile], ...]]:
+    path = folder / "rule.toml"
     base = validate(BaseFile, read_toml(path), path)
-    editions = sorted((path.parent / "editions").glob("*.toml"))
+    editions = sorted((folder / "editions").glob("*.toml"))
     return base, ((path, base), *((p, validate(RuleFile, read_toml(p), p)) for p in editions))
 
 
 class _Draft:
-    """The rulebook so far. Its methods raise ValueError with the key at fault; the caller adds the file."""
+    """The rulebook so far. Its private methods raise ValueError with the key at fault."""
 
-    def __init__(self, base: BaseFile) -> None:
+    def __init__(self, base: BaseFile, shipped: Sequence[tuple[Path, RuleFile]]) -> None:
         self._base = base
         self._values_ns: dict[str, int] = {}
+        self._exposure: Exposure | None = None
         self._groups: dict[str, ProductGroup] = {}
         self._products: dict[tuple[str, Kind], Classification] = {}
         self.editions: dict[str, Edition] = {}
+        self._shipped: dict[str, Edition] = {}  # as they were before the user's files
+        self._own: dict[str, str | None] = {}  # the user's editions, and what each is based on
+        # Shipped editions that format 1 did not have, so that a file in it may have taken their name or day.
+        self._yielding: set[str] = set()
+        for path, file in shipped:
+            self.apply(path, file)
+        self._shipped, self._own = dict(self.editions), {}
+        self._yielding = {file.edition.name for _, file in shipped if file.edition and file.format > 1}
 
-    def apply(self, file: RuleFile) -> None:
-        self._values_ns |= {key: _ns(seconds) for key, seconds in file.values if seconds is not None}
-        for name, group in file.group.items():
-            self._define_group(name, group)
-        self._products |= product_roots(file.product, self._groups)
-        if file.edition:
-            self.editions[file.edition.name] = self._amend(self._start(file.edition), file)
-        self._check_rfq_memory()
+    def apply(self, path: Path, file: RuleFile) -> None:
+        try:
+            self._values_ns |= {key: _ns(value) for key, value in file.values if isinstance(value, Decimal)}
+            self._exposure = file.values.shorter_exposure or self._exposure
+            for name, group in file.group.items():
+                self._define_group(name, group)
+            self._products |= product_roots(file.product, self._groups)
+            if file.edition:
+                self.editions[file.edition.name] = self._amend(self._start(file.edition, file.format), file)
+            self._check_rfq_memory()
+        except ValueError as error:
+            raise InputError(f"{path}: {error}") from None
 
     def finish(self, chosen: str | None) -> Rulebook:
-        hours, ns = self._base.calendar, self._values_ns
+        hours, ns, exposure = self._base.calendar, self._values_ns, self._exposure
         exposure_ns = {kind: ns[f"{kind}_exposure_s"] for kind in Kind}
+        shorter = None
+        if exposure:
+            kinds = frozenset(exposure.kinds)
+            shorter = ShorterExposure(
+                exposure.first_trade_date, kinds, _ns(exposure.exposure_s), exposure.note
+            )
+        provenance = Provenance(self._shipped, self.editions, self._own)
         return Rulebook(
-            self.editions.values(),
+            # The user's come last, and so prevail over a shipped edition of the same day.
+            sorted(self.editions.values(), key=lambda edition: edition.name in self._own),
             self._groups,
             Calendar(
                 ZoneInfo(hours.zone), hours.trade_date_rolls, hours.overnight_from, hours.overnight_through
             ),
-            Values(ns["rfq_memory_s"], ns["sequence_gap_s"], exposure_ns, ns["pre_cross_s"]),
-            Amendment(self._base.amended.newest, self._base.amended.table),
+            Values(ns["rfq_memory_s"], ns["sequence_gap_s"], exposure_ns, ns["pre_cross_s"], shorter),
+            transition=self._transition(),
+            lapse=provenance.lapse(),
+            warnings=tuple(provenance.warnings(chosen)),
             chosen=chosen,
             products=self._products,
         )
 
+    def _transition(self) -> Transition | None:
+        span, amended = self._base.transition, self._base.amended
+        if span:
+            return Transition(span.first, span.last, *span.editions)
+        if amended and (first := self.editions[amended.newest].effective):
+            return Transition(first, date.max, amended.newest, amended.table, is_judged_twice=False)
+        return None
+
     def _define_group(self, name: str, group: Group) -> None:
-        before = self._groups.get(name, ProductGroup(name, (self._base.calendar.session_opens,)))
+        defined = self._groups.get(name, ProductGroup(name, (self._base.calendar.session_opens,)))
         if group.like is not None:
             if name in self._groups:
                 raise ValueError(f"group.{name}.like: only a new group can copy another; choose a new name")
             _require(f"group.{name}.like", "product group", group.like, self._groups)
-            before = replace(before, opens=self._groups[group.like].opens)
+            defined = replace(self._groups[group.like], title=name)
             self.editions = {key: _copy_group(e, group.like, name) for key, e in self.editions.items()}
-        self._groups[name] = ProductGroup(group.title or before.title, tuple(group.opens or before.opens))
+            self._shipped = {key: _copy_group(e, group.like, name) for key, e in self._shipped.items()}
+        if group.opens:  # for every date, unless the file goes on to give new hours
+            opens, later = tuple(group.opens), defined.new_hours
+            defined = replace(defined, opens=opens, new_hours=later and replace(later, opens=opens))
+        if new := group.new_hours:
+            defined = replace(
+                defined, new_hours=NewHours(new.first_day, new.trade_date_rolls, tuple(new.opens))
+            )
+        self._groups[name] = replace(defined, title=group.title or defined.title)
 
-    def _start(self, header: Header) -> Edition:
+    def _start(self, header: Header, file_format: int) -> Edition:
         """The edition that a file's cells change: one that exists, a copy of one, or an empty one."""
         name = header.name
+        yielding = self._yielding - self._own.keys() if file_format == 1 else set()
         if name == AUTO:
             raise ValueError(f'edition.name: "{AUTO}" means the edition of the day; choose another name')
-        if name in self.editions:
+        if name in self.editions and not (name in yielding and header.notice):
             if header.based_on:
                 raise ValueError(f"edition.based_on: {name} exists; drop this key, or choose a new name")
             start = self.editions[name]
@@ -123,14 +171,17 @@ class _Draft:
                 f"edition.notice: a new edition must name its notice; to change an existing one, "
                 f"correct edition.name: {choices(name, self.editions)}"
             )
-        elif header.based_on:
-            _require("edition.based_on", "edition", header.based_on, self.editions)
-            start = replace(self.editions[header.based_on], name=name, effective=_date(name), summary="")
         else:
             start = Edition(name, header.notice, _date(name), "", "BPM", {})
+            if header.based_on:
+                _require("edition.based_on", "edition", header.based_on, self.editions)
+                source = self.editions[header.based_on]
+                start = replace(source, name=name, effective=start.effective, summary="", rests_on=None)
+            self._own[name] = header.based_on
         start = replace(start, **header.model_dump(exclude={"based_on"}, exclude_none=True))
-        for other in self.editions.values():
-            if start.effective and other.effective == start.effective and other.name != name:
+        is_dated_here = start.effective is not None and (header.notice or header.effective)
+        for other in self.editions.values() if is_dated_here else ():
+            if other.effective == start.effective and other.name not in (name, *yielding):
                 raise ValueError(f"edition.effective: edition {other.name} starts that day; change that one")
         return start
 
@@ -155,7 +206,38 @@ class _Draft:
                     raise ValueError(f"{key}: this file also permits {cell[0]} {cell[1]}s; keep one")
                 prohibited.add(cell)
                 cells.pop(cell, None)
-        return replace(edition, cells=cells, prohibited=frozenset(prohibited))
+        amended = replace(edition, cells=cells, prohibited=frozenset(prohibited))
+        return self._mark_defaults(amended, file)
+
+    def _mark_defaults(self, edition: Edition, file: RuleFile) -> Edition:
+        """A mark stands until another replaces it, or its cell no longer has both protocols."""
+        marks: dict[Cell, CrossProtocol] = {}
+        rfc_rows = [(key, it) for key, it in _numbered("permit", file.permit) if it.protocol in CROSS_TYPES]
+        for key, permit in rfc_rows:
+            (other,) = CROSS_TYPES.keys() - {permit.protocol}
+            default = permit.protocol if permit.default else other
+            for cell in self._cells(key, permit) if permit.default is not None else ():
+                if default not in edition.cells[cell]:
+                    raise ValueError(
+                        f"{key}.default: {cell[0]} {cell[1]}s have no {other.label} to be the default"
+                    )
+                if marks.setdefault(cell, default) is not default:
+                    raise ValueError(
+                        f"{key}.default: this file gives {cell[0]} {cell[1]}s two defaults; keep one"
+                    )
+        defaults = {
+            cell: protocol
+            for cell, protocol in {**edition.defaults, **marks}.items()
+            if CROSS_TYPES.keys() <= edition.cells.get(cell, {}).keys()
+        }
+        edition = replace(edition, defaults=defaults)
+        for key, permit in rfc_rows if file.format > 1 else ():
+            for group, kind in filter(edition.lacks_default, self._cells(key, permit)):
+                raise ValueError(
+                    f"{key}.default: {group} {kind}s have both C-Cross and R-Cross; add default = true if "
+                    f"the exchange runs {permit.protocol.label} when 549 asks for neither, or else false"
+                )
+        return edition
 
     def _cells(self, key: str, entry: Cells) -> list[Cell]:
         for group in entry.groups:
@@ -191,7 +273,13 @@ def _date(name: str) -> date | None:
 def _copy_group(edition: Edition, source: str, name: str) -> Edition:
     cells = {(name, kind): rows for (group, kind), rows in edition.cells.items() if group == source}
     prohibited = {(name, kind) for group, kind in edition.prohibited if group == source}
-    return replace(edition, cells={**edition.cells, **cells}, prohibited=edition.prohibited | prohibited)
+    defaults = {(name, kind): mark for (group, kind), mark in edition.defaults.items() if group == source}
+    return replace(
+        edition,
+        cells={**edition.cells, **cells},
+        prohibited=edition.prohibited | prohibited,
+        defaults={**edition.defaults, **defaults},
+    )
 
 
 def _permission(permit: Permit) -> Permission:

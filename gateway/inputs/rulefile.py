@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gateway.inputs.schema import Model
-from gateway.rules.rulebook import Condition
+from gateway.rules.rulebook import CROSS_TYPES, Condition
 from gateway.rules.terms import CrossProtocol, Kind
 
 
@@ -51,15 +51,18 @@ Minute = Annotated[time, AfterValidator(_whole_minute)]
 Text = Annotated[str, AfterValidator(_plain)]
 Name = Annotated[Text, BeforeValidator(_as_text)]
 Root = Annotated[str, AfterValidator(_root)]
+Day = Annotated[date, BeforeValidator(_no_number)]
+Opens = Annotated[list[Minute], Field(min_length=1)]
 Seconds = Annotated[Decimal, Field(ge=0, le=3600)]
 
 
 class Header(Model):
     name: Name
     notice: Text | None = None
-    effective: Annotated[date, BeforeValidator(_no_number)] | None = None
+    effective: Day | None = None
     based_on: Name | None = None
     summary: str | None = None
+    rests_on: Text | None = None
     allocation: Literal["BPM", "BPVM"] | None = None
 
 
@@ -78,6 +81,7 @@ class Permit(Withdraw):
     bpm_percent: Annotated[int, Field(ge=0, le=100)] | None = None
     condition: Condition | None = None
     doubt: Text | None = None
+    default: bool | None = None
 
     @model_validator(mode="after")
     def _fits_the_protocol(self) -> Self:
@@ -91,12 +95,21 @@ class Permit(Withdraw):
             raise ValueError("max_wait_s must be more than min_wait_s")
         if self.protocol is CrossProtocol.G and Kind.OPTION in self.kinds:
             raise ValueError('G-Cross is never permitted in options; kinds must be ["future"]')
+        if self.default is not None and self.protocol not in CROSS_TYPES:
+            raise ValueError("default says how an RFC is run, so it belongs to a C-Cross or an R-Cross")
         return self
+
+
+class LaterHours(Model):
+    first_day: Day = Field(validation_alias="from")
+    trade_date_rolls: Minute
+    opens: Opens
 
 
 class Group(Model):
     title: str | None = None
-    opens: Annotated[list[Minute], Field(min_length=1)] | None = None
+    opens: Opens | None = None
+    new_hours: LaterHours | None = None
     like: str | None = None
 
 
@@ -107,6 +120,13 @@ class Product(Model):
     a_cross_listed: bool = False
 
 
+class Exposure(Model):
+    first_trade_date: Day = Field(validation_alias="from")
+    kinds: list[Kind]
+    exposure_s: Seconds
+    note: Text
+
+
 class Figures(Model):
     """A file gives only those that it changes."""
 
@@ -115,10 +135,11 @@ class Figures(Model):
     pre_cross_s: Seconds | None = None
     future_exposure_s: Seconds | None = None
     option_exposure_s: Seconds | None = None
+    shorter_exposure: Exposure | None = None
 
 
 class RuleFile(Model):
-    format: Literal[1] = 1
+    format: Literal[1, 2] = 1
     values: Figures = Figures()
     group: dict[Annotated[str, AfterValidator(_group_name)], Group] = Field(default_factory=dict)
     product: list[Product] = Field(default_factory=list)
@@ -130,9 +151,22 @@ class RuleFile(Model):
     @model_validator(mode="after")
     def _names_its_edition(self) -> Self:
         if not self.model_fields_set:  # as when a reload catches it half written
-            raise ValueError("the file is empty; it needs at least: format = 1")
+            raise ValueError("the file is empty; it needs at least: format = 2")
         if self.edition is None and (self.withdraw or self.permit or self.prohibit):
             raise ValueError("add an [edition] table with the name of the edition that this file changes")
+        return self
+
+    @model_validator(mode="after")
+    def _fits_its_format(self) -> Self:
+        added_in_2 = {
+            "edition.rests_on": self.edition and self.edition.rests_on,
+            "values.shorter_exposure": self.values.shorter_exposure,
+            **{f"permit[{n}].default": permit.default for n, permit in enumerate(self.permit, 1)},
+            **{f"group.{name}.new_hours": group.new_hours for name, group in self.group.items()},
+        }
+        for key, value in added_in_2.items():
+            if self.format == 1 and value is not None:
+                raise ValueError(f"{key}: this key needs format = 2 at the top of the file")
         return self
 
 
@@ -144,7 +178,15 @@ class Hours(Model):
     overnight_through: Minute
 
 
+class Span(Model):
+    first: Day = Field(validation_alias="from")
+    last: Day = Field(validation_alias="through")
+    editions: tuple[Name, Name]
+
+
 class Amended(Model):
+    """Format 1's way to say that `table` followed `newest`, on an unknown day."""
+
     newest: str
     table: str
 
@@ -153,7 +195,8 @@ class BaseFile(RuleFile):
     """The shipped rule.toml, which alone has the calendar."""
 
     calendar: Hours
-    amended: Amended
+    transition: Span | None = None
+    amended: Amended | None = None
 
 
 class CatalogueFile(Model):

@@ -1,6 +1,6 @@
 """The exchange's calendar: trade dates, session opens and overnight hours, all in its local time."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -9,6 +9,23 @@ from gateway.clock import SECOND
 
 _DAY = timedelta(days=1)
 _SATURDAY = 5
+
+
+@dataclass(frozen=True, slots=True)
+class NewHours:
+    first_day: date  # on the local calendar; not a trade date
+    trade_date_rolls: time
+    opens: tuple[time, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class ProductGroup:
+    title: str
+    opens: tuple[time, ...]
+    new_hours: NewHours | None = None
+
+    def new_hours_on(self, day: date) -> NewHours | None:
+        return self.new_hours if self.new_hours and day >= self.new_hours.first_day else None
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,15 +43,23 @@ class Calendar:
     def wall_ns(self, day: date, at: time) -> int:
         return int(datetime.combine(day, at, self.zone).timestamp()) * SECOND
 
-    def trade_date(self, wall_ns: int) -> date:
+    def trade_date(self, wall_ns: int, groups: Sequence[ProductGroup] = ()) -> date:
         local = self.local(wall_ns)
-        day = local.date() + _DAY if local.time() >= self.trade_date_rolls else local.date()
+        day = local.date()
+        if local.time() >= self._roll_on(day, groups):
+            day += _DAY
         while day.weekday() >= _SATURDAY:
             day += _DAY
         return day
 
-    def trade_date_end_ns(self, wall_ns: int) -> int:
-        return self.wall_ns(self.trade_date(wall_ns), self.trade_date_rolls)
+    def trade_date_end_ns(self, wall_ns: int, groups: Sequence[ProductGroup] = ()) -> int:
+        day = self.trade_date(wall_ns, groups)
+        return self.wall_ns(day, self._roll_on(day, groups))
+
+    def _roll_on(self, day: date, groups: Sequence[ProductGroup]) -> time:
+        """A spread's trade date ends with that of its first leg to end."""
+        rolls = ((group.new_hours_on(day) or self).trade_date_rolls for group in groups)
+        return min(rolls, default=self.trade_date_rolls)
 
     def is_overnight(self, wall_ns: int) -> bool:
         """Both ends count: the last instant is `overnight_through` exactly."""
@@ -45,10 +70,14 @@ class Calendar:
             return started or not_ended
         return started and not_ended
 
-    def latest_open_ns(self, opens: Iterable[time], wall_ns: int) -> int:
+    def latest_open_ns(self, wall_ns: int, groups: Sequence[ProductGroup]) -> int:
         today = self.local(wall_ns).date()
-        candidates = (self.wall_ns(day, at) for at in opens for day in (today, today - _DAY))
+        candidates = (self.wall_ns(d, at) for d in (today, today - _DAY) for at in self._opens_on(d, groups))
         return max(open_ns for open_ns in candidates if open_ns <= wall_ns)
+
+    def _opens_on(self, day: date, groups: Sequence[ProductGroup]) -> list[time]:
+        opens = [at for group in groups for at in (group.new_hours_on(day) or group).opens]
+        return opens or [self.trade_date_rolls]
 
     @property
     def overnight_hours(self) -> str:

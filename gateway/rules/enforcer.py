@@ -92,7 +92,10 @@ class Enforcer:
         symbol = ticket.instrument.symbol if ticket.instrument else ""
         first = FirstOrder(prefix + (ticket.cross_id or b""), leg, symbol, now.mono_ns)
         if leg.order.style is not LONGER_LIMIT:
-            first.lapses_wall_ns = self.reference.rulebook.calendar.trade_date_end_ns(now.wall_ns)
+            ruling, calendar = ticket.ruling, self.reference.rulebook.calendar
+            first.lapses_wall_ns = (
+                ruling.trade_date_end_ns if ruling else calendar.trade_date_end_ns(now.wall_ns)
+            )
         self._ledger.add_first_order(first, now)
         self._enter_leg(ticket, leg, None, now)
         return first

@@ -30,7 +30,11 @@ def explain(symbol: str, wall_ns: int, rulebook: Rulebook, instruments: Instrume
     ruling = rulebook.ruling(instrument, wall_ns)
     protocols = [_protocol(ruling, protocol) for protocol in CrossProtocol]
     if ruling.permitted:
-        verdict = {"may_cross": True, "reason": None, "detail": f"use {ways(ruling.permitted.values())}"}
+        verdict = {
+            "may_cross": True,
+            "reason": None,
+            "detail": f"use {ways(ruling.permitted.values(), ruling.default)}",
+        }
     else:
         verdict = {"may_cross": False, "reason": protocols[0]["reason"], "detail": _why_not(protocols)}
     return answer | verdict | {"protocols": protocols}
@@ -41,7 +45,7 @@ def table(edition: Edition) -> Json:
     return {
         **_heading(edition),
         "rows": [
-            {**_place(cell, protocol), **_terms(edition.cells[cell][protocol])}
+            {**_place(cell, protocol), **_row(edition, cell, protocol)}
             for cell in sorted(edition.cells)
             for protocol in CrossProtocol
             if protocol in edition.cells[cell]
@@ -55,10 +59,10 @@ def diff(before: Edition, after: Edition) -> Json:
     changes = []
     for cell in sorted({*before.cells, *after.cells}):
         for protocol in CrossProtocol:
-            old, new = before.cells.get(cell, {}).get(protocol), after.cells.get(cell, {}).get(protocol)
+            old, new = _row(before, cell, protocol), _row(after, cell, protocol)
             if old != new:
                 change = "changed" if old and new else "added" if new else "removed"
-                terms = {"before": old and _terms(old), "after": new and _terms(new)}
+                terms = {"before": old or None, "after": new or None}
                 changes.append({**_place(cell, protocol), "change": change, **terms})
     return {
         "before": _heading(before),
@@ -103,6 +107,7 @@ def _heading(edition: Edition) -> Json:
         "notice": edition.notice,
         "effective": edition.effective and edition.effective.isoformat(),
         "summary": edition.summary,
+        "rests_on": edition.rests_on,
         "allocation": edition.allocation,
     }
 
@@ -110,6 +115,12 @@ def _heading(edition: Edition) -> Json:
 def _place(cell: Cell, protocol: CrossProtocol | None = None) -> Json:
     place = {"product_group": cell[0], "kind": cell[1].value}
     return place | {"protocol": protocol.value} if protocol else place
+
+
+def _row(edition: Edition, cell: Cell, protocol: CrossProtocol) -> Json:
+    """Empty if the protocol is not permitted."""
+    row = edition.cells.get(cell, {}).get(protocol)
+    return {**_terms(row), "default": protocol is edition.default(cell)} if row else {}
 
 
 def _terms(row: Permission | None) -> Json:

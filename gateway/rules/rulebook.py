@@ -1,20 +1,22 @@
 """Rule 539.C as data, and what it says of one instrument at one instant."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from datetime import date, time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
 from enum import StrEnum
 from functools import lru_cache
 from typing import Final
 
 from gateway.clock import SECOND
-from gateway.rules.calendar import Calendar
+from gateway.rules.calendar import Calendar, ProductGroup
 from gateway.rules.instruments import Instrument
 from gateway.rules.symbols import Classification
 from gateway.rules.terms import CrossProtocol, Kind, Objection, Reason
 
 MAX_CACHED_RULINGS: Final = 4096
 _MINUTE: Final = 60 * SECOND
+# The protocols that are entered as an RFC, and the CrossType by which it asks for each.
+CROSS_TYPES: Final = {CrossProtocol.C: 21, CrossProtocol.R: 20}
 
 
 class Condition(StrEnum):
@@ -43,8 +45,13 @@ class Permission:
         return f"an RFQ, then {entered} {wait} to {self.max_wait_ns / SECOND:g} s later"
 
 
-def ways(permissions: Iterable[Permission]) -> str:
-    return " or ".join(f"{permission.protocol.label} ({permission.timing})" for permission in permissions)
+def ways(permissions: Iterable[Permission], default: CrossProtocol) -> str:
+    def way(row: Permission) -> str:
+        must_ask = row.protocol in CROSS_TYPES and row.protocol is not default
+        asking = f", with 549={CROSS_TYPES[row.protocol]}" if must_ask else ""
+        return f"{row.protocol.label} ({row.timing}{asking})"
+
+    return " or ".join(map(way, permissions))
 
 
 Cell = tuple[str, Kind]  # a product group and a kind
@@ -59,12 +66,26 @@ class Edition:
     allocation: str  # of a C-Cross: "BPM" or "BPVM"
     cells: Mapping[Cell, Mapping[CrossProtocol, Permission]]
     prohibited: frozenset[Cell] = frozenset()
+    defaults: Mapping[Cell, CrossProtocol] = field(default_factory=dict)  # those that a file marks
+    rests_on: str | None = None  # for an edition that is a reading, and not a notice's own text
+
+    def default(self, cell: Cell) -> CrossProtocol:
+        """What the exchange runs for an RFC that asks for nothing. With no mark, C-Cross if it has a row."""
+        has_c_cross = CrossProtocol.C in self.cells.get(cell, {})
+        return self.defaults.get(cell, CrossProtocol.C if has_c_cross else CrossProtocol.R)
+
+    def lacks_default(self, cell: Cell) -> bool:
+        return cell not in self.defaults and CROSS_TYPES.keys() <= self.cells.get(cell, {}).keys()
 
 
 @dataclass(frozen=True, slots=True)
-class ProductGroup:
-    title: str
-    opens: tuple[time, ...]
+class ShorterExposure:
+    """An order that has rested this long meets one of the two exposure rules, though not the other."""
+
+    first_trade_date: date
+    kinds: frozenset[Kind]
+    exposure_ns: int
+    note: str
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,14 +96,27 @@ class Values:
     sequence_gap_ns: int
     exposure_ns: Mapping[Kind, int]
     pre_cross_ns: int
+    shorter_exposure: ShorterExposure | None = None
 
 
 @dataclass(frozen=True, slots=True)
-class Amendment:
-    """CME has changed the rule since `newest`, our newest notice; `table` is what is known of the change."""
+class Transition:
+    """On some trade date from `first` through `last`, edition `before` gave way to `after`."""
 
-    newest: str
-    table: str
+    first: date
+    last: date
+    before: str
+    after: str
+    is_judged_twice: bool = True  # otherwise a decision that `after` would reverse only gets a note
+
+
+@dataclass(frozen=True, slots=True)
+class Lapse:
+    """A user's terms for `cells` are in `edition`, and the shipped edition `successor` has others."""
+
+    edition: str
+    successor: str
+    cells: frozenset[Cell]
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,10 +125,17 @@ class Ruling:
     notice: str | None
     allocation: str | None
     permitted: Mapping[CrossProtocol, Permission]
+    default: CrossProtocol  # of an RFC; it need not be permitted
     session_open_ns: int
     trade_date: date
+    trade_date_end_ns: int
     _objections: Mapping[CrossProtocol, Objection] = field(repr=False)
     _notes: Mapping[CrossProtocol, tuple[str, ...]] = field(repr=False)
+    alternative: "Ruling | None" = None  # in a transition, that of the edition that may have begun already
+
+    def rfc_protocol(self, asked: CrossProtocol | None) -> CrossProtocol:
+        """The protocol that the exchange runs for an RFC, given the one that its CrossType asks for."""
+        return asked or self.default
 
     def objection(self, protocol: CrossProtocol) -> Objection | None:
         return self._objections.get(protocol)
@@ -110,39 +151,35 @@ class Rulebook:
         groups: Mapping[str, ProductGroup],
         calendar: Calendar,
         values: Values,
-        amendment: Amendment,
         *,
+        transition: Transition | None = None,
+        lapse: Lapse | None = None,
+        warnings: Sequence[str] = (),
         chosen: str | None = None,
         products: Mapping[tuple[str, Kind], Classification] | None = None,
     ) -> None:
+        """Of two editions that start on one day, the later in `editions` is in force."""
         self.editions = tuple(sorted(editions, key=lambda edition: edition.effective or date.max))
         self.groups = groups
         self.calendar = calendar
         self.values = values
+        self.transition = transition
+        self.warnings = warnings  # what an operator should know of these editions before relying on them
         self.products = products or {}  # roots that the user's rule files add to the catalogue
         self._by_name = {edition.name: edition for edition in self.editions}
         self.chosen = self._by_name[chosen] if chosen else None
-        self._newest = self._by_name[amendment.newest]
-        self._later = self._by_name[amendment.table]
-        self._later_groups = {group for group, _ in self._later.cells}  # it is silent on a user's own
+        self._lapse = lapse
         self._cached = lru_cache(maxsize=MAX_CACHED_RULINGS)(self._rule)
 
     @property
     def amended_warning(self) -> str:
-        return (
-            f"CME has amended Rule 539.C since the newest notice shipped here ({self._newest.notice}, "
-            f"{self._newest.name}). Check the current notice, and see what is known to differ with "
-            f"'crossgate rules diff {self._newest.name} {self._later.name}'."
-        )
+        return " ".join(self.warnings)
 
     def edition(self, name: str) -> Edition | None:
         return self._by_name.get(name)
 
     def edition_at(self, wall_ns: int) -> Edition | None:
-        if self.chosen:
-            return self.chosen
-        trade_date = self.calendar.trade_date(wall_ns)
-        return next((e for e in reversed(self.editions) if e.effective and e.effective <= trade_date), None)
+        return self.chosen or self._in_force(self.calendar.trade_date(wall_ns))
 
     def ruling(self, instrument: Instrument, wall_ns: int) -> Ruling:
         # A ruling changes only on a whole minute or, as the overnight hours end, a nanosecond after one.
@@ -151,55 +188,91 @@ class Rulebook:
             wall_ns -= into_minute_ns - 1
         return self._cached(instrument.groups, instrument.kind, instrument.a_cross_listed, wall_ns)
 
-    def _rule(self, groups: tuple[str, ...], kind: Kind, listed: bool, wall_ns: int) -> Ruling:
-        edition = self.edition_at(wall_ns)
-        trade_date = self.calendar.trade_date(wall_ns)
+    def exposure_note(self, kind: Kind, wall_ns: int, rested_ns: int) -> str | None:
+        """What to add to an undeclared-cross alert whose resting order was `rested_ns` old."""
+        shorter = self.values.shorter_exposure
+        if shorter is None or kind not in shorter.kinds or rested_ns < shorter.exposure_ns:
+            return None
+        return shorter.note if self.calendar.trade_date(wall_ns) >= shorter.first_trade_date else None
+
+    def _in_force(self, trade_date: date) -> Edition | None:
+        return next((e for e in reversed(self.editions) if e.effective and e.effective <= trade_date), None)
+
+    def _rule(self, names: tuple[str, ...], kind: Kind, listed: bool, wall_ns: int) -> Ruling:
+        calendar = self.calendar
         # A reload may drop the group of a cross that is being held, which then has no protocol.
-        opens = {at for group in groups if group in self.groups for at in self.groups[group].opens}
-        open_ns = self.calendar.latest_open_ns(opens or [self.calendar.trade_date_rolls], wall_ns)
-        if edition is None:
-            none = Objection(
-                Reason.NO_RULEBOOK,
-                f"no edition of the rule covers trade date {trade_date} (the first is "
-                f"{self.editions[0].name}); ask the gateway's operator to choose or add one",
-            )
-            return Ruling(None, None, None, {}, open_ns, trade_date, dict.fromkeys(CrossProtocol, none), {})
-        case = _Case([(group, kind) for group in groups], listed, self.calendar.is_overnight(wall_ns))
-        permitted = case.permitted(edition)
-        objections = {
-            protocol: self._object(edition, case, protocol, permitted)
-            for protocol in CrossProtocol
-            if protocol not in permitted
-        }
-        outdated = self._may_be_outdated(edition, trade_date) and self._later_groups.issuperset(groups)
-        later = case.permitted(self._later) if outdated else permitted
-        notes = {p: self._note(p, permitted.get(p), later) for p in CrossProtocol}
-        return Ruling(
-            edition.name,
-            edition.notice,
-            edition.allocation,
-            permitted,
-            open_ns,
-            trade_date,
-            objections,
-            notes,
+        groups = [self.groups[name] for name in names if name in self.groups]
+        trade_date = calendar.trade_date(wall_ns, groups)
+        none = Objection(
+            Reason.NO_RULEBOOK,
+            f"no edition of the rule covers trade date {trade_date} (the first is "
+            f"{self.editions[0].name}); ask the gateway's operator to choose or add one",
         )
+        uncovered = Ruling(
+            None,
+            None,
+            None,
+            {},
+            CrossProtocol.R,
+            calendar.latest_open_ns(wall_ns, groups),
+            trade_date,
+            calendar.trade_date_end_ns(wall_ns, groups),
+            dict.fromkeys(CrossProtocol, none),
+            {},
+        )
+        edition = self.chosen or self._in_force(trade_date)
+        if edition is None:
+            return uncovered
+        case = _Case([(name, kind) for name in names], listed, calendar.is_overnight(wall_ns))
+        if after := self._may_have_begun(edition, case, trade_date):
+            ruling = self._apply(edition, case, uncovered, (after, "may already have applied"))
+            if self.transition and self.transition.is_judged_twice:
+                ruling = replace(ruling, alternative=self._apply(after, case, uncovered, None))
+            return ruling
+        return self._apply(edition, case, uncovered, self._worth_comparing(edition, case, trade_date))
 
-    def _may_be_outdated(self, edition: Edition, trade_date: date) -> bool:
-        """Not so for a newer edition of the user's own, who then knows better than our undated table."""
-        return (edition.effective or date.max) <= (self._newest.effective or date.min) <= trade_date
+    def _may_have_begun(self, edition: Edition, case: "_Case", trade_date: date) -> Edition | None:
+        """None under a chosen edition, or one of the user's own, who then knows better."""
+        span = self.transition
+        if self.chosen or not span or edition.name != span.before:
+            return None
+        after = self._by_name[span.after]
+        knows_groups = {group for group, _ in after.cells}.issuperset(group for group, _ in case.cells)
+        return after if knows_groups and span.first <= trade_date <= span.last else None
 
-    def _note(
-        self, protocol: CrossProtocol, now: Permission | None, later: Mapping[CrossProtocol, Permission]
-    ) -> tuple[str, ...]:
-        notes = [now.doubt] if now and now.doubt else []
-        then = later.get(protocol)
-        source = f"CME has since amended the rule: {self._later.name}"
-        if now and not then:
-            notes.append(f"{source} does not permit {protocol.label} here (it permits {_labels(later)})")
-        elif then and (not now or now.timing != then.timing):
-            notes.append(f"{source} permits {protocol.label} here ({then.timing})")
-        return tuple(notes)
+    def _worth_comparing(
+        self, edition: Edition, case: "_Case", trade_date: date
+    ) -> tuple[Edition, str] | None:
+        """Another edition that the reader may have had in mind, and why."""
+        lapse, in_force = self._lapse, self._in_force(trade_date)
+        if in_force is None:
+            return None
+        if self.chosen:
+            is_newest = in_force is self._in_force(date.max)
+            is_newer = (
+                edition.effective < (in_force.effective or date.min) if edition.effective else is_newest
+            )
+            return (in_force, "is in force on this trade date") if is_newer else None
+        if lapse and lapse.successor == edition.name and not lapse.cells.isdisjoint(case.cells):
+            return self._by_name[lapse.edition], "has the firm's own terms but is no longer in force"
+        return None
+
+    def _apply(
+        self, edition: Edition, case: "_Case", uncovered: Ruling, other: tuple[Edition, str] | None
+    ) -> Ruling:
+        permitted = case.permitted(edition)
+        return replace(
+            uncovered,
+            edition=edition.name,
+            notice=edition.notice,
+            allocation=edition.allocation,
+            permitted=permitted,
+            default=case.default(edition),
+            _objections={
+                p: self._object(edition, case, p, permitted) for p in CrossProtocol if p not in permitted
+            },
+            _notes={p: tuple(_notes(edition, case, p, other)) for p in CrossProtocol},
+        )
 
     def _object(
         self,
@@ -229,7 +302,7 @@ class Rulebook:
             problem += f" except {self.calendar.overnight_hours}"
         advice = "no protocol is, so work the orders in the open market"
         if permitted:
-            advice = f"use {ways(permitted.values())}"
+            advice = f"use {ways(permitted.values(), case.default(edition))}"
         return Objection(Reason.PROTOCOL_INELIGIBLE, f"{problem}; {advice}")
 
 
@@ -253,10 +326,44 @@ class _Case:
                 permitted[protocol] = _strictest(usable)
         return permitted
 
+    def default(self, edition: Edition) -> CrossProtocol:
+        """Where legs differ it is R-Cross, which asks more: no source says what the exchange would run."""
+        for cell in self.cells:
+            # With no mark, a C-Cross whose condition is not met leaves the R-Cross.
+            is_open = cell in edition.defaults or CrossProtocol.C in replace(self, cells=[cell]).permitted(
+                edition
+            )
+            if edition.default(cell) is CrossProtocol.R or not is_open:
+                return CrossProtocol.R
+        return CrossProtocol.C
+
     def overnight_only(self, edition: Edition) -> bool:
         """Whether some leg may be crossed overnight only."""
         cells = [edition.cells.get(cell, {}).values() for cell in self.cells]
         return any(rows and all(row.condition is Condition.OVERNIGHT for row in rows) for rows in cells)
+
+
+def _notes(
+    edition: Edition, case: _Case, protocol: CrossProtocol, other: tuple[Edition, str] | None
+) -> Iterator[str]:
+    row = case.permitted(edition).get(protocol)
+    if row and row.doubt:
+        yield row.doubt
+    if row and protocol is CrossProtocol.C and any(map(edition.lacks_default, case.cells)):
+        yield (
+            f"edition {edition.name} does not say which of C-Cross and R-Cross the exchange runs by default, "
+            "so C-Cross is assumed"
+        )
+    if other is None:
+        return
+    theirs, source = case.permitted(other[0]), f"edition {other[0].name} {other[1]}, and it"
+    their_row = theirs.get(protocol)
+    if row and not their_row:
+        yield f"{source} does not permit {protocol.label} here (it permits {_labels(theirs)})"
+    elif their_row and (not row or row.timing != their_row.timing):
+        yield f"{source} permits {protocol.label} here ({their_row.timing})"
+    elif row and protocol is case.default(edition) is not case.default(other[0]):
+        yield f"{source} has the exchange run {case.default(other[0]).label} here unless 549 asks otherwise"
 
 
 def _strictest(rows: Sequence[Permission]) -> Permission:

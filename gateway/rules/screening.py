@@ -33,14 +33,19 @@ def screen(ticket: Ticket, reference: Reference, now: Instant) -> Objection | No
         return Objection(Reason.MALFORMED_CROSS, defect) if defect else _unknown(ticket.identifiers)
 
     ruling = ticket.ruling = reference.rulebook.ruling(instrument, now.wall_ns)
-    if defect := defect or _find_two_protocols(ticket, ruling):
+    if defect:
         return Objection(Reason.MALFORMED_CROSS, defect)
-    if ticket.protocol is None:
-        ticket.protocol = CrossProtocol.C if CrossProtocol.C in ruling.permitted else CrossProtocol.R
+    return apply_ruling(ticket, ruling, reference)
+
+
+def apply_ruling(ticket: Ticket, ruling: Ruling, reference: Reference) -> Objection | None:
+    """The checks that depend on the edition, for a well-formed ticket. Sets its ruling and protocol."""
+    assert ticket.instrument is not None
+    ticket.ruling = ruling
     return (
-        ruling.objection(ticket.protocol)
+        _choose_protocol(ticket, ruling)
         or _check_consent(ticket, ruling, reference)
-        or _check_sequence(ticket, instrument, reference)
+        or _check_sequence(ticket, ticket.instrument, reference)
     )
 
 
@@ -52,12 +57,18 @@ def _unknown(identifiers: Identifiers) -> Objection:
     )
 
 
-def _find_two_protocols(ticket: Ticket, ruling: Ruling) -> str | None:
-    """Where both are on offer, the exchange would run an R-Cross that the guard had passed as a C-Cross."""
-    is_mixed = ticket.declared is CrossProtocol.C and ticket.on_wire is CrossProtocol.R
-    if is_mixed and CrossProtocol.R in ruling.permitted and CrossProtocol.C in ruling.permitted:
-        return "it is declared a C-Cross but asks the exchange for an R-Cross; make the two agree"
-    return None
+def _choose_protocol(ticket: Ticket, ruling: Ruling) -> Objection | None:
+    """An RFC is what the exchange will run. Its mark can ask the gateway for an R-Cross's wait besides."""
+    marked = ticket.declared
+    if marked in (CrossProtocol.G, CrossProtocol.A):
+        return ruling.objection(marked)
+    run = ticket.protocol = ruling.rfc_protocol(ticket.on_wire)
+    objection = ruling.objection(run)
+    # Only a gateway that enforces can grant the wait. A lawful C-Cross is no violation for lack of it.
+    if objection is None and marked is CrossProtocol.R and ticket.desk.enforces:
+        ticket.protocol = marked
+        return ruling.objection(marked)
+    return objection
 
 
 def _check_consent(ticket: Ticket, ruling: Ruling, reference: Reference) -> Objection | None:

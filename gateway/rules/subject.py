@@ -6,6 +6,7 @@ from gateway.clock import NEVER, Instant
 from gateway.rules.decision import Decision, Timeline, Verdict
 from gateway.rules.judge import Finding
 from gateway.rules.ledger import Rfq
+from gateway.rules.rulebook import CROSS_TYPES
 from gateway.rules.terms import CrossProtocol, Kind, Reason
 from gateway.rules.ticket import Ticket
 
@@ -74,12 +75,25 @@ def decide(
     return replace(
         subject_of(ticket).decide(verdict, reason, detail, now),
         waited_ns=None if basis is None else now_ns - basis.sent_ns,
-        notes=ticket.ruling.notes(ticket.protocol) if ticket.ruling and ticket.protocol else (),
+        notes=_notes(ticket),
         timeline=timeline,
         held_ns=now_ns - ticket.arrived_ns if ticket.is_announced and verdict is not Verdict.HELD else None,
         late_ns=max(0, now_ns - ticket.due_ns) if verdict is Verdict.RELEASED else None,
         evidence=tuple({id(source): source for source in sources if source is not None}.values()),
     )
+
+
+def _notes(ticket: Ticket) -> tuple[str, ...]:
+    ruling, marked = ticket.ruling, ticket.declared
+    if ruling is None or ticket.protocol is None:
+        return ()
+    notes, run = ruling.notes(ticket.protocol), ruling.rfc_protocol(ticket.on_wire)
+    if marked in CROSS_TYPES and marked is not run and ticket.defect is None:
+        advice = (
+            f"; 549={CROSS_TYPES[marked]} asks it for {marked.label}" if marked in ruling.permitted else ""
+        )
+        notes += (f"it is marked {marked.label}, but the exchange runs it as {run.label}{advice}",)
+    return notes
 
 
 def text_of(value: bytes | None) -> str | None:

@@ -95,10 +95,7 @@ class Floor:
         rulebook = self._reference.rulebook
         ruling = rulebook.ruling(instrument, self.agenda.now.wall_ns)
         committed = ruling.permitted.get(CrossProtocol.C)
-        if (
-            _ASKED_PROTOCOL.get(cross_type, CrossProtocol.C if committed else CrossProtocol.R)
-            is CrossProtocol.R
-        ):
+        if ruling.rfc_protocol(_ASKED_PROTOCOL.get(cross_type)) is CrossProtocol.R:
             market.cross(buy, sell)
             then()
             return

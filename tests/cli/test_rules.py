@@ -23,12 +23,12 @@ def answer(*arguments):
 
 
 def test_explain_says_whether_how_and_after_what_wait():
-    text = words("explain", "OZCH7", "C0450", "--at", "2026-12-21T09:00")
+    text = words("explain", "OZCH7", "C0450", "--at", "2021-12-21T09:00")
     assert "OZCH7 C0450: cbot-agriculture option" in text
     assert "Edition 2020-04-06 (RA1718-5 as amended)" in text
     assert "R-Cross an RFQ, then one RFC 5 to 30 s later" in text
     assert "C-Cross not permitted" in text
-    assert "later-table does not permit R-Cross" in text
+    assert "2024-04-19 may already have applied, and it does not permit R-Cross" in text
     assert "May not be crossed. PRODUCT_PROHIBITED" in words("explain", "ZCH7", "--at", "2017-03-01")
 
 
@@ -76,9 +76,9 @@ def test_spellings_of_a_time(at, reason):
 
 def test_explain_takes_a_security_id_and_prints_a_symbol_as_plain_text(tmp_path):
     path = tmp_path / "instruments.csv"
-    path.write_text("symbol,product_group,kind,security_id\n[/B]:SMILE:,cme-crypto,option,42\n")
+    path.write_text("symbol,product_group,kind,security_id\n[/B]:SMILE:,nymex-softs,option,42\n")
     text = words("explain", "42", "--instruments", path)
-    assert "[/B]:SMILE:: cme-crypto option" in text
+    assert "[/B]:SMILE:: nymex-softs option" in text
     assert "PROTOCOL_INELIGIBLE: no protocol is permitted" in text
 
 
@@ -113,6 +113,7 @@ def test_table():
 def test_diff():
     changes = answer("diff", "2018-01-08", "2020-04-06")["changes"]
     assert [(row["product_group"], row["kind"], row["protocol"], row["change"]) for row in changes] == [
+        ("cme-crypto", "option", "C", "added"),
         ("cme-real-estate", "option", "R", "removed"),
         ("cme-weather", "option", "R", "changed"),
     ]

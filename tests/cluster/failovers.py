@@ -30,7 +30,7 @@ class Process:
         self._stack = stack
         folder.mkdir()
         (folder / "crossgate.toml").write_text(
-            f'state_dir = "state"\njournal.segment_mb = 1\n'
+            f'state_dir = "state"\nrules.edition = "2020-04-06"\njournal.segment_mb = 1\n'
             f'listen = {{ fix = "127.0.0.1:{self.fix_port}", http = "127.0.0.1:{self._http_port}" }}\n'
             f'cluster = {{ nats = {json.dumps(servers.urls)}, node = "{folder.name}" }}\n'
             f"{scripts.route_config('a', exchange_port)}"

@@ -8,15 +8,38 @@ from typing import NamedTuple
 
 SECOND = 10**9
 LONGEST = 30 * SECOND
-# The waits of RA1718-5 for the instruments in the test. A protocol that is not here is forbidden.
-WAITS = {
-    ("OZCH7 C0450", "R"): 5 * SECOND,
-    ("LOF7 C7000", "R"): 15 * SECOND,
-    ("ESH7 C6000", "C"): 0,
-    ("CLF7", "A"): 5 * SECOND,
-    ("CLF7", "G"): 5 * SECOND,
-    ("ESH7", "G"): 5 * SECOND,
+CORN, MILK, NOTE = "OZCH7 C0450", "DCH7 C1800", "OZNH7 C1120"
+CRUDE, INDEX, BITCOIN = "LOF7 C7000", "ESH7 C6000", "BTCH7 C90000"
+OPTIONS, FUTURES = (CORN, MILK, NOTE, CRUDE, INDEX, BITCOIN), ("CLF7", "ESH7")
+
+# Each instrument's protocols and their waits in seconds. One that is not here is forbidden. Of an option's,
+# the first is what the exchange runs for an RFC that asks for none.
+_2020 = {
+    CORN: {"R": 5},
+    MILK: {"R": 5},
+    NOTE: {"C": 0},
+    CRUDE: {"R": 15, "A": 5},
+    INDEX: {"C": 0},
+    BITCOIN: {"C": 0},
+    "CLF7": {"G": 5, "A": 5},
+    "ESH7": {"G": 5},
 }
+_2024 = _2020 | {CORN: {"C": 0}, CRUDE: {"R": 15}, "CLF7": {"G": 5}}
+_2026 = _2024 | {CORN: {"C": 0, "R": 5}, MILK: {"R": 5, "C": 0}, NOTE: {"C": 0, "R": 15}}
+WAITS_S = {"2020-04-06": _2020, "2024-04-19": _2024, "2026-02-23": _2026}
+
+
+def run_as(edition, symbol, cross_type):
+    """The protocol of an RFC."""
+    return {"20": "R", "21": "C"}.get(str(cross_type)) or next(iter(WAITS_S[edition][symbol]))
+
+
+class Attempt(NamedTuple):
+    at: int
+    firm: str
+    symbol: str
+    name: str
+    protocols: set  # the one that it enters by, and R too if the trader asked the gateway for that wait
 
 
 class Entry(NamedTuple):
@@ -27,11 +50,11 @@ class Entry(NamedTuple):
 
 
 def cross_of(message):
-    """IDs run: protocol, serial number, dash, and the order's own part."""
+    """IDs run: G, A or X for an RFC; serial number, dash, and the order's own part."""
     return message.get(548) or message[11].partition("-")[0]
 
 
-def violations(entries):
+def violations(edition, entries):
     rfqs, crosses = defaultdict(list), defaultdict(list)
     for entry in sorted(entries, key=lambda entry: entry.at):
         if entry.message[35] == "R" and not entry.was_refused:
@@ -40,21 +63,24 @@ def violations(entries):
             crosses[cross_of(entry.message)].append(entry)
     found = {}
     for name, parts in crosses.items():
-        if fault := _fault(name[0], parts, rfqs[parts[0].firm, parts[0].message[55]]):
+        first = parts[0].message
+        protocol = run_as(edition, first[55], first[549]) if first[35] == "s" else name[0]
+        wait_s = WAITS_S[edition][first[55]].get(protocol)
+        if fault := _fault(protocol, wait_s, parts, rfqs[parts[0].firm, first[55]]):
             found[name] = fault
     return found
 
 
-def _fault(protocol, parts, rfqs):
+def _fault(protocol, wait_s, parts, rfqs):
     orders = [part for part in parts if part.message[35] != "G"]
     if not orders:
         return None
     first, last = orders[0], orders[-1]
     if protocol == "G" and len(orders) == 1 and not first.message[11].endswith("-2"):
         return None  # only an order, so far
-    wait = WAITS.get((first.message[55], protocol))
-    if wait is None:
+    if wait_s is None:
         return "forbidden"
+    wait = wait_s * SECOND
     if protocol == "G":
         changes = [part.at for part in parts[: parts.index(last)] if not part.was_refused]
         if len(orders) == 1 or first.was_refused:
@@ -71,15 +97,14 @@ def _fault(protocol, parts, rfqs):
     return None
 
 
-def plainly_lawful(attempts, entries, answered_at):
-    """The crosses that any reading would let in. `attempts` are (time, firm, symbol, name)."""
+def plainly_lawful(edition, attempts, entries, answered_at):
+    """The crosses that any reading would let in."""
     lawful = set()
-    for at, firm, symbol, name in attempts:
-        protocol = name[0]
-        if (symbol, protocol) not in WAITS:
+    for at, firm, symbol, name, protocols in attempts:
+        if not protocols <= WAITS_S[edition][symbol].keys():
             continue
         mine = [it for it in entries if it.firm == firm and it.message.get(55) == symbol]
-        if protocol == "G":
+        if protocols == {"G"}:
             orders = [it for it in mine if it.message[35] in "DG" and cross_of(it.message) == name]
             is_lawful = bool(orders) and all(it.message[11] in answered_at for it in orders[:1])
             is_lawful = is_lawful and not any(it.was_refused for it in orders[:1])
@@ -95,11 +120,11 @@ def plainly_lawful(attempts, entries, answered_at):
             rivals = [
                 other
                 for other in attempts
-                if other[1:3] == (firm, symbol)
-                and other[3][0] in "AR"
-                and -60 * SECOND < other[0] - at < LONGEST
+                if (other.firm, other.symbol) == (firm, symbol)
+                and other.protocols & {"A", "R"}
+                and -60 * SECOND < other.at - at < LONGEST
             ]
-            is_lawful = protocol == "C" or len(good) >= len(rivals)
+            is_lawful = protocols == {"C"} or len(good) >= len(rivals)
         if is_lawful:
             lawful.add(name)
     return lawful

@@ -11,7 +11,7 @@ from tests.support.rig import CORN_OPTION, CRUDE_OPTION, INDEX_OPTION, cross, li
         ("2014-08-22 16:00Z", cross(), "NO_RULEBOOK"),
         ("2017-03-01 16:00Z", worked("G", symbol="ZCH7"), "PRODUCT_PROHIBITED"),
         ("2017-03-01 16:00Z", cross(), "PROHIBITED_HOURS"),
-        ("2015-03-02 16:00Z", cross(symbol=INDEX_OPTION, extra="20539=C"), "PROTOCOL_INELIGIBLE"),
+        ("2015-03-02 16:00Z", cross(symbol=INDEX_OPTION, cross_type=21), "PROTOCOL_INELIGIBLE"),
     ],
 )
 def test_the_edition_of_the_day_applies(make, at, text, reason):
@@ -22,7 +22,7 @@ def test_the_edition_of_the_day_applies(make, at, text, reason):
 
 def test_a_chosen_edition_applies(make):
     rig = make(edition="later-table")
-    rig.trader.send(cross())
+    rig.trader.send(cross(cross_type=3))
     assert (rig.verdicts, rig.decisions[0].protocol) == (["forwarded"], "C")
 
 
@@ -73,7 +73,7 @@ def test_a_hold_that_would_span_the_open_is_rejected_at_once(make):
 
 def test_a_reload_ends_a_hold_that_the_new_rules_forbid(make):
     withdrawn = (
-        'format = 1\n[edition]\nname = "2020-04-06"\n[[withdraw]]\nprotocol = "R"\nkinds = ["option"]\n'
+        'format = 1\n[edition]\nname = "2026-02-23"\n[[withdraw]]\nprotocol = "R"\nkinds = ["option"]\n'
     )
     withdrawn += 'groups = ["cbot-agriculture"]\n'
     rig, amended = make(), make(files={"no.toml": withdrawn}, rule_files=["no.toml"])

@@ -3,14 +3,15 @@
 import re
 from pathlib import Path
 
-from tests.support.rig import cancel, report
+from tests.support.rig import WITH_A_CROSS, cancel, report
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "trading.md").read_text()
 EXAMPLES = re.findall(r"^35=.*", MANUAL, re.MULTILINE)
 SENT = [text for text in EXAMPLES if text[3] not in "8j"]
 
 
-def test_the_crosses_enter(rig):
+def test_the_crosses_enter(make):
+    rig = make(edition=WITH_A_CROSS)
     rig.trader.send(*SENT)
     rig.exchange.send("35=b|131=Q1|297=0", "35=b|131=Q3|297=0", report("B2"))
     entered = [it[11] for it in rig.at(6).exchange.take() if 11 in it]

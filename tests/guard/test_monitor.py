@@ -6,6 +6,7 @@ from tests.support.rig import (
     CORN_OPTION,
     CRUDE,
     INDEX,
+    WITH_A_CROSS,
     cross,
     linked,
     ns,
@@ -16,10 +17,12 @@ from tests.support.rig import (
     worked,
 )
 
+SETTINGS = {"mode": "monitor", "auto_rfq": True, "undeclared": "reject"}
+
 
 @pytest.fixture
 def rig(make):
-    return make(mode="monitor", auto_rfq=True, undeclared="reject")
+    return make(**SETTINGS)
 
 
 @pytest.mark.parametrize(
@@ -83,7 +86,8 @@ def test_a_violation_uses_no_rfq_and_a_doubt_may(rig):
         ([order(extra="55=OTHER"), "35=E|66=L|20539=G"], [], "DE"),
     ],
 )
-def test_everything_passes_at_once(rig, messages, verdicts, entered):
+def test_everything_passes_at_once(make, messages, verdicts, entered):
+    rig = make(edition=WITH_A_CROSS, **SETTINGS)
     rig.quoted(symbol=CRUDE).at(6).trader.send(*messages)
     passed = rig.exchange.take()
     assert "".join(it[35] for it in passed) == entered
@@ -91,7 +95,8 @@ def test_everything_passes_at_once(rig, messages, verdicts, entered):
     assert (rig.at(100).verdicts, rig.trader.take()) == (verdicts, [])
 
 
-def test_both_orders_of_an_a_cross_have_to_be_inside_the_window_and_close_together(rig):
+def test_both_orders_of_an_a_cross_have_to_be_inside_the_window_and_close_together(make):
+    rig = make(edition=WITH_A_CROSS, **SETTINGS)
     rig.quoted(symbol=CRUDE).at(4.6).trader.send(linked("A", 1, "EARLY"))
     rig.at(5.1).trader.send(linked("A", 2, "EARLY"), linked("A", 1, "SLOW"))
     rig.at(8).trader.send(linked("A", 2, "SLOW"))

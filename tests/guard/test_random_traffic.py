@@ -6,13 +6,12 @@ import random
 
 import pytest
 
+from gateway.inputs.rulebook import load_rulebook
+from gateway.rules import rulebook, screening
 from tests.guard import checker
 from tests.support.rig import (
-    CORN_OPTION,
     CRUDE,
-    CRUDE_OPTION,
     INDEX,
-    INDEX_OPTION,
     cancel,
     cross,
     linked,
@@ -25,17 +24,24 @@ from tests.support.rig import (
 
 ROUTES = {"a": {}, "b": {}, "other": {"firm": "OTHER"}}
 SYMBOLS = {
-    "R": [CORN_OPTION] * 3 + [CRUDE_OPTION] * 3 + [INDEX_OPTION],
-    "C": [INDEX_OPTION] * 3 + [CORN_OPTION],
+    "X": checker.OPTIONS,  # an RFC
     "A": [CRUDE] * 5 + [INDEX],
-    "G": [CRUDE, INDEX, INDEX, CORN_OPTION],
+    "G": [CRUDE, INDEX, INDEX, checker.CORN],
 }
+# A day under each edition, which the gateway has to find for itself.
+DAYS = {
+    "2020-04-06": "2020-06-01 16:00Z",
+    "2024-04-19": "2025-06-02 16:00Z",
+    "2026-02-23": "2026-12-21 16:00Z",
+}
+TODAY = "2026-02-23"
 DELAYS_S = [0, 0.001, 1, 4.8, 5, 5.05, 5.3, 10, 14.9, 15.1, 20, 29.5, 29.8, 30.1, 45]
 
 
 class World:
-    def __init__(self, rig, seed):
-        self.rig, self.random = rig, random.Random(seed)
+    def __init__(self, make, edition, seed, **settings):
+        rig = make(at=DAYS[edition], routes=ROUTES, **settings)
+        self.rig, self.edition, self.random = rig, edition, random.Random(seed)
         self.events, self.turn = [], itertools.count()
         self.entries, self.attempts, self.withdrawn, self.answered_at = [], [], set(), {}
         self.arrives_ns = dict.fromkeys(ROUTES, 0)
@@ -64,15 +70,18 @@ class World:
 
     def plan_cross(self, number, at_ns):
         pick, chance = self.random.choice, self.random.random
-        protocol = pick("RRRCAAGG")
+        protocol = pick("XXXXXAGG" if self.edition != "2020-04-06" else "XXXXAAGG")
         name, symbol = f"{protocol}{number}", pick(SYMBOLS[protocol])
         one, another = pick([("a", "a"), ("a", "b"), ("other", "other")])
         first, second = self.rig.traders[one], self.rig.traders[another]
-        for copy in range(pick([0, 1, 1, 1, 2]) if protocol in "AR" else 0):
+        for copy in range(pick([0, 1, 1, 1, 2]) if protocol in "AX" else 0):
             self.later(at_ns + ns(copy * chance()), first.send, rfq(f"Q{number}.{copy}", symbol))
         cross_ns, held = at_ns + ns(pick(DELAYS_S)), f"{name}-S"
-        if protocol in "RC":
-            self.later(cross_ns, second.send, cross(name, symbol, f"20539={protocol}"))
+        protocols = {protocol}
+        if protocol == "X":
+            cross_type, mark = pick([3, 3, 20, 20, 21]), pick(["", "", "20539=C", "20539=R"])
+            protocols = {checker.run_as(self.edition, symbol, cross_type), *({"R"} & set(mark))}
+            self.later(cross_ns, second.send, cross(name, symbol, mark, cross_type=cross_type))
         elif chance() < 0.5:
             self.later(cross_ns, second.send, worked(protocol, name, symbol))
         else:
@@ -88,7 +97,7 @@ class World:
         if chance() < 0.15:
             self.later(cross_ns + ns(chance() * 6), second.send, cancel(held))
             self.withdrawn.add(name)
-        self.attempts.append((cross_ns, second.route.firm, symbol, name))
+        self.attempts.append(checker.Attempt(cross_ns, second.route.firm, symbol, name, protocols))
 
     def enter(self, route, message, at_ns):
         exchange, pick = self.rig.exchanges[route], self.random.choice
@@ -113,6 +122,9 @@ class World:
             self.later(at_ns + ns(delay_s), exchange.send, answer)
         self.answered_at[name] = at_ns + ns(delay_s)
 
+    def violations(self):
+        return checker.violations(self.edition, self.entries)
+
     def named(self, *verdicts):
         return {it.cross_id for it in self.rig.decisions if it.verdict in verdicts}
 
@@ -124,12 +136,15 @@ class World:
 )
 def test_no_violation_enters_and_no_plainly_lawful_cross_is_rejected(make, settings):
     lawful_count = entered_count = 0
-    for seed in range(20):
-        world = World(make(routes=ROUTES, **settings), seed)
-        assert checker.violations(world.entries) == {}, f"seed {seed}"
+    for seed, edition in zip(range(24), itertools.cycle([*DAYS, TODAY])):
+        world = World(make, edition, seed, **settings)
+        assert world.violations() == {}, f"seed {seed}"
         entered = world.named("forwarded", "released")
-        assert entered | world.named("rejected", "cancelled") == {name for *_, name in world.attempts}
-        lawful = checker.plainly_lawful(world.attempts, world.entries, world.answered_at) - world.withdrawn
+        assert entered | world.named("rejected", "cancelled") == {it.name for it in world.attempts}
+        lawful = (
+            checker.plainly_lawful(edition, world.attempts, world.entries, world.answered_at)
+            - world.withdrawn
+        )
         if "early" in settings:  # the trader asked for these to be rejected
             lawful -= {
                 it.cross_id for it in world.rig.decisions if it.reason in ("TOO_EARLY", "RFQ_UNACKNOWLEDGED")
@@ -141,9 +156,34 @@ def test_no_violation_enters_and_no_plainly_lawful_cross_is_rejected(make, setti
 
 def test_the_checker_finds_violations_when_the_guard_only_monitors(make):
     kinds = set()
-    for seed in range(20):
-        world = World(make(routes=ROUTES, mode="monitor"), seed)
-        found = checker.violations(world.entries)
+    for seed, edition in zip(range(18), itertools.cycle(DAYS)):
+        found = World(make, edition, seed, mode="monitor").violations()
         kinds |= set(found.values())
         assert found, f"seed {seed}"
     assert kinds == {"forbidden", "early", "no first order", "bad sequence", "no RFQ in the window"}
+
+
+def believe_the_mark(ticket, ruling):
+    ticket.protocol = ticket.declared or ruling.rfc_protocol(ticket.on_wire)
+    return ruling.objection(ticket.protocol)
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        (rulebook.Ruling, "rfc_protocol", lambda ruling, _: ruling.default),
+        (
+            rulebook.Ruling,
+            "rfc_protocol",
+            lambda ruling, asked: asked or min(ruling.permitted, default=ruling.default),
+        ),
+        (screening, "_choose_protocol", believe_the_mark),
+        (rulebook.Rulebook, "_in_force", lambda book, _: book.edition("2020-04-06")),
+    ],
+    ids=["549 is ignored", "C is always the default", "the mark is believed", "the edition is out of date"],
+)
+def test_the_checker_finds_violations_when_the_guard_is_broken(make, monkeypatch, fault):
+    # Rulings are cached, and other tests share the rig's rulebook.
+    monkeypatch.setattr("tests.support.rig._rulebook", load_rulebook)
+    monkeypatch.setattr(*fault)
+    assert any(World(make, TODAY, seed).violations() for seed in range(20))

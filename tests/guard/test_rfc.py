@@ -41,15 +41,14 @@ def test_an_early_cross_is_held_and_then_released(rig):
         "product_group": "cbot-agriculture",
         "kind": "option",
         "protocol": "R",
-        "edition": "2020-04-06",
+        "edition": "2026-02-23",
         "verdict": "released",
         "reason": None,
         "detail": "R-Cross entered 5.01 s after its RFQ",
         "rfq_id": "Q1",
         "waited_s": 5.01,
-        "notes": list(rig.decisions[1].notes),
+        "notes": [],
     }
-    assert "later-table" in rig.decisions[1].notes[0]
 
 
 @pytest.mark.parametrize(
@@ -100,9 +99,9 @@ def test_a_rejection_names_the_reason_and_what_to_do(rig):
         (cross(symbol=INDEX_OPTION), "C", "forwarded"),
         (cross(symbol=INDEX_OPTION, extra="20539=C"), "C", "forwarded"),
         (cross(symbol=INDEX_OPTION, extra="20539=R"), "R", "rejected PROTOCOL_INELIGIBLE"),
-        (cross(symbol=INDEX_OPTION).replace("549=3", "549=20"), "R", "rejected PROTOCOL_INELIGIBLE"),
-        (cross(symbol=INDEX_OPTION, extra="20539=C").replace("549=3", "549=20"), "C", "forwarded"),
-        (cross().replace("549=3", "549=21"), "C", "rejected PROTOCOL_INELIGIBLE"),
+        (cross(symbol=INDEX_OPTION, cross_type=20), "R", "rejected PROTOCOL_INELIGIBLE"),
+        (cross(symbol=INDEX_OPTION, extra="20539=C", cross_type=20), "R", "rejected PROTOCOL_INELIGIBLE"),
+        (cross(symbol=CRUDE_OPTION, cross_type=21), "C", "rejected PROTOCOL_INELIGIBLE"),
         (cross(), "R", "rejected NO_RFQ"),
         (cross(symbol=INDEX), "R", "rejected PROTOCOL_INELIGIBLE"),
         (cross(symbol="NOSUCH"), None, "rejected UNKNOWN_INSTRUMENT"),
@@ -114,12 +113,9 @@ def test_how_the_protocol_is_chosen(rig, text, protocol, verdict):
     assert all(20539 not in message for message in (*rig.exchange.take(), *rig.trader.take()))
 
 
-def test_a_c_cross_cannot_ask_the_exchange_for_an_r_cross_where_it_has_both(make):
-    both = 'format = 1\n[edition]\nname = "2020-04-06"\n[[permit]]\nprotocol = "C"\nkinds = ["option"]\n'
-    both += 'groups = ["cbot-agriculture"]\nbpm_percent = 0\n'
-    rig = make(files={"both.toml": both}, rule_files=["both.toml"])
-    rig.trader.send(cross(extra="20539=C").replace("549=3", "549=20"))
-    assert rig.verdicts == ["rejected MALFORMED_CROSS"]
+def test_a_c_cross_cannot_ask_the_exchange_for_an_r_cross_where_it_has_both(rig):
+    rig.trader.send(cross(extra="20539=C", cross_type=20))
+    assert rig.verdicts == ["rejected NO_RFQ"]
 
 
 def test_the_wait_starts_at_the_acknowledgement(rig):
@@ -369,7 +365,7 @@ def test_settings_are_by_route(make):
     rig = make(routes={"a": {}, "b": {"early": "reject"}, "c": {"mode": "monitor"}})
     for name, trader in rig.traders.items():
         rig.quoted(f"Q{name}", f"OZCH7 C04{ord(name)}", name)
-        trader.send(cross(symbol=f"OZCH7 C04{ord(name)}"))
+        trader.send(cross(symbol=f"OZCH7 C04{ord(name)}", cross_type=20))
     assert rig.verdicts == ["held TOO_EARLY", "rejected TOO_EARLY", "violation TOO_EARLY"]
 
 

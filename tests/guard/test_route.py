@@ -8,6 +8,7 @@ from tests.support.rig import (
     CORN_OPTION,
     CRUDE,
     INDEX_OPTION,
+    WITH_A_CROSS,
     cancel,
     cross,
     linked,
@@ -124,7 +125,8 @@ def test_a_cross_that_the_exchange_has_answered_is_not_reported_rejected(rig):
 
 
 @pytest.mark.parametrize(("begin", "void", "says_live"), [(3, ["X1-B", "X1-S"], False), (4, ["X1-S"], True)])
-def test_an_a_cross_is_not_resent_late_or_by_halves(rig, begin, void, says_live):
+def test_an_a_cross_is_not_resent_late_or_by_halves(make, begin, void, says_live):
+    rig = make(edition=WITH_A_CROSS)
     rig.quoted(symbol=CRUDE).at(6).trader.send(worked("A"))
     assert [it[35] for it in resend(rig.at(7).exchange, begin)] == ["4"]
     reports = rig.trader.take()
@@ -215,7 +217,7 @@ def test_symbol_and_security_id_match_each_others_rfqs(make):
 
 def test_ilink_names_the_instrument_in_107(make):
     rig = make(dialect="ilink2", auto_rfq=True)
-    rig.trader.send(cross(symbol="ES", extra=f"107={CORN_OPTION}|1028=N"))
+    rig.trader.send(cross(symbol="ES", extra=f"107={CORN_OPTION}|1028=N", cross_type=20))
     assert rig.exchange.one().pick(35, 55, 107, 54, 1028) == ("R", "ES", CORN_OPTION, "8", "N")
     assert rig.trader.take()[0].pick(20, 107) == ("0", CORN_OPTION)
 

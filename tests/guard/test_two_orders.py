@@ -2,7 +2,18 @@
 
 import pytest
 
-from tests.support.rig import CORN_OPTION, CRUDE, INDEX, cancel, linked, ns, replace, report, worked
+from tests.support.rig import (
+    CORN_OPTION,
+    CRUDE,
+    INDEX,
+    WITH_A_CROSS,
+    cancel,
+    linked,
+    ns,
+    replace,
+    report,
+    worked,
+)
 
 
 def first_order_rests(rig, text=None, order_id="L1-1"):
@@ -181,7 +192,8 @@ def test_a_worked_cross_whose_second_order_the_exchange_refuses(rig):
 
 
 @pytest.mark.parametrize("messages", [[worked("A")], [linked("A", 1), linked("A", 2)]])
-def test_an_a_cross_leaves_in_one_write(rig, messages):
+def test_an_a_cross_leaves_in_one_write(make, messages):
+    rig = make(edition=WITH_A_CROSS)
     rig.quoted(symbol=CRUDE)
     for message in messages:
         rig.trader.send(message)
@@ -205,13 +217,13 @@ def test_an_a_cross_leaves_in_one_write(rig, messages):
     ],
 )
 def test_both_ends_of_an_a_crosss_window(make, at_s, plus_ns, verdict):
-    rig = make(early="reject").quoted(symbol=CRUDE)
+    rig = make(early="reject", edition=WITH_A_CROSS).quoted(symbol=CRUDE)
     rig.at(at_s, plus_ns).trader.send(linked("A", 1), linked("A", 2))
     assert (rig.verdicts, len(rig.exchange.take())) == ([verdict], 2 if verdict == "forwarded" else 0)
 
 
 def test_an_a_cross_over_two_routes_keeps_its_order(make):
-    rig = make(routes={"a": {}, "b": {}}).quoted(symbol=CRUDE).at(6)
+    rig = make(routes={"a": {}, "b": {}}, edition=WITH_A_CROSS).quoted(symbol=CRUDE).at(6)
     rig.traders["a"].send(linked("A", 1))
     assert rig.exchanges["a"].take() == []
     rig.traders["b"].send("35=H|11=EARLIER", linked("A", 2))
@@ -219,7 +231,7 @@ def test_an_a_cross_over_two_routes_keeps_its_order(make):
 
 
 def test_an_a_cross_over_two_routes_ends_with_either(make):
-    rig = make(routes={"a": {}, "b": {}}).quoted(symbol=CRUDE)
+    rig = make(routes={"a": {}, "b": {}}, edition=WITH_A_CROSS).quoted(symbol=CRUDE)
     rig.traders["a"].send(linked("A", 1))
     rig.traders["b"].send(linked("A", 2))
     rig.exchanges["b"].drop()
@@ -229,7 +241,8 @@ def test_an_a_cross_over_two_routes_ends_with_either(make):
 
 @pytest.mark.parametrize("timers_run", [True, False])
 @pytest.mark.parametrize(("plus_ns", "verdicts"), [(0, ["forwarded"]), (1, ["rejected BAD_SEQUENCE"] * 2)])
-def test_the_second_order_has_a_second_to_come(rig, plus_ns, verdicts, timers_run):
+def test_the_second_order_has_a_second_to_come(make, plus_ns, verdicts, timers_run):
+    rig = make(edition=WITH_A_CROSS)
     rig.quoted(symbol=CRUDE).at(6).trader.send(linked("A", 1))
     rig.at(7, plus_ns) if timers_run else rig.freeze_until(7 + plus_ns / 1e9)
     rig.trader.send(linked("A", 2))
@@ -249,7 +262,8 @@ def test_the_second_order_has_a_second_to_come(rig, plus_ns, verdicts, timers_ru
         ([linked("A", 1, symbol=INDEX), linked("A", 2, symbol=INDEX)], "PROTOCOL_INELIGIBLE"),
     ],
 )
-def test_a_bad_a_cross_sends_neither_order(rig, orders, reason):
+def test_a_bad_a_cross_sends_neither_order(make, orders, reason):
+    rig = make(edition=WITH_A_CROSS)
     rig.quoted(symbol=CRUDE).at(6).trader.send(*orders)
     assert sorted((it[11], it.reason) for it in rig.at(30).trader.take()) == [
         ("L1-1", reason),
@@ -258,6 +272,7 @@ def test_a_bad_a_cross_sends_neither_order(rig, orders, reason):
     assert rig.exchange.take() == []
 
 
-def test_an_a_crosss_first_order_can_be_cancelled_while_it_waits(rig):
+def test_an_a_crosss_first_order_can_be_cancelled_while_it_waits(make):
+    rig = make(edition=WITH_A_CROSS)
     rig.quoted(symbol=CRUDE).at(6).trader.send(linked("A", 1), cancel("L1-1"), linked("A", 2))
     assert (rig.verdicts, rig.exchange.take()) == (["cancelled", "rejected BAD_SEQUENCE"], [])

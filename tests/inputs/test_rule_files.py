@@ -9,8 +9,10 @@ from gateway.errors import InputError
 from gateway.inputs.instruments import load_instruments
 from gateway.inputs.rulebook import load_rulebook
 
-PERMIT = '[[permit]]\nprotocol = "R"\nkinds = ["option"]\ngroups = ["cme-crypto"]\n'
-AMEND = '[edition]\nname = "2020-04-06"\n'
+PERMIT = '[[permit]]\nprotocol = "R"\nkinds = ["option"]\ngroups = ["cme-real-estate"]\n'
+HOUSING = '[[product]]\ngroup = "cme-real-estate"\noptions = ["CUS"]\n'
+AMEND = '[edition]\nname = "2026-02-23"\n'
+AMEND_2020 = '[edition]\nname = "2020-04-06"\n'
 
 
 @pytest.fixture
@@ -35,19 +37,19 @@ def test_the_examples_in_the_docs(load):
     rulebook = load(edition, products)
     assert rule(rulebook, "BTCH7 C90000").edition == "2027-01-04"
     assert rule(rulebook, "BTCH7 C90000").permitted["R"].min_wait_ns == 15 * SECOND
-    assert rule(rulebook, "BTCH7 C90000", "2027-01-01 12:00Z").permitted == {}
+    assert list(rule(rulebook, "BTCH7 C90000", "2027-01-01 12:00Z").permitted) == ["C"]
     assert list(rule(rulebook, "DCH7").permitted) == ["G"]
     assert rule(rulebook, "OZCH7 C0450").allocation == "BPVM"
     assert rule(rulebook, "OZCH7 C0450").notes("C") == ()
-    assert rule(rulebook, "6ZH7", "2026-06-01 12:00Z").permitted["C"].bpm_percent == 40
-    assert rule(rulebook, "6EH7", "2026-06-01 12:00Z").permitted["C"].bpm_percent == 0
+    assert rule(rulebook, "6ZH7", "2021-06-01 12:00Z").permitted["C"].bpm_percent == 40
+    assert rule(rulebook, "6EH7", "2021-06-01 12:00Z").permitted["C"].bpm_percent == 0
     assert list(rule(rulebook, "6ZH7", "2016-05-02 12:00Z").permitted) == ["G", "A"]
 
 
 def test_a_later_file_overrides_a_cell_and_nothing_leaks_into_the_next_load(load):
     first, second = (f"{AMEND}{PERMIT}min_wait_s = {wait}\nmax_wait_s = 30" for wait in (15, 2.3))
-    assert rule(load(first, second), "BTCH7 C1").permitted["R"].min_wait_ns == 2_300_000_000
-    assert rule(load(), "BTCH7 C1").permitted == {}
+    assert rule(load(HOUSING, first, second), "CUSH7 C1").permitted["R"].min_wait_ns == 2_300_000_000
+    assert rule(load(HOUSING), "CUSH7 C1").permitted == {}
 
 
 def test_an_edition_named_for_a_day_starts_on_it_and_any_other_waits_to_be_chosen(load):
@@ -56,11 +58,13 @@ def test_an_edition_named_for_a_day_starts_on_it_and_any_other_waits_to_be_chose
     assert rulebook.edition("draft").effective is None
 
 
-def test_the_later_table_casts_no_doubt_on_a_group_that_it_does_not_know(load):
+def test_the_transition_casts_no_doubt_on_a_group_that_it_does_not_know(load):
     own = '[group.mine]\n[[product]]\ngroup = "mine"\noptions = ["OUR"]\n'
-    rulebook = load(f"{own}{AMEND}{PERMIT.replace('cme-crypto', 'mine')}min_wait_s = 5\nmax_wait_s = 30")
-    ruling = rule(rulebook, "OURH7 C1")
-    assert (ruling.objection("R"), ruling.notes("R")) == (None, ())
+    rulebook = load(
+        f"{own}{AMEND_2020}{PERMIT.replace('cme-real-estate', 'mine')}min_wait_s = 5\nmax_wait_s = 30"
+    )
+    ruling = rule(rulebook, "OURH7 C1", "2022-06-01 12:00Z")
+    assert (ruling.objection("R"), ruling.notes("R"), ruling.alternative) == (None, (), None)
 
 
 def test_a_firm_may_prohibit_a_product_and_change_a_value(load):
@@ -75,7 +79,7 @@ def test_a_firm_may_prohibit_a_product_and_change_a_value(load):
     ("text", "message"),
     [
         ("", "the file is empty"),
-        ("format = 2", "format: must be 1"),
+        ("format = 3", "format: must be 1 or 2"),
         (PERMIT + "min_wait_s = 5\nmax_wait_s = 30", "add an [edition] table"),
         ('[edition]\nname = "2020-04-07"', 'did you mean "2020-04-06"'),
         ('[edition]\nname = "auto"\nnotice = "N"', "choose another name"),
@@ -88,8 +92,8 @@ def test_a_firm_may_prohibit_a_product_and_change_a_value(load):
         (AMEND + PERMIT + "min_wait_s = 30\nmax_wait_s = 5", "max_wait_s must be more"),
         (AMEND + PERMIT + "min_wait_s = 5\nmax_wait_s = 90", "values.rfq_memory_s: must be at least"),
         (AMEND + PERMIT.replace('"R"', '"G"') + "min_wait_s = 5", "never permitted in options"),
-        (AMEND + (PERMIT + "min_wait_s = 5\nmax_wait_s = 30\n") * 2, "permit[2]: R-Cross in cme-crypto"),
-        (AMEND + PERMIT.replace("permit", "withdraw"), "withdraw[1]: edition 2020-04-06 has no R-Cross"),
+        (AMEND + (PERMIT + "min_wait_s = 5\nmax_wait_s = 30\n") * 2, "permit[2]: R-Cross in cme-real-estate"),
+        (AMEND + PERMIT.replace("permit", "withdraw"), "withdraw[1]: edition 2026-02-23 has no R-Cross"),
         ('[[product]]\ngroup = "cme-fix"', 'product[1].group: there is no product group "cme-fix"; did you'),
         ('[group."My FX"]', "group.My FX: a group is named in lower-case"),
         ('[group.mine]\nopens = ["08:30:15"]', "group.mine.opens[1]: must be a whole minute"),

@@ -3,12 +3,12 @@
 import pytest
 
 from gateway.ops import views
-from tests.support.rig import CRUDE_OPTION, INDEX_OPTION, Rig, cross, linked, order, rfq
+from tests.support.rig import CRUDE_OPTION, INDEX_OPTION, WITH_A_CROSS, Rig, cross, linked, order, rfq
 
 
 @pytest.fixture
 def rig(tmp_path):
-    rig = Rig(tmp_path, undeclared="hold")
+    rig = Rig(tmp_path, undeclared="hold", edition=WITH_A_CROSS)
     yield rig
     rig.close()
 

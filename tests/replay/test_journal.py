@@ -130,9 +130,9 @@ def test_enforce_gives_the_decisions_that_the_run_made(tmp_path, state, seed):
 @pytest.fixture
 def held_and_rejected(tmp_path):
     def run(**settings):
-        with closing(Rig(tmp_path, **settings)) as rig:
+        with closing(Rig(tmp_path, at="2020-06-01 16:00Z", **settings)) as rig:  # A-Cross was permitted
             rig.quoted().at(1).trader.send(fix.cross("R"), fix.order("AHEAD", CORN_OPTION, account="BUYER"))
-            rig.at(7).trader.send(fix.cross("NONE", "OZCH7 C0500"), fix.linked("G", 1))
+            rig.at(7).trader.send(fix.cross("NONE", "OZCH7 C0500", cross_type=20), fix.linked("G", 1))
             rig.exchange.send(fix.report("L1-1"))
             rig.at(9).trader.send(fix.linked("G", 2))
             if settings.get("mode") == "monitor":

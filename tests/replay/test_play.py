@@ -30,7 +30,7 @@ firm = "ACME"
 trader = {{ sender_comp_id = "GW", target_comp_id = "DESK"{trader} }}
 exchange = {{ sender_comp_id = "GW", target_comp_id = "SIM", connect = "127.0.0.1:{port}" }}
 """
-CORN, INDEX = "OZCH7 C0450", "ESH7 C6000"  # R-Cross after 5 s; C-Cross
+MILK, INDEX = "DCH7 C1800", "ESH7 C6000"  # R-Cross after 5 s; C-Cross
 
 
 @asynccontextmanager
@@ -74,9 +74,9 @@ def outcomes(decisions):
 async def test_a_play_its_journal_and_the_simulators_log_all_agree(tmp_path):
     log = Log(exchange="GW")
     log.order(1, "MORNING", 1, "NQH7")
-    log.rfq(3600, symbol=CORN)
-    log.cross(3600.2, "EARLY", CORN)
-    log.cross(3600.3, "NONE", "OZCH7 C0500")
+    log.rfq(3600, symbol=MILK)
+    log.cross(3600.2, "EARLY", MILK)
+    log.cross(3600.3, "NONE", "DCH7 C1900")
     log.cross(3600.3, "COMMITTED", INDEX)
     log.linked(3600.3, "LINKED", 1, symbol="ESH7")
     log.linked(3600.4, "LINKED", 2, symbol="ESH7")

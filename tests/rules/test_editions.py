@@ -13,53 +13,62 @@ from gateway.rules.explain import table
 from gateway.rules.instruments import Instrument
 from gateway.rules.terms import CrossProtocol, Kind
 
-EDITIONS = ("2014-08-25", "2016-04-11", "2016-06-06", "2018-01-08", "2020-04-06", "later-table")
+EDITIONS = (
+    "2014-08-25",
+    "2016-04-11",
+    "2016-06-06",
+    "2018-01-08",
+    "2020-04-06",
+    "later-table",
+    "2024-04-19",
+    "2026-02-23",
+)
 
 # A column for each edition; " repeats the one before. A number is the wait, or C-Cross's percentage.
 # * is overnight only, + is listed instruments only, - is no protocol, and X is prohibited outright.
 EXPECTED = """
-cbot-agriculture     future | X       | "       | "           | G5 R5   | " | G5 C0
-cbot-agriculture     option | R15*    | "       | "           | R5      | " | C50
-cbot-biofuels        future | G5      | "       | "           | "       | " | "
-cbot-biofuels        option | R15     | "       | "           | "       | " | "
-cbot-commodity-index future | G5      | "       | "           | "       | " | "
-cbot-commodity-index option | -       | "       | "           | "       | " | "
-cbot-equity          future | G5      | "       | "           | "       | " | "
-cbot-equity          option | R5      | C0      | "           | "       | " | "
-cbot-invoice-spreads future | G5      | "       | G5 C50      | "       | " | "
-cbot-invoice-spreads option | -       | "       | "           | "       | " | "
-cbot-rates           future | G5      | "       | G5 C0       | "       | " | "
-cbot-rates           option | R15     | C20     | "           | "       | " | C45
-cbot-real-estate     future | G5      | "       | "           | "       | " | "
-cbot-real-estate     option | -       | "       | "           | "       | " | "
-cbot-swap-futures    future | G5      | "       | G5 C40      | "       | " | "
-cbot-swap-futures    option | -       | "       | "           | "       | " | "
-cme-agriculture      future | G5      | "       | "           | G5 R5   | " | G5 C0
-cme-agriculture      option | R15     | "       | "           | R5      | " | C50
-cme-commodity-index  future | G5      | "       | "           | "       | " | "
-cme-commodity-index  option | R15     | "       | "           | "       | " | -
-cme-crypto           future | G5      | "       | "           | "       | " | "
-cme-crypto           option | -       | "       | "           | "       | " | "
-cme-dairy            future | G5      | "       | "           | G5 R5   | " | "
-cme-dairy            option | R15     | "       | "           | R5      | " | "
-cme-equity           future | G5      | "       | "           | "       | " | "
-cme-equity           option | R5      | C0      | "           | "       | " | "
-cme-fx               future | G5      | G5 A15  | G5 A15 C0   | "       | " | G5 C50
-cme-fx               option | R15     | A15 C20 | "           | "       | " | C50
-cme-rates            future | G5      | "       | G5 C0       | "       | " | "
-cme-rates            option | R15     | C20     | "           | "       | " | C45
-cme-real-estate      future | G5      | "       | "           | "       | " | "
-cme-real-estate      option | R15     | "       | "           | "       | - | "
-cme-weather          future | G5      | "       | "           | "       | " | "
-cme-weather          option | R15     | "       | "           | "       | " | "
-comex-metals         future | G5 A5+  | "       | "           | G5 A5   | " | G5
-comex-metals         option | A5+ R5  | A5+ R15 | "           | A5 R15  | " | R15
-nymex-energy         future | G5 A5+  | "       | "           | G5 A5   | " | G5
-nymex-energy         option | A5+ R5  | A5+ R15 | "           | A5 R15  | " | R15
-nymex-metals         future | G5 A5+  | "       | "           | G5 A5   | " | G5
-nymex-metals         option | A5+ R5  | A5+ R15 | "           | A5 R15  | " | R15
-nymex-softs          future | G5 A5+  | G5 A5   | "           | "       | " | G5
-nymex-softs          option | A5+ R5  | R15     | "           | A5 R15  | " | -
+cbot-agriculture     future | X       | "       | "           | G5 R5   | "  | G5 C0  | "  | "
+cbot-agriculture     option | R15*    | "       | "           | R5      | "  | C50    | "  | C50 R5
+cbot-biofuels        future | G5      | "       | "           | "       | "  | "      | "  | "
+cbot-biofuels        option | R15     | "       | "           | "       | "  | "      | "  | "
+cbot-commodity-index future | G5      | "       | "           | "       | "  | "      | "  | "
+cbot-commodity-index option | -       | "       | "           | "       | "  | "      | "  | "
+cbot-equity          future | G5      | "       | "           | "       | "  | "      | "  | "
+cbot-equity          option | R5      | C0      | "           | "       | "  | "      | "  | "
+cbot-invoice-spreads future | G5      | "       | G5 C50      | "       | "  | "      | "  | "
+cbot-invoice-spreads option | -       | "       | "           | "       | "  | "      | "  | "
+cbot-rates           future | G5      | "       | G5 C0       | "       | "  | "      | "  | "
+cbot-rates           option | R15     | C20     | "           | "       | "  | C45    | "  | C45 R15
+cbot-real-estate     future | G5      | "       | "           | "       | "  | "      | "  | "
+cbot-real-estate     option | -       | "       | "           | "       | "  | "      | "  | "
+cbot-swap-futures    future | G5      | "       | G5 C40      | "       | "  | "      | "  | "
+cbot-swap-futures    option | -       | "       | "           | "       | "  | "      | "  | "
+cme-agriculture      future | G5      | "       | "           | G5 R5   | "  | G5 C0  | "  | "
+cme-agriculture      option | R15     | "       | "           | R5      | "  | C50    | "  | C50 R5
+cme-commodity-index  future | G5      | "       | "           | "       | "  | "      | "  | "
+cme-commodity-index  option | R15     | "       | "           | "       | "  | -      | "  | "
+cme-crypto           future | G5      | "       | "           | "       | "  | "      | "  | "
+cme-crypto           option | -       | "       | "           | "       | C0 | -      | C0 | "
+cme-dairy            future | G5      | "       | "           | G5 R5   | "  | "      | "  | "
+cme-dairy            option | R15     | "       | "           | R5      | "  | "      | "  | C50 R5
+cme-equity           future | G5      | "       | "           | "       | "  | "      | "  | "
+cme-equity           option | R5      | C0      | "           | "       | "  | "      | "  | "
+cme-fx               future | G5      | G5 A15  | G5 A15 C0   | "       | "  | G5 C50 | "  | "
+cme-fx               option | R15     | A15 C20 | "           | "       | "  | C50    | "  | "
+cme-rates            future | G5      | "       | G5 C0       | "       | "  | "      | "  | "
+cme-rates            option | R15     | C20     | "           | "       | "  | C45    | "  | C45 R15
+cme-real-estate      future | G5      | "       | "           | "       | "  | "      | "  | "
+cme-real-estate      option | R15     | "       | "           | "       | -  | "      | "  | "
+cme-weather          future | G5      | "       | "           | "       | "  | "      | "  | "
+cme-weather          option | R15     | "       | "           | "       | "  | "      | "  | "
+comex-metals         future | G5 A5+  | "       | "           | G5 A5   | "  | G5     | "  | "
+comex-metals         option | A5+ R5  | A5+ R15 | "           | A5 R15  | "  | R15    | "  | "
+nymex-energy         future | G5 A5+  | "       | "           | G5 A5   | "  | G5     | "  | "
+nymex-energy         option | A5+ R5  | A5+ R15 | "           | A5 R15  | "  | R15    | "  | "
+nymex-metals         future | G5 A5+  | "       | "           | G5 A5   | "  | G5     | "  | "
+nymex-metals         option | A5+ R5  | A5+ R15 | "           | A5 R15  | "  | R15    | "  | "
+nymex-softs          future | G5 A5+  | G5 A5   | "           | "       | "  | G5     | "  | "
+nymex-softs          option | A5+ R5  | R15     | "           | A5 R15  | "  | -      | "  | "
 """
 
 
@@ -110,6 +119,8 @@ def test_editions_name_their_notice_and_allocation():
         ("2016-06-06", "RA1608-5", "BPM"),
         ("2018-01-08", "RA1718-5", "BPM"),
         ("2020-04-06", "RA1718-5", "BPM"),
+        ("2024-04-19", "RA2401-5,", "BPVM"),
+        ("2026-02-23", "CME", "BPVM"),
         ("later-table", "CME's", "BPVM"),
     ]
 
@@ -118,7 +129,11 @@ def test_editions_name_their_notice_and_allocation():
 def test_the_data_files_match_the_reference_table(reference_dir):
     def comparable(row):
         row = {key: "" if value is None else str(value) for key, value in row.items()}
-        return row | {"doubt": bool(row["doubt"]), "min_wait_s": row["min_wait_s"] or "0"}
+        return row | {
+            "doubt": bool(row["doubt"]),
+            "min_wait_s": row["min_wait_s"] or "0",
+            "default": row["default"] in ("yes", "True"),
+        }
 
     with (reference_dir / "crossing-table.csv").open() as file:
         theirs = [comparable(row) for row in csv.DictReader(file)]

@@ -30,9 +30,11 @@ def at(text):
         ("2016-06-03 17:00-05:00", "2016-04-11", "2016-06-06"),
         ("2018-01-05 17:00-06:00", "2016-06-06", "2018-01-08"),
         ("2020-04-03 17:00-05:00", "2018-01-08", "2020-04-06"),
+        ("2024-04-18 17:00-05:00", "2020-04-06", "2024-04-19"),
+        ("2026-02-20 17:00-06:00", "2024-04-19", "2026-02-23"),
     ],
 )
-def test_an_edition_starts_as_friday_rolls_to_its_monday(first_instant, before, edition):
+def test_an_edition_starts_with_its_trade_date(first_instant, before, edition):
     assert RULEBOOK.ruling(NOTE, at(first_instant) - 1).edition == before
     assert RULEBOOK.ruling(NOTE, at(first_instant)).edition == edition
     assert RULEBOOK.edition_at(at(first_instant)).name == edition
@@ -45,7 +47,7 @@ def test_before_the_first_edition_nothing_is_permitted():
 
 
 def test_the_undated_table_applies_only_when_chosen_and_then_always():
-    assert RULEBOOK.edition_at(at("2099-01-01 00:00Z")).name == "2020-04-06"
+    assert RULEBOOK.edition_at(at("2099-01-01 00:00Z")).name == "2026-02-23"
     assert load_rulebook(edition="later-table").ruling(CORN, at("2013-01-02 12:00Z")).edition == "later-table"
 
 
@@ -138,18 +140,29 @@ def test_a_doubt_is_a_note():
     assert RULEBOOK.ruling(NOTE, at("2019-03-01 12:00Z")).notes(G) == ()
 
 
-def test_a_note_says_where_the_later_table_would_decide_otherwise():
-    today = at("2026-12-21 12:00Z")
-    ruling = RULEBOOK.ruling(CORN_OPTION, today)
-    assert "later-table does not permit R-Cross here (it permits C-Cross)" in ruling.notes(R)[0]
-    assert "later-table permits C-Cross" in ruling.notes(C)[0]
-    assert ruling.notes(G) == RULEBOOK.ruling(CRUDE_OPTION, today).notes(R) == ()
+def test_a_note_says_where_the_other_edition_of_the_transition_would_decide_otherwise():
+    then = at("2022-12-21 12:00Z")
+    ruling = RULEBOOK.ruling(CORN_OPTION, then)
+    assert ruling.notes(R) == (
+        "edition 2024-04-19 may already have applied, and it does not permit R-Cross here "
+        "(it permits C-Cross)",
+    )
+    assert "permits C-Cross" in ruling.notes(C)[0]
+    assert ruling.notes(G) == RULEBOOK.ruling(CRUDE_OPTION, then).notes(R) == ()
     assert RULEBOOK.ruling(CORN_OPTION, at("2020-04-03 12:00Z")).notes(R) == ()
-    assert load_rulebook(edition="later-table").ruling(CORN_OPTION, today).notes(C) == ()
+    assert load_rulebook(edition="later-table").ruling(CORN_OPTION, then).notes(C) == ()
+
+
+def test_a_note_says_where_a_chosen_edition_is_out_of_date():
+    chosen = load_rulebook(edition="2020-04-06")
+    today = at("2026-12-21 12:00Z")
+    assert "2026-02-23 is in force" in chosen.ruling(CRUDE_OPTION, today).notes(A)[0]
+    assert "has the exchange run C-Cross" in chosen.ruling(CORN_OPTION, today).notes(R)[0]
+    assert chosen.ruling(CRUDE_OPTION, today).notes(R) == ()
+    assert chosen.ruling(CRUDE_OPTION, at("2019-03-01 12:00Z")).notes(A) == ()
 
 
 def test_values():
     values = RULEBOOK.values
     assert (values.rfq_memory_ns, values.sequence_gap_ns, values.pre_cross_ns) == (60e9, 1e9, 5e9)
     assert values.exposure_ns == {Kind.FUTURE: 5e9, Kind.OPTION: 15e9}
-    assert "CME has amended" in RULEBOOK.amended_warning

@@ -17,11 +17,12 @@ from gateway.proxy.gateway import Gateway, open_journal
 from gateway.rules.decision import Decision
 from gateway.rules.reference import Reference
 
-CORN_OPTION = "OZCH7 C0450"  # R-Cross after 5 s
+CORN_OPTION = "OZCH7 C0450"  # R-Cross after 5 s, which `cross` asks for; by default a C-Cross
 CRUDE_OPTION = "LOF7 C7000"  # R-Cross after 15 s
 INDEX_OPTION = "ESH7 C6000"  # C-Cross
-CRUDE = "CLF7"  # G-Cross, or A-Cross after 5 s
+CRUDE = "CLF7"  # G-Cross; under WITH_A_CROSS, also A-Cross after 5 s
 INDEX = "ESH7"  # G-Cross
+WITH_A_CROSS = "2020-04-06"  # the last edition that has the protocol
 
 _SESSION_TYPES = {"0", "1", "2", "4", "5", "A"}
 _rulebook = cache(load_rulebook)
@@ -35,9 +36,10 @@ def rfq(rfq_id="Q1", symbol=CORN_OPTION, extra=""):
     return f"35=R|131={rfq_id}|146=1|55={symbol}|{extra}"
 
 
-def cross(cross_id="X1", symbol=CORN_OPTION, extra="", initiator=0):
+def cross(cross_id="X1", symbol=CORN_OPTION, extra="", initiator=0, cross_type=None):
+    cross_type = cross_type or (20 if symbol == CORN_OPTION else 3)
     return (
-        f"35=s|548={cross_id}|549=3|550={initiator}|552=2|54=1|11={cross_id}-B|1=BUYER|38=73"
+        f"35=s|548={cross_id}|549={cross_type}|550={initiator}|552=2|54=1|11={cross_id}-B|1=BUYER|38=73"
         f"|54=2|11={cross_id}-S|1=SELLER|38=73|55={symbol}|60=20261221-16:00:00|40=2|44=41.875|{extra}"
     )
 
