@@ -27,7 +27,7 @@ class Provenance:
             return None
         earlier = [it for it in self.editions.values() if it.effective and it.effective < _start(newest)]
         for edition in sorted(earlier, key=_start, reverse=True):
-            if (changed := self._changed_by_user(edition)) or edition.name in self.own:
+            if (changed := self.changed_by_user(edition)) or edition.name in self.own:
                 lost = changed & _differing(edition, self.editions[newest.name])
                 is_news = bool(lost) or edition.name in self.own
                 return Lapse(edition.name, newest.name, frozenset(lost)) if is_news else None
@@ -88,7 +88,7 @@ class Provenance:
             origin = self.own.get(origin, origin) if origin else None
         return origin
 
-    def _changed_by_user(self, edition: Edition) -> set[Cell]:
+    def changed_by_user(self, edition: Edition) -> set[Cell]:
         origin = self._origin(edition.name)
         source = self.shipped.get(origin) if origin else None
         return _differing(edition, source) if source else set(edition.cells)

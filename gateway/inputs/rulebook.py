@@ -123,19 +123,24 @@ class _Draft:
                 ZoneInfo(hours.zone), hours.trade_date_rolls, hours.overnight_from, hours.overnight_through
             ),
             Values(ns["rfq_memory_s"], ns["sequence_gap_s"], exposure_ns, ns["pre_cross_s"], shorter),
-            transition=self._transition(),
+            transition=self._transition(provenance),
             lapse=provenance.lapse(),
             warnings=tuple(provenance.warnings(chosen)),
             chosen=chosen,
             products=self._products,
         )
 
-    def _transition(self) -> Transition | None:
-        span, amended = self._base.transition, self._base.amended
+    def _transition(self, provenance: Provenance) -> Transition | None:
+        def settled(name: str) -> frozenset[Cell]:
+            return frozenset(provenance.changed_by_user(self.editions[name]))
+
+        span, old = self._base.transition, self._base.amended
         if span:
-            return Transition(span.first, span.last, *span.editions)
-        if amended and (first := self.editions[amended.newest].effective):
-            return Transition(first, date.max, amended.newest, amended.table, is_judged_twice=False)
+            return Transition(span.first, span.last, *span.editions, settled(span.editions[0]))
+        if old and (first := self.editions[old.newest].effective):
+            return Transition(
+                first, date.max, old.newest, old.table, settled(old.newest), is_judged_twice=False
+            )
         return None
 
     def _define_group(self, name: str, group: Group) -> None:

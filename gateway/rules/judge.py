@@ -10,6 +10,7 @@ in between, it is undetermined.
 """
 
 from bisect import bisect_left
+from collections.abc import Container
 from dataclasses import dataclass
 from itertools import islice
 from typing import Final
@@ -42,9 +43,14 @@ class Finding:
 class Judge:
     """Times one screened ticket at one instant."""
 
-    def __init__(self, ticket: Ticket, ledger: Ledger, reference: Reference, now: Instant) -> None:
+    def __init__(
+        self, ticket: Ticket, ledger: Ledger, reference: Reference, now: Instant, used: Container[Rfq] = ()
+    ) -> None:
+        """`used` are RFQs that the ledger has as free, but that have backed a cross under this edition."""
         assert ticket.instrument and ticket.ruling and ticket.protocol
         self._ticket = ticket
+        self._edition = ticket.ruling.edition
+        self._used = used
         self._instrument = ticket.instrument
         self._protocol = ticket.protocol
         self._permission: Permission = ticket.ruling.permitted[ticket.protocol]
@@ -152,6 +158,8 @@ class Judge:
         early: Finding | None = None
         line = self._line()
         for rfq in filter(self._counts, line.free) if line else ():
+            if rfq in self._used:
+                continue
             finding = self._assess_one(rfq)
             if finding.objection is None:
                 if possible is not None and isinstance(possible.basis, Rfq):
@@ -224,7 +232,7 @@ class Judge:
                 flawed = flawed or rfq
             elif age_ns > self._longest_ns:
                 return nearest or self._lacking(rfq, self._expired(rfq))
-            elif not rfq.is_free:
+            elif not rfq.is_free or rfq in self._used:
                 text = f"the RFQ for {symbol} already backs another cross; {advice}"
                 return self._lacking(rfq, Objection(Reason.RFQ_ALREADY_USED, text))
             elif self._opens_ns(rfq) > self._closes_ns(rfq):
@@ -264,6 +272,8 @@ class Judge:
 
     def _objection_at(self, wall_ns: int, basis: Basis | None) -> Objection | None:
         ruling = self._rulebook.ruling(self._instrument, wall_ns)
+        if ruling.alternative is not None and ruling.alternative.edition == self._edition:
+            ruling = ruling.alternative
         objection = ruling.objection(self._protocol)
         is_new_session = isinstance(basis, Rfq) and self._now.wall_at(basis.sent_ns) < ruling.session_open_ns
         if objection is None and is_new_session:

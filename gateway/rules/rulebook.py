@@ -107,6 +107,7 @@ class Transition:
     last: date
     before: str
     after: str
+    settled: frozenset[Cell]  # where the user's own terms are in `before`, and are not in doubt
     is_judged_twice: bool = True  # otherwise a decision that `after` would reverse only gets a note
 
 
@@ -131,6 +132,7 @@ class Ruling:
     trade_date_end_ns: int
     _objections: Mapping[CrossProtocol, Objection] = field(repr=False)
     _notes: Mapping[CrossProtocol, tuple[str, ...]] = field(repr=False)
+    _contrasts: Mapping[CrossProtocol, str] = field(repr=False)  # where another edition decides otherwise
     alternative: "Ruling | None" = None  # in a transition, that of the edition that may have begun already
 
     def rfc_protocol(self, asked: CrossProtocol | None) -> CrossProtocol:
@@ -140,8 +142,9 @@ class Ruling:
     def objection(self, protocol: CrossProtocol) -> Objection | None:
         return self._objections.get(protocol)
 
-    def notes(self, protocol: CrossProtocol) -> tuple[str, ...]:
-        return self._notes.get(protocol, ())
+    def notes(self, protocol: CrossProtocol, *, contrast: bool = True) -> tuple[str, ...]:
+        notes, other = self._notes.get(protocol, ()), self._contrasts.get(protocol)
+        return (*notes, other) if contrast and other else notes
 
 
 class Rulebook:
@@ -219,6 +222,7 @@ class Rulebook:
             calendar.trade_date_end_ns(wall_ns, groups),
             dict.fromkeys(CrossProtocol, none),
             {},
+            {},
         )
         edition = self.chosen or self._in_force(trade_date)
         if edition is None:
@@ -236,9 +240,8 @@ class Rulebook:
         span = self.transition
         if self.chosen or not span or edition.name != span.before:
             return None
-        after = self._by_name[span.after]
-        knows_groups = {group for group, _ in after.cells}.issuperset(group for group, _ in case.cells)
-        return after if knows_groups and span.first <= trade_date <= span.last else None
+        is_in_doubt = span.first <= trade_date <= span.last and span.settled.isdisjoint(case.cells)
+        return self._by_name[span.after] if is_in_doubt else None
 
     def _worth_comparing(
         self, edition: Edition, case: "_Case", trade_date: date
@@ -271,7 +274,8 @@ class Rulebook:
             _objections={
                 p: self._object(edition, case, p, permitted) for p in CrossProtocol if p not in permitted
             },
-            _notes={p: tuple(_notes(edition, case, p, other)) for p in CrossProtocol},
+            _notes={p: tuple(_notes(edition, case, row)) for p, row in permitted.items()},
+            _contrasts=dict(_contrasts(edition, case, *other)) if other else {},
         )
 
     def _object(
@@ -343,27 +347,32 @@ class _Case:
         return any(rows and all(row.condition is Condition.OVERNIGHT for row in rows) for rows in cells)
 
 
-def _notes(
-    edition: Edition, case: _Case, protocol: CrossProtocol, other: tuple[Edition, str] | None
-) -> Iterator[str]:
-    row = case.permitted(edition).get(protocol)
-    if row and row.doubt:
+def _notes(edition: Edition, case: _Case, row: Permission) -> Iterator[str]:
+    if row.doubt:
         yield row.doubt
-    if row and protocol is CrossProtocol.C and any(map(edition.lacks_default, case.cells)):
+    if row.protocol is CrossProtocol.C and any(map(edition.lacks_default, case.cells)):
         yield (
             f"edition {edition.name} does not say which of C-Cross and R-Cross the exchange runs by default, "
             "so C-Cross is assumed"
         )
-    if other is None:
-        return
-    theirs, source = case.permitted(other[0]), f"edition {other[0].name} {other[1]}, and it"
-    their_row = theirs.get(protocol)
-    if row and not their_row:
-        yield f"{source} does not permit {protocol.label} here (it permits {_labels(theirs)})"
-    elif their_row and (not row or row.timing != their_row.timing):
-        yield f"{source} permits {protocol.label} here ({their_row.timing})"
-    elif row and protocol is case.default(edition) is not case.default(other[0]):
-        yield f"{source} has the exchange run {case.default(other[0]).label} here unless 549 asks otherwise"
+
+
+def _contrasts(
+    edition: Edition, case: _Case, other: Edition, standing: str
+) -> Iterator[tuple[CrossProtocol, str]]:
+    ours, theirs, their_default = case.permitted(edition), case.permitted(other), case.default(other)
+    source = f"edition {other.name} {standing}, and it"
+    for protocol in CrossProtocol:
+        row, their_row = ours.get(protocol), theirs.get(protocol)
+        if row and not their_row:
+            yield protocol, f"{source} does not permit {protocol.label} here (it permits {_labels(theirs)})"
+        elif their_row and (not row or row.timing != their_row.timing):
+            yield protocol, f"{source} permits {protocol.label} here ({their_row.timing})"
+        elif row and protocol is case.default(edition) and protocol is not their_default:
+            yield (
+                protocol,
+                f"{source} has the exchange run {their_default.label} here unless 549 asks otherwise",
+            )
 
 
 def _strictest(rows: Sequence[Permission]) -> Permission:

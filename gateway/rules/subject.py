@@ -75,7 +75,7 @@ def decide(
     return replace(
         subject_of(ticket).decide(verdict, reason, detail, now),
         waited_ns=None if basis is None else now_ns - basis.sent_ns,
-        notes=_notes(ticket),
+        notes=notes_on(ticket),
         timeline=timeline,
         held_ns=now_ns - ticket.arrived_ns if ticket.is_announced and verdict is not Verdict.HELD else None,
         late_ns=max(0, now_ns - ticket.due_ns) if verdict is Verdict.RELEASED else None,
@@ -83,11 +83,11 @@ def decide(
     )
 
 
-def _notes(ticket: Ticket) -> tuple[str, ...]:
+def notes_on(ticket: Ticket, *, contrast: bool = True) -> tuple[str, ...]:
     ruling, marked = ticket.ruling, ticket.declared
     if ruling is None or ticket.protocol is None:
         return ()
-    notes, run = ruling.notes(ticket.protocol), ruling.rfc_protocol(ticket.on_wire)
+    notes, run = ruling.notes(ticket.protocol, contrast=contrast), ruling.rfc_protocol(ticket.on_wire)
     if marked in CROSS_TYPES and marked is not run and ticket.defect is None:
         advice = (
             f"; 549={CROSS_TYPES[marked]} asks it for {marked.label}" if marked in ruling.permitted else ""
