@@ -29,6 +29,8 @@ def check(
     typer.echo(f"{config} is valid.")
     for label, text in _summary(loaded, reference):
         typer.echo(f"  {label:<12} {text}")
+    for warning in reference.rulebook.warnings:
+        typer.echo(f"Warning: {warning}")
 
 
 def _summary(config: "Config", reference: "Reference") -> Iterator[tuple[str, str]]:

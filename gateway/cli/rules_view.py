@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from gateway.rules.explain import Json
-from gateway.rules.rulebook import Rulebook
+from gateway.rules.rulebook import CROSS_TYPES, Rulebook
 from gateway.rules.terms import CrossProtocol
 
 
@@ -19,24 +19,44 @@ def show_answer(answer: Json, local: datetime) -> None:
     groups = " + ".join([answer["product_group"], *answer["other_groups"]])
     console.print(Text.assemble((answer["instrument"], "bold"), f": {groups} {answer['kind']}"))
     console.print(f"At {local:%a %Y-%m-%d %H:%M:%S %Z}, trade date {answer['trade_date']}")
-    if answer["edition"]:
-        console.print(f"Edition {answer['edition']} ({answer['notice']})")
-    console.print()
-    if not answer["may_cross"]:
+    other = answer["alternative"]
+    if other:
         console.print(
-            Text.assemble(("May not be crossed. ", "bold red"), f"{answer['reason']}: {answer['detail']}")
+            f"It is not known whether edition {answer['edition']} or {other['edition']} was in force. Where "
+            "they differ, a cross is undetermined; --edition chooses one."
+        )
+    for ruling in filter(None, (answer, other)):
+        _show_ruling(console, ruling)
+    _footnotes(console, [("Warning", warning) for warning in answer["warnings"]])
+    if (other or answer)["rests_on"]:
+        _footnotes(
+            console, [("Rests on", (other or answer)["rests_on"]), ("To correct", answer["to_correct"])]
+        )
+
+
+def _show_ruling(console: Console, ruling: Json) -> None:
+    console.print()
+    if ruling["edition"]:
+        console.print(f"Edition {ruling['edition']} ({ruling['notice']})")
+    if not ruling["may_cross"]:
+        console.print(
+            Text.assemble(("May not be crossed. ", "bold red"), f"{ruling['reason']}: {ruling['detail']}")
         )
     else:
         console.print("May be crossed:", style="bold green")
         grid = Table.grid(padding=(0, 0, 0, 2), pad_edge=True)
-        for row in answer["protocols"]:
-            how = row["detail"] if row["permitted"] else "not permitted"
+        for row in ruling["protocols"]:
+            how = row["timing"] or "not permitted"
             if row["allocation"]:
                 how += f"; {row['allocation']} allocation {row['bpm_percent']}%"
+            if row["undetermined"]:
+                how += " (undetermined)"
             grid.add_row(f"{row['protocol']}-Cross", how, style="" if row["permitted"] else "dim")
+            if row["send"]:
+                grid.add_row("", f"send {row['send']}", style="cyan")
         console.print(grid)
     _footnotes(
-        console, [(f"{row['protocol']}-Cross", n) for row in answer["protocols"] for n in row["notes"]]
+        console, [(f"{row['protocol']}-Cross", n) for row in ruling["protocols"] for n in row["notes"]]
     )
 
 
@@ -44,13 +64,18 @@ def show_table(answer: Json, rulebook: Rulebook) -> None:
     console = _console()
     console.print(f"Edition {answer['edition']} ({answer['notice']})", style="bold")
     console.print(answer["summary"])
+    if answer["rests_on"]:
+        console.print(answer["rests_on"])
     doubts = _Doubts()
     table = _table("Product group", "Kind", *(protocol.label for protocol in CrossProtocol))
     for (group, kind), rows in groupby(answer["rows"], lambda row: (row["product_group"], row["kind"])):
-        cells = {row["protocol"]: _terms(row, doubts) for row in rows}
+        listed = list(rows)
+        has_choice = CROSS_TYPES.keys() <= {row["protocol"] for row in listed}
+        cells = {row["protocol"]: _terms(row, doubts, has_choice) for row in listed}
         table.add_row(group, kind, *(cells.get(protocol, "-") for protocol in CrossProtocol))
     console.print(table)
     console.print(f"Seconds are the wait; a percentage is the {answer['allocation']} allocation.")
+    console.print("Of C-Cross and R-Cross, the exchange runs the default unless 549 is 21 for C or 20 for R.")
     legend = [("prohibited", _cells(answer["prohibited"]))] if answer["prohibited"] else []
     meanings = {
         "overnight": f"only {rulebook.calendar.overnight_hours}",
@@ -71,7 +96,9 @@ def show_diff(answer: Json) -> None:
     doubts = _Doubts()
     table = _table("Product group", "Kind", "Protocol", before["edition"], after["edition"])
     for row in answer["changes"]:
-        terms = [_terms(side, doubts) if side else "-" for side in (row["before"], row["after"])]
+        sides = row["before"], row["after"]
+        has_moved = all(sides) and sides[0]["default"] != sides[1]["default"]
+        terms = [_terms(side, doubts, has_moved) if side else "-" for side in sides]
         style = {"added": "green", "removed": "red"}.get(row["change"])
         table.add_row(row["product_group"], row["kind"], f"{row['protocol']}-Cross", *terms, style=style)
     console.print(table if table.rows else "No permitted protocol differs.")
@@ -107,14 +134,17 @@ def _table(*headings: str) -> Table:
     return table
 
 
-def _terms(row: Json, doubts: _Doubts) -> str:
+def _terms(row: Json, doubts: _Doubts, shows_default: bool) -> str:
     if row["bpm_percent"] is not None:
         text = f"{row['bpm_percent']}%"
     elif row["max_wait_s"] is None:
         text = f"{row['min_wait_s']} s"
     else:
         text = f"{row['min_wait_s']}-{row['max_wait_s']} s"
-    return " ".join(filter(None, (text, row["condition"], row["doubt"] and doubts.mark(row["doubt"]))))
+    default = "default" if shows_default and row["default"] else None
+    return " ".join(
+        filter(None, (text, default, row["condition"], row["doubt"] and doubts.mark(row["doubt"])))
+    )
 
 
 def _cells(cells: Iterable[Json]) -> str:

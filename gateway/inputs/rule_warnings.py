@@ -33,19 +33,24 @@ class Provenance:
                 return Lapse(edition.name, newest.name, frozenset(lost)) if is_news else None
         return None
 
-    def warnings(self, chosen: str | None) -> Iterator[str]:
+    def source(self) -> str:
         newest = self._newest
-        yield (
+        return (
             f"The newest edition of Rule 539.C shipped here is {newest.name} ({newest.notice}). "
             f"{newest.rests_on + ' ' if newest.rests_on else ''}"
             "Compare 'crossgate rules table' with CME's current table."
         )
+
+    def warnings(self, chosen: str | None) -> Iterator[str]:
+        newest = self._newest
         if chosen is None:
             yield from self._lapsed()
-        elif chosen != newest.name and _start(self.editions[chosen]) < _start(newest):
+        elif newest.name not in (chosen, self._origin(chosen)) and _start(self.editions[chosen]) < _start(
+            newest
+        ):
             yield (
-                f"Edition {chosen} is chosen, but CME's rule today is {newest.name}: crosses that CME "
-                f"forbids may pass. See 'crossgate rules diff {chosen} {newest.name}'."
+                f"Edition {chosen} is chosen, but the newest is {newest.name}: crosses that CME forbids "
+                f"today may pass. See 'crossgate rules diff {chosen} {newest.name}'."
             )
         for edition in self.editions.values():
             if chosen in (None, edition.name):

@@ -125,6 +125,7 @@ class _Draft:
             Values(ns["rfq_memory_s"], ns["sequence_gap_s"], exposure_ns, ns["pre_cross_s"], shorter),
             transition=self._transition(provenance),
             lapse=provenance.lapse(),
+            source=provenance.source(),
             warnings=tuple(provenance.warnings(chosen)),
             chosen=chosen,
             products=self._products,

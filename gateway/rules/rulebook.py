@@ -157,6 +157,7 @@ class Rulebook:
         *,
         transition: Transition | None = None,
         lapse: Lapse | None = None,
+        source: str = "",
         warnings: Sequence[str] = (),
         chosen: str | None = None,
         products: Mapping[tuple[str, Kind], Classification] | None = None,
@@ -167,7 +168,8 @@ class Rulebook:
         self.calendar = calendar
         self.values = values
         self.transition = transition
-        self.warnings = warnings  # what an operator should know of these editions before relying on them
+        self.warnings = warnings  # about the user's choice of edition, and the user's files
+        self._source = source
         self.products = products or {}  # roots that the user's rule files add to the catalogue
         self._by_name = {edition.name: edition for edition in self.editions}
         self.chosen = self._by_name[chosen] if chosen else None
@@ -176,7 +178,8 @@ class Rulebook:
 
     @property
     def amended_warning(self) -> str:
-        return " ".join(self.warnings)
+        """For the log at start-up: what the newest edition rests on, and every warning."""
+        return " ".join((self._source, *self.warnings))
 
     def edition(self, name: str) -> Edition | None:
         return self._by_name.get(name)

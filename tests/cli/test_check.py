@@ -21,7 +21,13 @@ def test_a_summary_with_the_unclassified_instruments_and_no_change_on_disk(tmp_p
     assert result.exit_code == 0
     listed, _, summary = " ".join(result.stdout.split()).partition("is valid.")
     assert ("QQQQH7" in listed, "ESH7" in listed) == (True, False)
-    for part in ("edition later-table", "2 from files, 1 unclassified", "2 accounts", "fix44, monitor"):
+    for part in (
+        "edition later-table",
+        "2 from files, 1 unclassified",
+        "2 accounts",
+        "fix44, monitor",
+        "Warning: Edition later-table is chosen",
+    ):
         assert part in summary
     assert not (tmp_path / "state").exists()
 

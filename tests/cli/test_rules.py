@@ -32,9 +32,56 @@ def test_explain_says_whether_how_and_after_what_wait():
     assert "May not be crossed. PRODUCT_PROHIBITED" in words("explain", "ZCH7", "--at", "2017-03-01")
 
 
+@pytest.mark.parametrize(
+    ("symbol", "to_send"),
+    [
+        ("OZCH7 C0450", {"C": "35=s with 549=3 or 549=21", "R": "35=R, then 35=s with 549=20"}),
+        ("DCH7 C1800", {"C": "35=s with 549=21", "R": "35=R, then 35=s with 549=3 or 549=20"}),
+        ("LOH7 C7500", {"R": "35=R, then 35=s with 549=3"}),
+        ("ESH7", {"G": "two linked orders (35=D with 20539=G), or one 35=s with 20539=G"}),
+    ],
+)
+def test_explain_says_what_to_send(symbol, to_send):
+    rows = [it for it in answer("explain", symbol, "--at", "2026-12-21")["protocols"] if it["permitted"]]
+    assert {row["protocol"]: row["send"] for row in rows} == to_send
+    assert all(row["send"] in row["detail"] for row in rows)
+    text = words("explain", symbol, "--at", "2026-12-21")
+    assert all(f"send {it}" in text for it in to_send.values())
+
+
+@pytest.mark.parametrize(
+    ("at", "edition", "basis"),
+    [("2025-06-02", "2024-04-19", "The date is inferred"), ("2026-12-21", "2026-02-23", "were not seen")],
+)
+def test_explain_says_what_a_reading_rests_on_and_how_to_correct_it(at, edition, basis):
+    text = words("explain", "ESH7", "--at", at)
+    assert basis in text.partition("Rests on:")[2]
+    assert f'name = "{edition}"' in text.partition("To correct:")[2]
+
+
+def test_explain_gives_both_editions_where_either_may_have_applied():
+    found = answer("explain", "OZCH7 C0450", "--at", "2022-06-01")
+    assert [
+        (it["edition"], [row["protocol"] for row in it["protocols"] if row["permitted"]])
+        for it in (found, found["alternative"])
+    ] == [("2020-04-06", ["R"]), ("2024-04-19", ["C"])]
+    assert [row["protocol"] for row in found["protocols"] if row["undetermined"]] == ["C", "R"]
+    assert "5 to 30 s later (undetermined)" in words("explain", "OZCH7 C0450", "--at", "2022-06-01")
+    assert (
+        answer("explain", "OZCH7 C0450", "--at", "2022-06-01", "--edition", "2020-04-06")["alternative"]
+        is None
+    )
+
+
+def test_explain_gives_crypto_its_own_trade_date():
+    dates = [answer("explain", it, "--at", "2026-12-21T16:30")["trade_date"] for it in ("BTCH7", "ESH7")]
+    assert dates == ["2026-12-22", "2026-12-21"]
+
+
 def test_explain_as_json():
     found = json.loads(run("explain", "ZNH7", "--at", "2019-03-01T18:00", "--format", "json"))
     protocols = {row["protocol"]: row for row in found.pop("protocols")}
+    assert 'name = "2018-01-08"' in found.pop("to_correct")
     assert found == {
         "instrument": "ZNH7",
         "product_group": "cbot-rates",
@@ -44,6 +91,9 @@ def test_explain_as_json():
         "trade_date": "2019-03-04",
         "edition": "2018-01-08",
         "notice": "RA1718-5",
+        "rests_on": None,
+        "warnings": [],
+        "alternative": None,
         "may_cross": True,
         "reason": None,
         "detail": "use G-Cross (two orders, at least 5 s apart) "
@@ -106,6 +156,7 @@ def test_table():
     assert "cbot-equity option - - - 5-30 s" in text
     assert "prohibited: cbot-agriculture futures" in text
     assert "only from 19:00 through 07:45 Chicago time" in text
+    assert "cme-dairy option - - 50% [4] 5-30 s default" in words("table", "--edition", "2026-02-23")
     found = answer("table", "--at", "2016-05-02")
     assert (found["edition"], len(found["rows"])) == ("2016-04-11", 45)
 

@@ -13,6 +13,9 @@ PERMIT = '[[permit]]\nprotocol = "R"\nkinds = ["option"]\ngroups = ["cme-real-es
 HOUSING = '[[product]]\ngroup = "cme-real-estate"\noptions = ["CUS"]\n'
 AMEND = '[edition]\nname = "2026-02-23"\n'
 AMEND_2020 = '[edition]\nname = "2020-04-06"\n'
+TWO = f"format = 2\n{AMEND}"
+BOTH = PERMIT.replace("cme-real-estate", "cme-fx") + "min_wait_s = 5\nmax_wait_s = 30\n"
+FX_C_CROSS = '[[permit]]\nprotocol = "C"\nkinds = ["option"]\ngroups = ["cme-fx"]\nbpm_percent = 50\n'
 
 
 @pytest.fixture
@@ -33,17 +36,28 @@ def rule(rulebook, symbol, when="2027-02-01 12:00Z"):
 
 def test_the_examples_in_the_docs(load):
     page = (Path(__file__).parents[2] / "docs" / "rule.md").read_text()
-    edition, products = re.findall(r"```toml\n(format = 1.*?)```", page, re.DOTALL)
-    rulebook = load(edition, products)
-    assert rule(rulebook, "BTCH7 C90000").edition == "2027-01-04"
-    assert rule(rulebook, "BTCH7 C90000").permitted["R"].min_wait_ns == 15 * SECOND
-    assert list(rule(rulebook, "BTCH7 C90000", "2027-01-01 12:00Z").permitted) == ["C"]
+    row, edition, products = re.findall(r"```toml\n(format = 2.*?)```", page, re.DOTALL)
+    rulebook = load(row, edition, products)
+    assert rule(rulebook, "EUUH7 C1100", "2026-06-01 12:00Z").permitted["R"].min_wait_ns == 15 * SECOND
+    assert rule(rulebook, "EUUH7 C1100").default == "C"
+    assert rule(rulebook, "DCH7").edition == "2027-01-04"
     assert list(rule(rulebook, "DCH7").permitted) == ["G"]
+    assert list(rule(rulebook, "DCH7", "2027-01-01 12:00Z").permitted) == ["G", "R"]
     assert rule(rulebook, "OZCH7 C0450").allocation == "BPVM"
-    assert rule(rulebook, "OZCH7 C0450").notes("C") == ()
-    assert rule(rulebook, "6ZH7", "2021-06-01 12:00Z").permitted["C"].bpm_percent == 40
-    assert rule(rulebook, "6EH7", "2021-06-01 12:00Z").permitted["C"].bpm_percent == 0
+    assert rule(rulebook, "6ZH7", "2026-06-01 12:00Z").permitted["C"].bpm_percent == 40
+    assert rule(rulebook, "6EH7", "2026-06-01 12:00Z").permitted["C"].bpm_percent == 50
     assert list(rule(rulebook, "6ZH7", "2016-05-02 12:00Z").permitted) == ["G", "A"]
+    assert rulebook.warnings == ()
+
+
+def test_a_default_outlasts_new_terms_but_not_the_withdrawal_of_its_protocol(load):
+    dairy_c_cross = FX_C_CROSS.replace("cme-fx", "cme-dairy")
+    assert rule(load(TWO + dairy_c_cross), "DCH7 C1800").default == "R"
+    assert rule(load(TWO + dairy_c_cross + "default = true"), "DCH7 C1800").default == "C"
+    withdrawal = PERMIT.replace("permit", "withdraw").replace("cme-real-estate", "cme-dairy")
+    assert rule(load(TWO + withdrawal), "DCH7 C1800").default == "C"
+    like = '[group.whey]\nlike = "cme-dairy"\n[[product]]\ngroup = "whey"\noptions = ["OUR"]'
+    assert rule(load(like), "OURH7 C1").default == "R"
 
 
 def test_a_later_file_overrides_a_cell_and_nothing_leaks_into_the_next_load(load):
@@ -80,6 +94,15 @@ def test_a_firm_may_prohibit_a_product_and_change_a_value(load):
     [
         ("", "the file is empty"),
         ("format = 3", "format: must be 1 or 2"),
+        (AMEND + BOTH + "default = true", "permit[1].default: this key needs format = 2"),
+        (TWO + BOTH, "permit[1].default: cme-fx options have both C-Cross and R-Cross; add default"),
+        (
+            TWO + BOTH.replace("cme-fx", "cme-weather") + "default = false",
+            "have no C-Cross to be the default",
+        ),
+        (TWO + BOTH + "default = true\n" + FX_C_CROSS + "default = true", "cme-fx options two defaults"),
+        (TWO + BOTH.replace('"R"', '"A"') + "default = true", "belongs to a C-Cross or an R-Cross"),
+        (TWO + 'notice = "N"\nbased_on = "later-table"', "2026-02-23 exists"),
         (PERMIT + "min_wait_s = 5\nmax_wait_s = 30", "add an [edition] table"),
         ('[edition]\nname = "2020-04-07"', 'did you mean "2020-04-06"'),
         ('[edition]\nname = "auto"\nnotice = "N"', "choose another name"),

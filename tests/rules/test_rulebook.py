@@ -166,3 +166,60 @@ def test_values():
     values = RULEBOOK.values
     assert (values.rfq_memory_ns, values.sequence_gap_ns, values.pre_cross_ns) == (60e9, 1e9, 5e9)
     assert values.exposure_ns == {Kind.FUTURE: 5e9, Kind.OPTION: 15e9}
+
+
+BITCOIN = Instrument("BTCH7", "cme-crypto", Kind.FUTURE)
+
+
+@pytest.mark.parametrize(
+    ("instant", "opened", "trade_date", "ends"),
+    [
+        ("2026-05-28 16:30", "2026-05-27 17:00", "2026-05-28", "2026-05-28 17:00"),
+        ("2026-05-29 15:59", "2026-05-28 17:00", "2026-05-29", "2026-05-29 16:00"),
+        ("2026-05-29 16:02", "2026-05-29 16:02", "2026-06-01", "2026-06-01 16:00"),
+        ("2026-05-30 17:30", "2026-05-30 16:02", "2026-06-01", "2026-06-01 16:00"),
+        ("2026-05-31 16:01", "2026-05-30 16:02", "2026-06-01", "2026-06-01 16:00"),
+        ("2026-06-01 16:02", "2026-06-01 16:02", "2026-06-02", "2026-06-02 16:00"),
+    ],
+)
+def test_crypto_trades_round_the_clock_from_may_2026(instant, opened, trade_date, ends):
+    ruling = RULEBOOK.ruling(BITCOIN, at(f"{instant}-05:00"))
+    assert (ruling.session_open_ns, ruling.trade_date_end_ns) == (at(f"{opened}-05:00"), at(f"{ends}-05:00"))
+    assert ruling.trade_date == date.fromisoformat(trade_date)
+
+
+@pytest.mark.parametrize(
+    ("groups", "default", "permitted"),
+    [
+        (("cbot-agriculture", "cme-agriculture"), C, [C, R]),
+        (("cbot-agriculture", "cme-dairy"), R, [C, R]),
+        (("cbot-agriculture", "nymex-energy"), R, [R]),
+        (("cme-equity", "cme-dairy"), R, [C]),
+    ],
+)
+def test_legs_whose_defaults_differ_are_taken_to_run_as_an_r_cross(groups, default, permitted):
+    spread = Instrument("UD:1", groups[0], Kind.OPTION, other_groups=groups[1:])
+    ruling = RULEBOOK.ruling(spread, at("2026-12-21 12:00Z"))
+    assert (ruling.rfc_protocol(None), list(ruling.permitted)) == (default, permitted)
+    assert [ruling.rfc_protocol(asked) for asked in (C, R)] == [C, R]
+    if default not in permitted:
+        assert "use C-Cross (one RFC, with no RFQ and no wait, with 549=21)" in ruling.objection(R).detail
+
+
+@pytest.mark.parametrize(
+    ("kind", "instant", "rested_ns", "is_noted"),
+    [
+        (Kind.OPTION, "2026-12-21 12:00Z", 5 * SECOND, True),
+        (Kind.OPTION, "2026-12-21 12:00Z", 5 * SECOND - 1, False),
+        (Kind.OPTION, "2026-02-20 12:00Z", 9 * SECOND, False),
+        (Kind.FUTURE, "2026-12-21 12:00Z", 5 * SECOND, False),
+    ],
+)
+def test_an_option_that_has_rested_5_s_matters_only_under_rule_531(kind, instant, rested_ns, is_noted):
+    assert ("its customer" in (RULEBOOK.exposure_note(kind, at(instant), rested_ns) or "")) == is_noted
+
+
+def test_the_start_up_warning_names_the_newest_edition_and_what_was_not_seen():
+    assert "2026-02-23" in RULEBOOK.amended_warning and "were not seen" in RULEBOOK.amended_warning
+    assert RULEBOOK.warnings == load_rulebook(edition="2026-02-23").warnings == ()
+    assert "Edition 2020-04-06 is chosen" in load_rulebook(edition="2020-04-06").amended_warning
