@@ -16,18 +16,20 @@ from gateway.inputs.reference import load_reference
 from gateway.simulator.line import Seat
 from gateway.simulator.venue import Options, Venue
 
-START = Instant(0, parse_timestamp(b"20190312-14:30:00"))
+START = Instant(0, parse_timestamp(b"20261208-15:30:00"))
 OPTIONS, FUTURES = "OPTIONS", "FUTURES"
 BUY, SELL = 1, 2
+R_CROSS = 20
 
 
 def rfq(name, symbol):
     return f"R|131={name}|146=1|55={symbol}|38=100"
 
 
-def cross(name, symbol, price, extra=""):
+def cross(name, symbol, price, cross_type=3):
+    """Where a product has both, CrossType 20 asks for an R-Cross and 3 takes the default."""
     sides = f"552=2|54=1|11={name}B|1=FUND-A|38=100|54=2|11={name}S|1=FUND-B|38=100"
-    return f"s|548={name}|549=3|550=0|{sides}|55={symbol}|60=NOW|40=2|44={price}{extra}"
+    return f"s|548={name}|549={cross_type}|550=0|{sides}|55={symbol}|60=NOW|40=2|44={price}"
 
 
 def order(name, symbol, side, price, extra=""):
@@ -43,30 +45,31 @@ def linked(name, protocol, role, symbol, price):
 
 
 SCRIPT = [
-    # Each protocol, done properly.
-    (4.112, OPTIONS, rfq("Q101", "OZCK9 C0380")),
-    (11.540, OPTIONS, cross("CORN-1", "OZCK9 C0380", "9.125")),
-    (19.207, FUTURES, linked("INDEX-1", "G", 1, "ESM9", "2794.25")),
-    (25.381, FUTURES, linked("INDEX-1", "G", 2, "ESM9", "2794.25")),
+    # An R-Cross and a G-Cross, done properly.
+    (4.112, OPTIONS, rfq("Q101", "OZCH7 C0450")),
+    (11.540, OPTIONS, cross("CORN-1", "OZCH7 C0450", "9.125", R_CROSS)),
+    (19.207, FUTURES, linked("INDEX-1", "G", 1, "ESH7", "6794.25")),
+    (25.381, FUTURES, linked("INDEX-1", "G", 2, "ESH7", "6794.25")),
     # Too soon: crude options wait 15 s.
-    (31.025, OPTIONS, rfq("Q102", "LOK9 C5800")),
-    (40.268, OPTIONS, cross("CRUDE-1", "LOK9 C5800", "1.87")),
-    (47.730, OPTIONS, cross("NOTE-1", "OZNM9 C1230", "0.515625")),
-    (55.404, FUTURES, rfq("Q103", "NGK9")),
-    (63.918, FUTURES, linked("GAS-1", "A", 1, "NGK9", "2.791")),
-    (63.921, FUTURES, linked("GAS-1", "A", 2, "NGK9", "2.791")),
+    (31.025, OPTIONS, rfq("Q102", "LOH7 C7500")),
+    (40.268, OPTIONS, cross("CRUDE-1", "LOH7 C7500", "1.87")),
+    # A C-Cross needs no RFQ. A-Cross is no longer permitted, however it is timed.
+    (47.730, OPTIONS, cross("NOTE-1", "OZNH7 C1120", "0.515625")),
+    (55.404, FUTURES, rfq("Q103", "NGH7")),
+    (63.918, FUTURES, linked("GAS-1", "A", 1, "NGH7", "2.791")),
+    (63.921, FUTURES, linked("GAS-1", "A", 2, "NGH7", "2.791")),
     # Too late; then one RFQ for two crosses; then none at all.
-    (70.650, OPTIONS, rfq("Q104", "OGM9 P1280")),
-    (104.873, OPTIONS, cross("GOLD-1", "OGM9 P1280", "11.4")),
-    (110.092, OPTIONS, rfq("Q105", "OZSK9 P0900")),
-    (118.466, OPTIONS, cross("BEANS-1", "OZSK9 P0900", "18.5")),
-    (122.739, OPTIONS, cross("BEANS-2", "OZSK9 P0900", "18.5")),
-    (131.315, OPTIONS, cross("WHEAT-1", "OZWK9 C0460", "12.25")),
+    (70.650, OPTIONS, rfq("Q104", "OGJ7 P4000")),
+    (104.873, OPTIONS, cross("GOLD-1", "OGJ7 P4000", "11.4")),
+    (110.092, OPTIONS, rfq("Q105", "OZSH7 P1050")),
+    (118.466, OPTIONS, cross("BEANS-1", "OZSH7 P1050", "18.5", R_CROSS)),
+    (122.739, OPTIONS, cross("BEANS-2", "OZSH7 P1050", "18.5", R_CROSS)),
+    (131.315, OPTIONS, cross("WHEAT-1", "OZWH7 C0600", "12.25", R_CROSS)),
     # Index futures have no RFC.
-    (139.581, FUTURES, cross("INDEX-2", "NQM9", "7228.5")),
+    (139.581, FUTURES, cross("INDEX-2", "NQH7", "25228.5")),
     # Two ordinary orders that meet.
-    (146.044, FUTURES, order("A7731", "6EM9", BUY, "1.1372")),
-    (147.960, FUTURES, order("A7732", "6EM9", SELL, "1.1372")),
+    (146.044, FUTURES, order("A7731", "6EH7", BUY, "1.1372")),
+    (147.960, FUTURES, order("A7732", "6EH7", SELL, "1.1372")),
 ]
 
 

@@ -25,7 +25,7 @@ from gateway.simulator.trader import Trader
 from gateway.simulator.traffic import trade_for_ever
 from gateway.simulator.venue import Options
 
-_EDITION: Final = "2020-04-06"  # named, so that the story is the same on any date
+_EDITION: Final = "2026-02-23"  # named, so that the story is the same on any date
 _LOOPBACK: Final = "127.0.0.1"
 _ANY_ADDRESS: Final = {"0.0.0.0": _LOOPBACK, "::": "::1"}
 _START_PATIENCE_S: Final = 10.0
@@ -135,7 +135,7 @@ async def _wait_for_logons(*traders: Trader) -> None:
 
 def _say_what_next(screen: Screen) -> None:
     screen.say()
-    screen.say("Four crosses entered lawfully, and two never left the firm. Next:", "bold")
+    screen.say("Three crosses entered lawfully, and three never left the firm. Next:", "bold")
     for command, purpose in (
         ("crossgate demo --serve", "busy desks, behind the web console"),
         ("crossgate rules explain ESH7", "may this be crossed, how, and after what wait"),

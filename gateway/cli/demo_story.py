@@ -17,11 +17,11 @@ from gateway.rules.rulebook import Permission, Ruling
 from gateway.rules.terms import CrossProtocol, Reason
 from gateway.simulator.trader import BUY, SELL, Cross, Heard, Pattern, Trader
 
+MILK_CALL: Final = "DCH7 C1800"
 CORN_CALL: Final = "OZCH7 C0450"
-NOTE_CALL: Final = "OZNH7 C1120"
 CRUDE: Final = "CLF27"
+CRUDE_PUT: Final = "LOH7 P6500"
 HEATING_OIL: Final = "HOF27"
-WHEAT_PUT: Final = "OZWH7 P0550"
 SP_CALL: Final = "ESH7 C6000"
 
 _PATIENCE_S: Final = 9.0  # for any one message; the longest lawful wait here is 5 s
@@ -75,48 +75,54 @@ class Story:
             self._r_cross,
             self._c_cross,
             self._g_cross,
-            self._a_cross,
             self._no_rfq,
+            self._a_cross,
             self._wrong_protocol,
         ]
         for act in acts:
             await act()
 
     async def _r_cross(self) -> None:
-        rule = self._rule(CORN_CALL, CrossProtocol.R)
+        rule = self._rule(MILK_CALL, CrossProtocol.R)
         await self._screen.act(
-            "1. R-Cross in a corn option: too early, so it is held",
+            "1. R-Cross in a milk option: too early, so it is held",
             f"The rule asks for {rule.timing}. This trader does not wait.",
         )
-        rfq = await self._send_rfq(CORN_CALL)
-        cross = self._send_cross(CORN_CALL, 50, "12.5")
+        rfq = await self._send_rfq(MILK_CALL)
+        cross = self._send_cross(MILK_CALL, 50, "0.42")
         entered = await self._count_down(cross, await self._tell_hold(cross), rule)
         waited = self._check_wait(rule, rfq, self._record.entry(tags.CROSS_ID, cross.cross_id))
         self._say("gateway", entered, f"RELEASED: the exchange logs the cross {waited} after the RFQ")
         await self._tell_fills(cross, all_filled=True)
 
     async def _c_cross(self) -> None:
-        rule, screen = self._rule(NOTE_CALL, CrossProtocol.C), self._screen
+        rule, screen = self._rule(CORN_CALL, CrossProtocol.C), self._screen
+        allocation = self._ruling(CORN_CALL, time.time_ns()).allocation
         pre_cross_ns = self._reference.rulebook.values.pre_cross_ns
         await screen.act(
-            "2. C-Cross in a Treasury option: straight through",
+            "2. C-Cross in a corn option: straight through",
             f"No RFQ and no wait for the sender. The exchange announces the cross, gives the market "
-            f"{pre_cross_ns / SECOND:g} s, and reserves {rule.bpm_percent}% of it for the two parties (BPM).",
+            f"{pre_cross_ns / SECOND:g} s, and reserves {rule.bpm_percent}% of it for the two parties "
+            f"({allocation}).",
         )
         sent_ns = time.time_ns()
-        cross = self._send_cross(NOTE_CALL, 500, "7")
+        cross = self._send_cross(CORN_CALL, 500, "12.5")
         first = await self._hear(self._trader, {tags.CROSS_ID: cross.cross_id})
         self._check(first.message.text(tags.ORD_STATUS) == "0", "the C-Cross did not go straight through")
         took_ms = (self._record.entry(tags.CROSS_ID, cross.cross_id).wall_ns - sent_ns) / 1e6
         self._say("gateway", first, f"FORWARDED: the exchange logs it {took_ms:.1f} ms after it was sent")
-        notice = await self._hear(self._rival, {tags.MSG_TYPE: "R", tags.SYMBOL: NOTE_CALL, tags.SIDE: "8"})
+        notice = await self._hear(self._rival, {tags.MSG_TYPE: "R", tags.SYMBOL: CORN_CALL, tags.SIDE: "8"})
         self._say(
-            "exchange", notice, f"tells everyone that a cross in {NOTE_CALL} is coming: no price, no size"
+            "exchange", notice, f"tells everyone that a cross in {CORN_CALL} is coming: no price, no size"
         )
-        offer = await self._hear(self._rival, {tags.CL_ORD_ID: self._rival.order(NOTE_CALL, SELL, 1000, "7")})
+        offer = await self._hear(
+            self._rival, {tags.CL_ORD_ID: self._rival.order(CORN_CALL, SELL, 1000, "12.5")}
+        )
         self._say("rival", offer, f"another firm steps in, and offers {_quantity_at_price(offer.message)}")
         async with screen.countdown("matching in", first.mono_ns + pre_cross_ns):
-            await self._hear(self._trader, {tags.CROSS_ID: cross.cross_id, tags.TEXT: "BPM allocation"})
+            await self._hear(
+                self._trader, {tags.CROSS_ID: cross.cross_id, tags.TEXT: f"{allocation} allocation"}
+            )
         await self._tell_fills(cross, all_filled=False)
 
     async def _g_cross(self) -> None:
@@ -137,32 +143,21 @@ class Story:
         )
         await self._tell_fills(cross, all_filled=True)
 
-    async def _a_cross(self) -> None:
-        rule = self._rule(HEATING_OIL, CrossProtocol.A)
-        await self._screen.act(
-            "4. A-Cross in heating oil futures: two orders in one breath",
-            f"The rule asks for {rule.timing}: a day order, and at once a fill-and-kill.",
-        )
-        rfq = await self._send_rfq(HEATING_OIL)
-        cross = self._send_cross(HEATING_OIL, 35, "2.31", CrossProtocol.A)
-        entered = await self._count_down(cross, await self._tell_hold(cross), rule)
-        day, kill = self._orders_of(cross)
-        self._check(kill.message.text(tags.TIME_IN_FORCE) == "3", "the second order was no fill-and-kill")
-        gap_ns = self._reference.rulebook.values.sequence_gap_ns
-        self._check(0 <= kill.wall_ns - day.wall_ns <= gap_ns, "the second order did not follow at once")
-        text = (
-            f"RELEASED: the exchange logs the day order {self._check_wait(rule, rfq, day)} after the RFQ, "
-            "and the fill-and-kill right behind it"
-        )
-        self._say("gateway", entered, text)
-        await self._tell_fills(cross, all_filled=True)
-
     async def _no_rfq(self) -> None:
+        rule = self._rule(CRUDE_PUT, CrossProtocol.R)
         await self._screen.act(
-            "5. A wheat option cross with no RFQ: rejected",
-            "The exchange would match it, and the firm would have broken the rule.",
+            "4. A crude oil option with no RFQ, marked as a C-Cross: rejected",
+            f"Whatever its mark, the exchange would run it as an R-Cross, which takes {rule.timing}.",
         )
-        await self._tell_rejection(self._send_cross(WHEAT_PUT, 80, "9.25"), Reason.NO_RFQ)
+        await self._tell_rejection(self._send_cross(CRUDE_PUT, 80, "1.25", CrossProtocol.C), Reason.NO_RFQ)
+
+    async def _a_cross(self) -> None:
+        await self._screen.act(
+            "5. An A-Cross in heating oil futures: rejected",
+            "CME has withdrawn this protocol. The exchange would see two ordinary orders, and match them.",
+        )
+        cross = self._send_cross(HEATING_OIL, 35, "2.31", CrossProtocol.A)
+        await self._tell_rejection(cross, Reason.PROTOCOL_INELIGIBLE)
 
     async def _wrong_protocol(self) -> None:
         await self._screen.act(

@@ -10,7 +10,7 @@ SECOND = 10**9
 LONGEST = 30 * SECOND
 CORN, MILK, NOTE = "OZCH7 C0450", "DCH7 C1800", "OZNH7 C1120"
 CRUDE, INDEX, BITCOIN = "LOF7 C7000", "ESH7 C6000", "BTCH7 C90000"
-OPTIONS, FUTURES = (CORN, MILK, NOTE, CRUDE, INDEX, BITCOIN), ("CLF7", "ESH7")
+OPTIONS = (CORN, MILK, NOTE, CRUDE, INDEX, BITCOIN)
 
 # Each instrument's protocols and their waits in seconds. One that is not here is forbidden. Of an option's,
 # the first is what the exchange runs for an RFC that asks for none.
@@ -22,9 +22,10 @@ _2020 = {
     INDEX: {"C": 0},
     BITCOIN: {"C": 0},
     "CLF7": {"G": 5, "A": 5},
+    "CLF27": {"G": 5, "A": 5},
     "ESH7": {"G": 5},
 }
-_2024 = _2020 | {CORN: {"C": 0}, CRUDE: {"R": 15}, "CLF7": {"G": 5}}
+_2024 = _2020 | {CORN: {"C": 0}, CRUDE: {"R": 15}, "CLF7": {"G": 5}, "CLF27": {"G": 5}}
 _2026 = _2024 | {CORN: {"C": 0, "R": 5}, MILK: {"R": 5, "C": 0}, NOTE: {"C": 0, "R": 15}}
 WAITS_S = {"2020-04-06": _2020, "2024-04-19": _2024, "2026-02-23": _2026}
 

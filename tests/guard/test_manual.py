@@ -3,17 +3,16 @@
 import re
 from pathlib import Path
 
-from tests.support.rig import WITH_A_CROSS, cancel, report
+from tests.support.rig import cancel, report
 
 MANUAL = (Path(__file__).parents[2] / "docs" / "trading.md").read_text()
 EXAMPLES = re.findall(r"^35=.*", MANUAL, re.MULTILINE)
 SENT = [text for text in EXAMPLES if text[3] not in "8j"]
 
 
-def test_the_crosses_enter(make):
-    rig = make(edition=WITH_A_CROSS)
+def test_the_crosses_enter(rig):
     rig.trader.send(*SENT)
-    rig.exchange.send("35=b|131=Q1|297=0", "35=b|131=Q3|297=0", report("B2"))
+    rig.exchange.send("35=b|131=Q1|297=0", report("B2"), report("S3"))
     entered = [it[11] for it in rig.at(6).exchange.take() if 11 in it]
     assert (sorted(entered), rig.verdicts.count("released")) == (["B1", "B2", "B3", "S2", "S3"], 3)
 

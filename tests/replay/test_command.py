@@ -31,7 +31,7 @@ def test_the_sample_has_each_protocol_and_several_violations():
         "G INDEX-1 compliant",
         "R CRUDE-1 violation TOO_EARLY",
         "C NOTE-1 compliant",
-        "A GAS-1 compliant",
+        "A GAS-1 violation PROTOCOL_INELIGIBLE",
         "R GOLD-1 violation RFQ_EXPIRED",
         "R BEANS-1 compliant",
         "R BEANS-2 violation RFQ_ALREADY_USED",
@@ -53,7 +53,7 @@ def test_the_sample_is_what_its_script_makes(tmp_path):
 def test_stdin_may_be_compressed():
     result = crossgate_replay("-", stdin=gzip.compress(SAMPLE.read_bytes()))
     assert "the RFQ is 9.243 s old and the wait is 15 s (stdin:19, stdin:22)" in result.stdout
-    assert "10 crosses in 85 messages: 5 compliant, 5 violation, 1 alert" in result.stdout
+    assert "10 crosses in 85 messages: 4 compliant, 6 violation, 1 alert" in result.stdout
 
 
 def test_the_table_names_what_was_skipped_and_lets_no_escape_code_through(tmp_path):
@@ -68,8 +68,8 @@ def test_the_table_names_what_was_skipped_and_lets_no_escape_code_through(tmp_pa
 def test_a_long_table_says_what_it_leaves_out(monkeypatch):
     monkeypatch.setattr(table, "MAX_ROWS_PER_VERDICT", 2)
     output = crossgate_replay(SAMPLE).stdout
-    assert "GOLD-1" in output and "WHEAT-1" not in output
-    assert "and 6 more" in output and "5 violation" in output
+    assert "GAS-1" in output and "WHEAT-1" not in output
+    assert "and 6 more" in output and "6 violation" in output
 
 
 def test_csv_is_safe_in_a_spreadsheet_and_its_summary_goes_to_stderr(tmp_path):
@@ -110,10 +110,10 @@ def saved(tmp_path):
 def test_expected_rejections_pass_and_a_change_of_edition_fails(saved, output_format):
     path = saved(output_format)
     same = crossgate_replay(SAMPLE, "--enforce", "--expect", path)
-    assert (same.exit_code, same.stderr) == (0, f"As expected: 12 decisions in {path}.\n")
-    changed = crossgate_replay(SAMPLE, "--enforce", "--expect", path, "--edition", "later-table")
+    assert (same.exit_code, same.stderr) == (0, f"As expected: 13 decisions in {path}.\n")
+    changed = crossgate_replay(SAMPLE, "--enforce", "--expect", path, "--edition", "2020-04-06")
     assert changed.exit_code == 1
-    assert "GAS-1: expected forwarded, got rejected PROTOCOL_INELIGIBLE" in changed.stderr
+    assert "GAS-1: expected rejected PROTOCOL_INELIGIBLE, got forwarded" in changed.stderr
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,7 @@ def test_a_long_report_counts_everything_and_says_what_it_leaves_out(monkeypatch
     monkeypatch.setattr(report, "MAX_CARDS_PER_VERDICT", 2)
     page = page_of(SAMPLE)
     assert page.count("<details") == 5
-    assert "leaves out 6" in page and "<b>5</b> Violations" in page
+    assert "leaves out 6" in page and "<b>6</b> Violations" in page
 
 
 @pytest.fixture(scope="module")
@@ -65,9 +65,9 @@ def texts(elements):
 @pytest.mark.system
 def test_totals_and_filters(show):
     find = show(SAMPLE)
-    assert texts(find(".totals b")) == ["5", "5", "0", "1"]
+    assert texts(find(".totals b")) == ["4", "6", "0", "1"]
     find(".totals .violation")[0].click()
-    assert texts(find(".id")) == ["CRUDE-1", "GOLD-1", "BEANS-2", "WHEAT-1", "INDEX-2"]
+    assert texts(find(".id")) == ["CRUDE-1", "GAS-1", "GOLD-1", "BEANS-2", "WHEAT-1", "INDEX-2"]
     find("#search")[0].send_keys("q105")
     assert texts(find(".id")) == ["BEANS-2"]
     find("#protocol option[value=G]")[0].click()
@@ -84,7 +84,7 @@ def test_the_first_violation_is_open_with_its_timeline_notice_and_lines(show, dr
     assert texts(find("[open] .timeline")) == [
         "RFQ\nWindow opens at 15 s\ncloses at 30 s\nEntered at 9.243 s"
     ]
-    assert "RA1718-5" in texts(find("dd"))
+    assert "CME Rulebook chapter 5, August 2026" in texts(find("dd"))
     assert [text.rpartition("/")[2] for text in texts(find("figcaption"))] == [
         "sample.log:19",
         "sample.log:22",

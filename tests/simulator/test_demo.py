@@ -13,19 +13,25 @@ from gateway.cli import demo
 from gateway.cli.main import app
 from gateway.clock import SECOND
 from gateway.errors import InputError
+from gateway.fix.timestamps import parse_timestamp
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
 from gateway.simulator import member
 from gateway.simulator.service import Simulator, seats_of
+from tests.guard import checker
 from tests.support.quickfix_dictionary import DICTIONARIES
 from tests.support.quickfix_peer import ROOT
 from tests.support.quickfix_stage import crossgate, eventually, free_ports, route, side_by_side, write_config
+from tests.support.rig import Heard
 
-# Runs the demo with the wall clock set, and with no QuickFIX to import.
+# Runs the demo with the wall clock set, with no QuickFIX to import, and with a copy of the exchange's log.
 AT_ANOTHER_TIME = """
 import sys, time
 sys.modules["quickfix"] = None
 from gateway.cli import demo, main
+add = demo.ExchangeRecord.add
+copy = open(sys.argv.pop(), "wb", buffering=0)
+demo.ExchangeRecord.add = lambda record, lines: (copy.write(lines), add(record, lines))
 real_ns, offset_ns = time.time_ns, int(sys.argv.pop()) - time.time_ns()
 time.time_ns = lambda: real_ns() + offset_ns
 main.main()
@@ -34,25 +40,43 @@ main.main()
 
 @side_by_side
 def transcript(folder):
-    """Just before the grains' session opens, on a date when the rule forbade crossing them at this hour."""
-    wall_ns = int(datetime(2015, 3, 4, 8, 29, 58, tzinfo=ZoneInfo("America/Chicago")).timestamp()) * SECOND
-    command = [sys.executable, "-c", AT_ANOTHER_TIME, "demo", str(wall_ns)]
+    """Just before a session opens, on a date when the rule forbade crossing grains at this hour."""
+    wall_ns = int(datetime(2015, 3, 4, 16, 59, 58, tzinfo=ZoneInfo("America/Chicago")).timestamp()) * SECOND
+    command = [sys.executable, "-c", AT_ANOTHER_TIME, "demo", str(wall_ns), folder / "exchange.log"]
     environment = {"PYTHONPATH": str(ROOT), "TMPDIR": str(folder), "PYTHONIOENCODING": "ascii"}
     result = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, timeout=40)
-    return result, list(folder.iterdir())
+    log = (folder / "exchange.log").read_bytes()
+    (folder / "exchange.log").unlink()
+    return result, list(folder.iterdir()), log
 
 
 def test_the_story_is_told_on_any_date_and_leaves_nothing_behind(transcript):
-    result, left = transcript
+    result, left, _ = transcript
     assert (result.returncode, result.stderr, left) == (0, "", [])
     verdicts = re.findall(r"gateway +([A-Z]+(?: with \w+)?)", result.stdout)
     assert verdicts == [
-        *["HELD", "RELEASED", "FORWARDED", "HELD", "RELEASED", "HELD", "RELEASED"],
-        *["REJECTED with NO_RFQ", "REJECTED with PROTOCOL_INELIGIBLE"],
+        *["HELD", "RELEASED", "FORWARDED", "HELD", "RELEASED"],
+        *["REJECTED with NO_RFQ", "REJECTED with PROTOCOL_INELIGIBLE", "REJECTED with PROTOCOL_INELIGIBLE"],
     ]
-    assert "fills the buyer: 100 at 7 (BPM allocation) and 400 at 7" in result.stdout
+    assert "fills the buyer: 250 at 12.5 (BPVM allocation) and 250 at 12.5" in result.stdout
     assert "3... 2... 1..." in result.stdout
     assert "\x1b" not in result.stdout
+
+
+def test_no_cross_that_the_demo_enters_breaks_todays_rule(transcript):
+    result, _, log = transcript
+    assert "2026-02-23 edition" in result.stdout
+    entries = []
+    for line in log.splitlines():
+        stamp, _, raw = line.partition(b" : ")
+        message = Heard(raw, parse_timestamp(stamp), 0)
+        if message[49] == "DESK" and message[35] in "RsD":
+            if message[35] == "D":  # the demo's trader sends no order but as a side of a cross
+                message[11] = f"G-{message[54]}"
+            entries.append(checker.Entry(message.at_ns, "ACME", message, was_refused=False))
+    assert [entry.message[35] for entry in entries] == list("RssDD")
+    assert checker.violations("2026-02-23", entries) == {}
+    assert list(checker.violations("2026-02-23", entries[1:]).values()) == ["no RFQ in the window"]
 
 
 def test_the_demo_fails_if_the_gateway_lets_the_early_cross_through(monkeypatch):
