@@ -36,6 +36,9 @@ CLOCK_SKEW: Final = Fault(
 )
 
 
+WRONG_COMP_ID: Final = Fault(SessionRejectReason.COMPID_PROBLEM, None, "CompID problem")
+
+
 class Checks:
     def __init__(self, settings: SessionSettings) -> None:
         self._settings = settings
@@ -44,10 +47,12 @@ class Checks:
 
     def fatal_fault(self, message: Message, now: Instant) -> Fault | None:
         """A fault that ends the session: the message is from someone else, or from another time."""
+        if message.is_checked:
+            return None
         settings = self._settings
         sender, target = message.get(tags.SENDER_COMP_ID), message.get(tags.TARGET_COMP_ID)
         if (sender and sender != settings.target_comp_id) or (target and target != settings.sender_comp_id):
-            return Fault(SessionRejectReason.COMPID_PROBLEM, None, "CompID problem")
+            return WRONG_COMP_ID
         stamp = message.get(tags.SENDING_TIME) or b""
         if stamp != self._stamp:
             self._stamp, self._stamp_ns = stamp, parse_timestamp(stamp)
@@ -62,6 +67,8 @@ class Checks:
 
     def fault(self, message: Message) -> Fault | None:
         """A fault that costs only this message."""
+        if message.is_checked:
+            return None
         if message.fault is not None:
             return message.fault
         version = self._settings.default_appl_ver_id
@@ -70,7 +77,7 @@ class Checks:
         validate = self._settings.validate
         fault = None if validate is None else validate(message)
         if fault is None and message.layout.is_session_level:
-            return _check_session_message(message)
+            return check_session_message(message)
         return fault
 
 
@@ -93,7 +100,7 @@ def _check_copy(message: Message, sent_ns: int) -> Fault | None:
     return None
 
 
-def _check_session_message(message: Message) -> Fault | None:
+def check_session_message(message: Message) -> Fault | None:
     for tag in _REQUIRED.get(message.msg_type, ()):
         if not message.has(tag):
             return Fault(SessionRejectReason.REQUIRED_TAG_MISSING, tag)

@@ -12,6 +12,7 @@ from gateway.fix.checks import CLOCK_SKEW
 from gateway.fix.codec import number
 from gateway.fix.faults import Fault, SessionRejectReason
 from gateway.fix.message import Message
+from gateway.fix.mismatch import read_logout
 
 if TYPE_CHECKING:
     from gateway.fix.session import Session
@@ -28,6 +29,9 @@ class Gap:
         self.asked_through = 0  # no second request is due until the numbers pass this
         self.asked_from = 0
         self.asked_ns = 0
+        self.is_in_chunks = False  # the latest request left some of the gap for another
+        self.has_told_of_skip = False
+        self.overdue = 0  # the number last reported as such
 
     def keep(self, message: Message) -> None:
         if message.seq not in self.waiting:
@@ -58,7 +62,7 @@ class Inbox:
         self._gap = Gap()
 
     def receive(self, message: Message, now: Instant) -> None:
-        if message.layout.begin_string != self._begin_string:
+        if message.layout.begin_string != self._begin_string and not message.is_checked:
             self._end_over(message, None, "Incorrect BeginString", now)
         elif message.seq < 0:
             self._session.hang_up("MsgSeqNum (34) is missing or not a number", now)
@@ -91,6 +95,18 @@ class Inbox:
         elif gap.asked_through < missing:
             self._ask_for_resend(message.seq, now)
 
+    @property
+    def has_gap(self) -> bool:
+        return bool(self._gap.waiting)
+
+    def waiting(self) -> list[Message]:
+        return list(self._gap.waiting.values())
+
+    def give_up_gap(self, now: Instant) -> None:
+        """Hand on what waits, since what it waits for can no longer come."""
+        if self._gap.waiting:
+            self._skip_to(max(self._gap.waiting) + 1, False, now)
+
     def forget_gap(self) -> None:
         self._gap = Gap()
 
@@ -101,6 +117,9 @@ class Inbox:
         if now.mono_ns >= gap.asked_ns + _ASK_AGAIN_NS:
             if gap.asked_from == self._numbers.next_in:
                 self._ask_for_resend(min(gap.waiting), now)
+                if gap.overdue != gap.asked_from:
+                    gap.overdue = gap.asked_from
+                    self._session.observer.on_overdue(gap.overdue, now)
             gap.asked_from, gap.asked_ns = self._numbers.next_in, now.mono_ns
         self._session.wake_by(gap.asked_ns + _ASK_AGAIN_NS)
 
@@ -111,7 +130,7 @@ class Inbox:
         elif message.seq > expected:
             self.keep_for_later(message, now)
         elif not message.flag(tags.POSS_DUP_FLAG):
-            self._session.hang_up(f"MsgSeqNum too low, expecting {expected} but received {message.seq}", now)
+            self._session.refuse_too_low(expected, message.seq, now)
         elif message.fault is not None:
             self._session.reject(message, message.fault, now)
 
@@ -121,14 +140,35 @@ class Inbox:
         if fault is not None:
             self._numbers.next_in += 1
             session.reject(message, fault, now)
+            self._tell_of_refusal(message, str(fault), now)
+            return
+        if not message.layout.is_session_level and self._is_taken_as_repeat(message, now):
             return
         self.count(message)
-        if not message.layout.is_session_level or message.msg_type == msgtypes.REJECT:
+        if not message.layout.is_session_level:
+            session.application.on_message(message, now)
+        elif message.msg_type == msgtypes.REJECT:
+            session.observer.on_reject(message, now)
             session.application.on_message(message, now)
         elif message.msg_type == msgtypes.TEST_REQUEST:
             session.say(msgtypes.HEARTBEAT, [(tags.TEST_REQ_ID, message.get(tags.TEST_REQ_ID))], now)
         elif message.msg_type == msgtypes.SEQUENCE_RESET:
             self._skip_to_new_seq_no(message, now)
+
+    def _is_taken_as_repeat(self, message: Message, now: Instant) -> bool:
+        if not (message.has(tags.POSS_DUP_FLAG) or message.has(tags.POSS_RESEND)):
+            return False
+        is_flagged = message.flag(tags.POSS_DUP_FLAG) or message.flag(tags.POSS_RESEND)
+        if not (is_flagged and self._session.observer.takes_repeat(message, now)):
+            return False
+        self._numbers.next_in += 1
+        self._traffic.set_aside.append(message.masked())
+        self._session.touch()
+        return True
+
+    def _tell_of_refusal(self, message: Message, why: str, now: Instant) -> None:
+        if not message.layout.is_session_level or message.msg_type == msgtypes.REJECT:
+            self._session.observer.on_refused(message.seq, message, why, now)
 
     def _end_over(self, message: Message, fault: Fault | None, reason: str, now: Instant) -> None:
         session = self._session
@@ -139,6 +179,7 @@ class Inbox:
             if message.seq == self._numbers.next_in:
                 self._numbers.next_in += 1
                 session.touch()
+                self._tell_of_refusal(message, reason, now)
             if fault is not None:
                 session.reject(message, fault, now)
         session.log_out(reason, now)
@@ -160,12 +201,23 @@ class Inbox:
         elif is_new_logon:
             if session.is_up:
                 session.log_on_again(message, now)
+        elif (
+            msg_type != msgtypes.LOGOUT
+            and message.seq < self._numbers.next_in
+            and session.settings.is_lenient
+        ):
+            session.refuse_too_low(self._numbers.next_in, message.seq, now)  # it would take the copies as new
         else:
             if message.seq == self._numbers.next_in:
                 self.count(message)
             if msg_type == msgtypes.LOGOUT:
                 why = message.text(tags.TEXT) or "no reason given"
+                mismatch = read_logout(message, self._numbers.next_out, False)
+                if session.is_up:
+                    session.refusal = why
                 session.hang_up(f"the peer logged out: {why}", now, text="")
+                if mismatch is not None:
+                    session.observer.on_mismatch(mismatch, now)
             else:
                 self._answer_resend_request(message, now)
         return True
@@ -174,6 +226,7 @@ class Inbox:
         session = self._session
         begin, end = number(request.get(tags.BEGIN_SEQ_NO)), number(request.get(tags.END_SEQ_NO))
         session.notify("resend requested by the peer", f"from {begin} to {end or 'the end'}")
+        session.note_resend_request(begin, request, now)
         session.resend(begin, end, now)
         # Our own request comes second, as the specification says, or our gap fill would cover it.
         if request.seq > self._numbers.next_in and session.connection is not None:
@@ -186,12 +239,32 @@ class Inbox:
             detail = f"NewSeqNo (36) may not go below {expected}"
             session.reject(message, Fault(SessionRejectReason.VALUE_IS_INCORRECT, None, detail), now)
             return
+        self._skip_to(new_seq_no, message.flag(tags.GAP_FILL_FLAG), now)
+
+    def _skip_to(self, new_seq_no: int, is_gap_fill: bool, now: Instant) -> None:
+        session, gap, expected = self._session, self._gap, self._numbers.next_in
+        seen = {message.seq: message for message in gap.take_range(expected, new_seq_no)}
+        # A gap fill stands in for the message whose number it bears.
+        first, last = expected - 1 if is_gap_fill else expected, new_seq_no - 1
+        while first in seen:
+            first += 1
+        while last in seen:
+            last -= 1
+        if first <= last and not (is_gap_fill and gap.has_told_of_skip):
+            gap.has_told_of_skip = bool(gap.waiting)
+            session.observer.on_skipped(first, last, is_gap_fill, now)
+        for seq in sorted(seen):
+            skipped = seen[seq]
+            if skipped.layout.is_session_level and skipped.msg_type != msgtypes.REJECT:
+                continue
+            if session.settings.is_lenient and seq >= expected:  # a report that has come is true all the same
+                self._numbers.next_in = seq
+                self._process(skipped, now)
+            elif not skipped.layout.is_session_level:
+                self._traffic.set_aside.append(skipped.masked())
+                session.notify("message withdrawn by the peer", f"its SequenceReset skips {seq}")
         self._numbers.next_in = new_seq_no
         session.touch()
-        for skipped in self._gap.take_range(expected, new_seq_no):
-            if not skipped.layout.is_session_level:
-                self._traffic.set_aside.append(skipped.masked())
-                session.notify("message withdrawn by the peer", f"its SequenceReset skips {skipped.seq}")
 
     def _close_gap(self, now: Instant) -> None:
         while (message := self._gap.take(self._numbers.next_in)) is not None:
@@ -200,14 +273,21 @@ class Inbox:
             self._ask_for_resend(min(self._gap.waiting), now)
 
     def _ask_for_resend(self, seen: int, now: Instant) -> None:
+        gap, begin, chunk = self._gap, self._numbers.next_in, self._session.settings.resend_chunk
         self._note_gap(seen, now)
-        self._session.say(
-            msgtypes.RESEND_REQUEST, [(tags.BEGIN_SEQ_NO, self._numbers.next_in), (tags.END_SEQ_NO, 0)], now
-        )
+        # With no end, a request takes in all that the peer has sent since, too.
+        is_bounded = chunk > 0 and (gap.is_in_chunks or max(gap.waiting) - begin >= chunk)
+        if is_bounded:
+            gap.asked_through = min(begin + chunk, seen) - 1
+        gap.is_in_chunks = gap.asked_through < seen - 1
+        end = gap.asked_through if is_bounded else 0
+        self._session.say(msgtypes.RESEND_REQUEST, [(tags.BEGIN_SEQ_NO, begin), (tags.END_SEQ_NO, end)], now)
 
     def _note_gap(self, seen: int, now: Instant) -> None:
         session, gap, expected = self._session, self._gap, self._numbers.next_in
         gap.asked_from, gap.asked_through, gap.asked_ns = expected, seen - 1, now.mono_ns
-        session.gap_count += 1
-        session.notify("sequence gap", f"expected {expected}, received {seen}")
+        if not gap.is_in_chunks:
+            gap.has_told_of_skip = False
+            session.gap_count += 1
+            session.notify("sequence gap", f"expected {expected}, received {seen}")
         session.wake_by(now.mono_ns + _ASK_AGAIN_NS)

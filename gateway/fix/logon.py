@@ -7,6 +7,7 @@ from gateway.fix import msgtypes, tags
 from gateway.fix.codec import Value, number
 from gateway.fix.connection import Connection
 from gateway.fix.message import Message
+from gateway.fix.mismatch import ahead_of_us, read_logout
 from gateway.fix.state import State
 from gateway.fix.store import Sent
 from gateway.fix.timestamps import format_timestamp
@@ -21,6 +22,7 @@ class Handshake:
         self._settings = session.settings
         self._numbers = session.numbers
         self.logon_seq = 0  # of our latest Logon
+        self.peer_logon_seq = 0
         self._said_reset = False  # whether it had 141=Y
         self.must_ask_for_reset = False
 
@@ -33,7 +35,7 @@ class Handshake:
         self._send_logon(settings.heartbeat_s, asks_for_reset, settings.next_expected_msg_seq_num, now)
         # Only now, so that nothing which the application sends can take the Logon's number.
         if undelivered is not None:
-            session.application.on_reset(undelivered, now)
+            session.tell_of_reset(undelivered, now)
 
     def receive_answer(self, message: Message, now: Instant) -> None:
         session = self._session
@@ -41,7 +43,11 @@ class Handshake:
             if message.seq == self._numbers.next_in and session.checks.fatal_fault(message, now) is None:
                 session.inbox.count(message)
             why = message.text(tags.TEXT) or "no reason given"
+            session.refusal = why
+            mismatch = read_logout(message, self.logon_seq + 1, True)
             session.disconnect(f"the peer refused the Logon: {why}", now)
+            if mismatch is not None:
+                session.observer.on_mismatch(mismatch, now)
         elif (refusal := self._find_fault(message, now)) is not None:
             session.hang_up(f"bad answer to Logon: {refusal}", now)
         elif message.flag(tags.RESET_SEQ_NUM_FLAG) and (self.logon_seq, self._numbers.next_in) != (1, 1):
@@ -84,6 +90,8 @@ class Handshake:
 
     def _answer(self, message: Message, reset: bool, now: Instant) -> None:
         if self._numbers_fit(message, reset, now):
+            if reset and self._settings.is_lenient:
+                self._session.inbox.give_up_gap(now)
             self._complete(message, now, True, self._session.reset(now) if reset else None)
 
     def _complete(
@@ -97,6 +105,8 @@ class Handshake:
         is_in_turn = message.seq == numbers.next_in
 
         self.must_ask_for_reset = False
+        self.peer_logon_seq = message.seq
+        session.refusal = None
         numbers.began_ns = numbers.began_ns or now.wall_ns
         if is_in_turn:
             session.inbox.count(message)
@@ -105,6 +115,7 @@ class Handshake:
         session.enter(State.ACTIVE)
         session.pulse.start(heartbeat_s * SECOND, now)
         if peer_missed_some:
+            session.note_resend_request(peer_expects, message, now)
             session.outbox.start_resend(peer_expects, 0)
         elif numbers.next_out > self.logon_seq + 1:
             session.say(msgtypes.HEARTBEAT, [], now)  # shows the peer what was numbered while we waited
@@ -112,10 +123,11 @@ class Handshake:
             session.inbox.keep_for_later(message, now, is_asked_for=uses_789)
 
         if undelivered is not None:
-            session.application.on_reset(undelivered, now)
+            session.tell_of_reset(undelivered, now)
         if session.state is State.ACTIVE and not session.is_up:
             session.is_up = True
             session.notify("logged on", f"next in {numbers.next_in}, next out {numbers.next_out}")
+            session.observer.on_logon(now)
             session.application.on_logon(now)
 
     def _find_fault(self, message: Message, now: Instant) -> str | None:
@@ -137,13 +149,20 @@ class Handshake:
         """Hang up if they do not. This comes before any reset, so that a failed Logon resets nothing."""
         next_in, next_out = (1, 1) if reset else (self._numbers.next_in, self._numbers.next_out)
         peer_expects = number(message.get(tags.NEXT_EXPECTED_MSG_SEQ_NUM))
-        if message.seq < next_in:
-            refusal = f"MsgSeqNum too low, expecting {next_in} but received {message.seq}"
+        session = self._session
+        if message.seq != 1 and message.flag(tags.RESET_SEQ_NUM_FLAG):
+            session.hang_up(
+                f"a Logon with ResetSeqNumFlag (141=Y) must have MsgSeqNum 1, not {message.seq}", now
+            )
+        elif message.seq < next_in:
+            session.refuse_too_low(next_in, message.seq, now)
         elif peer_expects > next_out:
             refusal = f"NextExpectedMsgSeqNum too high, expecting {next_out} but received {peer_expects}"
+            session.hang_up(refusal, now)
+            if not reset:
+                session.observer.on_mismatch(ahead_of_us(peer_expects, next_out), now)
         else:
             return True
-        self._session.hang_up(refusal, now)
         return False
 
     def _send_logon(self, heartbeat_s: int, reset: bool, next_expected: bool, now: Instant) -> None:

@@ -26,6 +26,7 @@ class Message:
         self.msg_type = layout.msg_type
         self.fault = fault
         self.seq = 0  # MsgSeqNum, once a session (or a log reader) has read it
+        self.is_checked = False  # a session has found no fault in it, or has excused one
         self.source: object = None  # where a log reader found it
         self._cells = cells  # a match of the layout's pattern, or a list numbered the same way
 
@@ -73,6 +74,17 @@ class Message:
             run: bytes = self._cells[cells[0]]
             return run
         return b"".join([self._cells[cell] for cell in cells])
+
+    def onward(self, payload: bytes) -> bytes:
+        """A payload made from this message, for the next hop. 43=Y ends here, so 97=Y warns instead."""
+        if not self.has(tags.POSS_DUP_FLAG) or not self.flag(tags.POSS_DUP_FLAG):
+            return payload
+        stated = self.get(tags.POSS_RESEND)
+        if stated == b"Y":
+            return payload
+        if stated is not None:
+            payload = (SOH + payload).replace(b"\x0197=%b\x01" % stated, SOH, 1)[1:]
+        return b"97=Y\x01" + payload
 
     def payload_without(self, unwanted: Container[int]) -> bytes:
         return join(

@@ -14,7 +14,7 @@ from gateway.fix.application import Application
 from gateway.fix.codec import SOH, digits, frame
 from gateway.fix.message import join, parse
 from gateway.fix.settings import SessionSettings
-from gateway.fix.store import Numbers, Sent, Store, Traffic
+from gateway.fix.store import VOID_ORIGIN, Numbers, Sent, Store, Traffic
 from gateway.fix.timestamps import format_timestamp
 
 _RESEND_SLICE: Final = 32  # messages in one turn, so that a huge resend starves no other session
@@ -48,6 +48,9 @@ class Outbox:
         self._origins = [0] * _RECENT_ORIGINS  # a ring, by number
         self._origins_from = numbers.next_out
         self._older_origins: dict[int, int] = {}
+        self.origins_valid_from = 0  # the session that earlier messages came from has been renumbered since
+        self.withheld_through = 0  # these are gap-filled, whoever asks
+        self.withheld: set[int] = set()  # and these, in the resend under way
         self._resend: Resend | None = None
         self.deferred_bytes = 0
         self.wire: list[bytes] = []  # ready for the connection
@@ -96,8 +99,25 @@ class Outbox:
         self._numbers.next_out = self._origins_from = seq
         self._older_origins = {}
 
+    def start_again(self) -> None:
+        self.start_at(1)
+        self.origins_valid_from = self.withheld_through = 0
+        self.withheld = set()
+
+    def void_origins(self) -> None:
+        self.origins_valid_from = self._numbers.next_out
+
+    def find(self, seq: int) -> Sent | None:
+        if 0 < seq < self._numbers.next_out:
+            for sent in self._read(seq):
+                if sent is not None:
+                    return sent if sent.seq == seq else None
+        return None
+
     def origin_of(self, seq: int) -> int:
         next_out = self._numbers.next_out
+        if seq < self.origins_valid_from:
+            return 0
         if max(self._origins_from, next_out - _RECENT_ORIGINS) <= seq < next_out:
             return self._origins[seq % _RECENT_ORIGINS]
         # A peer that dials us is not trusted with a read of the store for each Reject that it cares to send.
@@ -118,7 +138,7 @@ class Outbox:
                 if len(undelivered) == limit:
                     break
                 if sent is not None and _msg_type_of(sent.raw) not in _NEVER_RESENT:
-                    undelivered.append(sent)
+                    undelivered.append(self._as_it_stands(sent))
         return undelivered
 
     def start_resend(self, begin: int, end: int) -> None:
@@ -146,7 +166,12 @@ class Outbox:
             if sent.seq > resend.end:
                 break
             message = parse(sent.raw)
-            is_wanted = message.msg_type not in _NEVER_RESENT and application.may_resend(sent, message, now)
+            is_wanted = (
+                message.msg_type not in _NEVER_RESENT
+                and sent.seq > self.withheld_through
+                and sent.seq not in self.withheld
+                and application.may_resend(self._as_it_stands(sent), message, now)
+            )
             if self._resend is not resend:  # the application has ended the session
                 return
             # A stored message has its secrets masked, and a wrong password is worse than none.
@@ -179,6 +204,11 @@ class Outbox:
         self.wire += resend.deferred
         self.deadline_ns = min(self.deadline_ns, resend.deadline_ns)
         self._resend, self.deferred_bytes = None, 0
+
+    def _as_it_stands(self, sent: Sent) -> Sent:
+        if sent.origin and sent.seq < self.origins_valid_from:
+            return Sent(sent.seq, sent.raw, VOID_ORIGIN, sent.timed)
+        return sent
 
     def _read(self, begin: int) -> Iterator[Sent | None]:
         self._store.record(self._settings.name, self._numbers, self._traffic)

@@ -15,8 +15,11 @@ from gateway.fix.codec import Value, encode, number
 from gateway.fix.connection import Connection, Output
 from gateway.fix.faults import Fault
 from gateway.fix.inbox import Inbox
+from gateway.fix.leniency import WRONG_VERSION, excused
 from gateway.fix.logon import Handshake
-from gateway.fix.message import Message
+from gateway.fix.message import Message, parse
+from gateway.fix.mismatch import too_low
+from gateway.fix.observer import Observer
 from gateway.fix.outbox import Outbox
 from gateway.fix.pulse import Pulse
 from gateway.fix.replies import reject_payload
@@ -29,12 +32,14 @@ __all__ = ["Application", "Notify", "Session", "State"]
 _RESEND_BACKLOG_BYTES: Final = 64 * 1024
 _RESEND_PAUSE_NS: Final = 5 * MILLISECOND
 _MAX_UNDELIVERED: Final = 100_000
+_MAX_IRREGULARITIES: Final = 64
 
 
 class Session:
     def __init__(self, settings: SessionSettings, application: Application, agenda: Agenda) -> None:
         self.settings = settings
         self.application = application
+        self.observer = Observer()
         self.numbers = agenda.store.numbers(settings.name, settings.session_id)
         self.traffic = Traffic()
         self.state = State.DISCONNECTED
@@ -45,12 +50,15 @@ class Session:
         self.received_count = 0
         self.gap_count = 0
         self.reject_count = 0
+        self.irregular_count = 0
+        self.refusal: str | None = None  # why the peer last turned us away, until it lets us stay
         self.checks = Checks(settings)
         self.outbox = Outbox(settings, self.numbers, self.traffic, agenda.store)
         self.inbox: Inbox = Inbox(self)
         self.pulse: Pulse = Pulse(self)
         self._handshake: Handshake = Handshake(self)
         self._agenda = agenda
+        self._irregularities: set[str] = set()  # the kinds that have been logged
         self._down_reasons: dict[str, str] = {}
         self._is_touched = False
         self._has_resent = False  # in this step
@@ -70,7 +78,7 @@ class Session:
 
     def forward(self, message: Message, now: Instant) -> int:
         """Send on what another session received. Returns the number that it was given here."""
-        seq = self.send(message.msg_type, message.payload(), now, message.seq)
+        seq = self.send(message.msg_type, message.onward(message.payload()), now, message.seq)
         if message.layout.has_secrets:
             self.outbox.mask_last()
         return seq
@@ -108,6 +116,19 @@ class Session:
     def origin_of(self, seq: int) -> int:
         """The number that our message `seq` had on the session it came from; 0 if none is known."""
         return self.outbox.origin_of(seq)
+
+    def find_sent(self, seq: int) -> Message | None:
+        sent = self.outbox.find(seq)
+        return None if sent is None else parse(sent.raw)
+
+    @property
+    def logon_seq(self) -> int:
+        """The number of our latest Logon."""
+        return self._handshake.logon_seq
+
+    def ask_for_reset(self) -> None:
+        """Put 141=Y in the next Logon."""
+        self._handshake.must_ask_for_reset = True
 
     def is_in_hours(self, now: Instant) -> bool:
         schedule = self.settings.schedule
@@ -158,17 +179,18 @@ class Session:
         assert self.connection is None
         is_full_reset = next_in is None and next_out is None
         kept_in, kept_out = self.numbers.next_in, self.numbers.next_out
-        self._record()
+        self.record()
         # Numbers that will be used again can no longer name what they named until now.
         undelivered = self.reset(now) if is_full_reset or (next_out or kept_out) < kept_out else None
-        if is_full_reset:
-            self._handshake.must_ask_for_reset = self.settings.initiator
-        else:
+        self._handshake.must_ask_for_reset = is_full_reset and self.settings.initiator
+        self.refusal = None
+        if not is_full_reset:
             self.numbers.next_in = next_in or kept_in
             self.outbox.start_at(next_out or kept_out)
         self.touch()
         if undelivered is not None:
-            self.application.on_reset(undelivered, now)
+            self.tell_of_reset(undelivered, now)
+        self.observer.on_renumbered(kept_in, is_full_reset, now)
 
     # For the engine
 
@@ -183,6 +205,8 @@ class Session:
     def receive(self, message: Message, now: Instant) -> None:
         self.pulse.hear(now)
         message.seq = number(message.get(tags.MSG_SEQ_NUM))
+        if self.settings.is_lenient:
+            message = self._excuse(message, now)
         if self.state is State.LOGON_SENT:
             self._handshake.receive_answer(message, now)
         else:
@@ -193,6 +217,7 @@ class Session:
             # Count it, or the peer would send it again after every logon.
             self.numbers.next_in += 1
             self.say(msgtypes.REJECT, [(tags.REF_SEQ_NUM, seq), (tags.TEXT, reason)], now)
+            self.observer.on_refused(seq, None, reason, now)
         self.hang_up(reason, now)
 
     def excuse_silence(self, now: Instant) -> None:
@@ -218,7 +243,7 @@ class Session:
     def flush(self) -> None:
         """Hand this step's traffic to the store, and its bytes to the engine."""
         self._is_touched = self._has_resent = False
-        self._record()
+        self.record()
         if self.outbox.wire and self.connection is not None:
             self._hand_over(self.connection, False)
 
@@ -238,6 +263,12 @@ class Session:
         self.reject_count += 1
         self.notify("message rejected", f"MsgSeqNum {message.seq}: {fault}")
 
+    def note_resend_request(self, begin: int, request: Message, now: Instant) -> None:
+        """`request` is a ResendRequest, or a Logon with 789."""
+        unread = self.inbox.waiting() + ([request] if request.seq > self.numbers.next_in else [])
+        is_at_logon = 0 <= request.seq - self._handshake.peer_logon_seq <= 1 and begin <= self.logon_seq
+        self.observer.on_resend_request(begin, unread, is_at_logon, now)
+
     def resend(self, begin: int, end: int, now: Instant) -> None:
         is_widened = self.is_closing_gap and self.outbox.is_resending
         self.is_closing_gap = is_widened or begin < self._handshake.logon_seq
@@ -254,20 +285,32 @@ class Session:
     def reset(self, now: Instant) -> list[Sent]:
         """Start both numbers again. Returns what the peer was never given."""
         self.outbox.abandon_resend()
+        self.observer.before_reset(self.is_new_period(now), now)
         undelivered = self.outbox.read_undelivered(_MAX_UNDELIVERED + 1)
         if len(undelivered) > _MAX_UNDELIVERED:
             undelivered.pop()
             self.notify("messages lost in a reset", f"the journal has those after {undelivered[-1].seq}")
-        self._record()
+        self.record()
         numbers = self.numbers
         numbers.epoch += 1
         numbers.began_ns = now.wall_ns
         numbers.next_in = 1
         numbers.undelivered_from = 0
-        self.outbox.start_at(1)
+        self.outbox.start_again()
         self.inbox.forget_gap()
         self.touch()
         return undelivered
+
+    def tell_of_reset(self, undelivered: list[Sent], now: Instant) -> None:
+        self.application.on_reset(self.observer.after_reset(undelivered, now), now)
+
+    def refuse_too_low(self, expected: int, received: int, now: Instant) -> None:
+        self.hang_up(f"MsgSeqNum too low, expecting {expected} but received {received}", now)
+        self.observer.on_mismatch(too_low(expected, received), now)
+
+    def record(self) -> None:
+        """Hand the traffic so far to the store."""
+        self._agenda.store.record(self.settings.name, self.numbers, self.traffic)
 
     def touch(self) -> None:
         if not self._is_touched:
@@ -280,6 +323,24 @@ class Session:
 
     def notify(self, event: str, detail: str) -> None:
         self._agenda.notify(self.settings.name, event, detail)
+
+    def _excuse(self, message: Message, now: Instant) -> Message:
+        """The message as it is to be handled. A fault that stands is found again in its turn."""
+        is_in_version = message.layout.begin_string == self.settings.version.begin_string
+        fault = self.checks.fatal_fault(message, now) if is_in_version else WRONG_VERSION
+        if fault is None:
+            fault = self.checks.fault(message)
+        if fault is None:
+            message.is_checked = True
+            return message
+        whole = excused(message, fault, self.observer.is_own)
+        if whole is None:
+            return message
+        self.irregular_count += 1
+        if str(fault) not in self._irregularities and len(self._irregularities) < _MAX_IRREGULARITIES:
+            self._irregularities.add(str(fault))
+            self.notify("irregular message accepted", f"MsgSeqNum {message.seq}: {fault}")
+        return whole
 
     def _say(self, msg_type: bytes, payload: bytes, now: Instant) -> None:
         if self.connection is not None:  # the application may have closed it from a callback
@@ -296,7 +357,8 @@ class Session:
         if not self._has_resent:  # one slice in a step, however many requests the step read
             self._has_resent = True
             self.touch()
-            self.outbox.continue_resend(self.application, now)
+            if self.observer.is_ready_to_resend(now) and self.outbox.is_resending:
+                self.outbox.continue_resend(self.application, now)
         if self.outbox.is_resending:
             self.wake_by(now.mono_ns)
 
@@ -326,6 +388,3 @@ class Session:
         self.is_up = False
         self.notify("logged out", reason)
         self.application.on_logout(reason, now)
-
-    def _record(self) -> None:
-        self._agenda.store.record(self.settings.name, self.numbers, self.traffic)

@@ -32,6 +32,7 @@ class SessionSettings:
     initiator: bool
     heartbeat_s: int = 30  # an acceptor takes the peer's instead
     reset_on_logon: bool = False
+    is_lenient: bool = False  # take an irregular message if its meaning is clear
     next_expected_msg_seq_num: bool = False  # offer 789; an acceptor always answers it
     last_msg_seq_num_processed: bool = False  # send 369
     default_appl_ver_id: bytes | None = None

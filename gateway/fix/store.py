@@ -7,6 +7,8 @@ from typing import Final, Protocol
 
 from gateway.clock import Instant
 
+VOID_ORIGIN: Final = -1  # it came from another session, under a number that has since been used again
+
 _MEMORY_STORE_MESSAGES: Final = 100_000
 
 

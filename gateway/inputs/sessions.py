@@ -54,6 +54,7 @@ def exchange_settings(config: Config, route: Route) -> SessionSettings:
     usual_chunk = _ILINK2_RESEND_CHUNK if route.dialect == "ilink2" else 0
     return replace(
         _settings(config, route, exchange),
+        is_lenient=True,
         heartbeat_s=exchange.heartbeat_s,
         next_expected_msg_seq_num=exchange.next_expected_msg_seq_num,
         last_msg_seq_num_processed=route.dialect == "ilink2",

@@ -32,6 +32,7 @@ from gateway.proxy.journal.resend import read_sent, segment_of
 from gateway.proxy.journal.seal import seal
 from gateway.proxy.journal.segments import OPENING_RECORDS, Cursor, Frame
 from gateway.proxy.journal.state import State
+from gateway.proxy.journal.tail import Tail, read_traffic, traffic_in
 from gateway.proxy.journal.writer import Writer
 
 _SEGMENT_BYTES: Final = 32 * 1024 * 1024
@@ -184,6 +185,17 @@ class Journal:
             end = uncommitted[0].seq
         yield from read_sent(self._writer, name, session, epoch, begin, end, self._fail)
         yield from uncommitted
+
+    def read_traffic(self, name: str, epoch: int, begin: int) -> Iterator[SessionTraffic | None]:
+        """Both directions of a session, from shortly before it sent `begin` until this call."""
+        writer = self._writer
+        place = self._state.sessions[name].find(epoch, begin)
+        if place is None or place[0] < writer.segments[0]:
+            place = (segment_of(writer, name, epoch, begin), 0)
+        return read_traffic(writer, name, place, writer.number, traffic_in(self._pending))
+
+    def tail(self) -> Tail:
+        return Tail(self._writer, self._pending)
 
     def close(self) -> None:
         """What was not committed is dropped, as in a crash."""

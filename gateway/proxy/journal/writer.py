@@ -104,6 +104,9 @@ class Writer:
                 self.disk.sync(HEAD)
         self._head = head
 
+    def size_of(self, segment: int) -> int:
+        return self.disk.size(segment_name(segment))
+
     def has_expired(self, before_ns: int) -> bool:
         """Whether the oldest segment ended before that wall time. The open one has not ended."""
         return len(self.segments) > 1 and read_snapshot(self.disk, self.segments[1])[1] < before_ns
