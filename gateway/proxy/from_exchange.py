@@ -137,13 +137,31 @@ class FromExchange:
         msg_type, request_id = route.receipts.pop(seq, named)
         origin = route.exchange.origin_of(seq) if seq else 0
         is_about_own_rfq = msg_type in (msgtypes.QUOTE_REQUEST, b"") and self._is_own_rfq(request_id)
-        if origin or (message.msg_type != msgtypes.REJECT and not is_about_own_rfq):
-            route.trader.send(message.msg_type, writing.renumbered(message, origin), now, message.seq)
+        is_named = message.has(tags.BUSINESS_REJECT_REF_ID)
+        request = None if origin or is_named or is_about_own_rfq else self._traders_request(seq)
+        if request is not None:  # the number that the trader gave it has been reset since
+            route.refuse(
+                request, f"the exchange rejected this: {message.text(tags.TEXT) or 'no reason given'}", now
+            )
+        elif origin or (message.msg_type != msgtypes.REJECT and not is_about_own_rfq):
+            payload = message.onward(writing.renumbered(message, origin))
+            route.trader.send(message.msg_type, payload, now, message.seq)
         else:
             route.notify(route.name, "the exchange rejected a message of the gateway's", f"MsgSeqNum {seq}")
         if (flight := self._flights.by_seq.get(seq)) is not None:
             self._land(flight, True, now)
         self._note_refusal(msg_type, request_id, now)
+
+    def _traders_request(self, seq: int) -> Message | None:
+        find_sent = self._route.find_sent
+        sent = None if find_sent is None else find_sent(seq)
+        if (
+            sent is None
+            or sent.layout.is_session_level
+            or self._is_own_rfq(sent.get(tags.QUOTE_REQ_ID) or b"")
+        ):
+            return None
+        return sent
 
     def _note_refusal(self, msg_type: bytes, request_id: bytes, now: Instant) -> None:
         """An empty type is one that the exchange did not give."""
@@ -263,7 +281,7 @@ class FromExchange:
         """Tell the trader of a message that the exchange will never get."""
         if sent.origin:
             payload = writing.business_reject(
-                message, sent.origin, BusinessRejectReason.APPLICATION_NOT_AVAILABLE, text
+                message, max(sent.origin, 0), BusinessRejectReason.APPLICATION_NOT_AVAILABLE, text
             )
             self._route.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)
         request_id = message.get(tags.QUOTE_REQ_ID) or message.get(tags.CL_ORD_ID) or b""

@@ -10,10 +10,14 @@ from gateway.fix.engine import Engine
 from gateway.fix.session import Session
 from gateway.inputs import config as settings
 from gateway.inputs.sessions import exchange_settings, limits_of, trader_settings
+from gateway.proxy.blotter import Blotters
+from gateway.proxy.exchange_observer import ExchangeObserver
 from gateway.proxy.facts import Facts
 from gateway.proxy.journal import Journal
 from gateway.proxy.journal.disk import Disk
+from gateway.proxy.recovery import Recovery
 from gateway.proxy.route import Route
+from gateway.proxy.trader_observer import TraderObserver
 from gateway.rules.decision import Decision
 from gateway.rules.desk import Policy
 from gateway.rules.guard import Guard
@@ -82,10 +86,14 @@ class Gateway:
         self.engine.timers = self.guard
         self.routes: dict[str, Route] = {}
         self.sessions: dict[str, Session] = {}  # as "ROUTE/trader" and "ROUTE/exchange"
+        self.recoveries: dict[str, Recovery] = {}  # by route
+        self._blotters = Blotters(journal, [route.name for route in config.routes])
         for route in config.routes:
             self._add_route(route)
         self.facts = Facts(journal, self.guard, self.routes)
         self.record("start", {}, now)
+        for recovery in self.recoveries.values():
+            recovery.recover(now)
         self.facts.recover(now)
         for warning in journal.warnings:
             self.notify("journal", "warning", warning)
@@ -123,6 +131,10 @@ class Gateway:
         trader = self.engine.add_session(trader_settings(config, given), route.from_trader)
         exchange = self.engine.add_session(exchange_settings(config, given), route.from_exchange)
         route.trader, route.exchange = trader, exchange
+        route.find_sent = exchange.find_sent
+        recovery = Recovery(route.name, trader, exchange, route, self.journal, self._blotters, self.notify)
+        trader.observer, exchange.observer = TraderObserver(recovery), ExchangeObserver(recovery)
+        self.recoveries[route.name] = recovery
         self.routes[route.name] = route
         self.sessions |= {session.settings.name: session for session in (trader, exchange)}
 

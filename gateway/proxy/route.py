@@ -82,6 +82,7 @@ class Route:
         self.receipts: dict[int, tuple[bytes, bytes]] = {}  # the type and ID of what the ledger follows
         self.spread_requests: dict[bytes, Legs] = {}
         self.on_spread_request: Callable[[bytes, Legs | None], None] | None = None
+        self.find_sent: Callable[[int], Message | None] | None = None  # to the exchange, by its number there
         self.settled_ns = 0
         self.refused_count = 0
         self._number = len(guard.desks)  # keeps ExecIDs apart between routes
@@ -134,7 +135,7 @@ class Route:
         self, message: Message, msg_type: bytes, payload: bytes, now: Instant, deadline_ns: int = 0
     ) -> int:
         """Send the exchange what has been made of a trader's message."""
-        seq = self.exchange.send(msg_type, payload, now, message.seq, deadline_ns)
+        seq = self.exchange.send(msg_type, message.onward(payload), now, message.seq, deadline_ns)
         if message.layout.has_secrets:
             self.exchange.mask_last()
         return seq
@@ -171,6 +172,11 @@ class Route:
         self.refused_count += 1
         payload = writing.business_reject(message, message.seq, reason, text)
         self.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)
+
+    def held_messages(self) -> list[Message]:
+        """The trader's messages that have yet to be sent on."""
+        legs = [leg for ticket in self.guard.holds for leg in ticket.unsent if leg.desk is self.desk]
+        return [leg.handle.message for leg in legs]
 
     def keep_receipt(self, seq: int, msg_type: bytes, request_id: bytes) -> None:
         """A Reject (35=3) names what it refuses only by number."""

@@ -44,10 +44,15 @@ def rig(tmp_path):
 def test_a_gateway_recovers_its_numbers_and_resends_from_it(rig):
     assert all(session.is_up and not session.gap_count for session in rig.gateway.sessions.values())
     assert rig.gateway.journal.warnings == []
-    rig.exchange.send("35=2|7=1|16=0")
-    assert [message[35] for message in rig.at(13).exchange.take()] == ["c", "R", "D", "c", "s", "R"]
+    rig.exchange.send("35=2|7=6|16=0")
+    assert [message[35] for message in rig.at(13).exchange.take()] == ["c", "s", "R"]
     rig.trader.send("35=2|7=11|16=0")
     assert [it.pick(11, 39) for it in rig.at(14).trader.take()] == [("X2-B", "4"), ("X2-S", "4")]
+
+
+def test_an_order_that_it_shows_to_be_answered_is_not_resent(rig):
+    rig.exchange.send("35=2|7=1|16=0")
+    assert rig.at(13).exchange.take() == []
 
 
 def test_a_gateway_recovers_its_facts_from_it(rig):

@@ -144,14 +144,14 @@ def test_numbers_can_be_set_while_a_logon_goes_unanswered(rig):
     assert (rig.exchange.session.connection, rig.exchange.session.numbers.next_out) == (None, 50)
 
 
-def test_a_lower_next_in_has_the_peer_resend_and_what_it_resends_is_forwarded_again(rig):
+def test_a_lower_next_in_has_the_peer_resend_and_an_order_that_it_resends_does_not_enter_again(rig):
     rig.trader.send(order("O1"))
     change(rig, "set-sequence", route="east", side="trader", next_in=2, disconnect=True)
     rig.trader.log_on()
     assert rig.trader.take(session_level=True)[-1].pick(35, 7) == ("2", "2")
     rig.trader.next_out = 2
     rig.trader.send(order("O1").replace("|", "|43=Y|122=<NOW>|", 1))
-    assert [message[11] for message in rig.exchange.take()] == ["O1", "O1"]
+    assert [message[11] for message in rig.exchange.take()] == ["O1"]
 
 
 def test_after_a_reset_the_exchange_is_asked_to_start_again(rig):
