@@ -7,7 +7,7 @@ from gateway.proxy.journal import Reader
 from gateway.simulator.trader import Trader
 from tests.ops.brokers import USERNAME, Nats, Subscriber, until
 from tests.ops.stack import Stack
-from tests.support.rig import CORN_OPTION, INDEX_OPTION
+from tests.support.rig import CRUDE_OPTION, INDEX_OPTION
 
 
 async def test_every_decision_is_published_through_a_crash_and_a_stop(tmp_path, monkeypatch):
@@ -20,8 +20,8 @@ async def test_every_decision_is_published_through_a_crash_and_a_stop(tmp_path, 
         assert await trader.reaches_simulator()
         for _ in range(20):
             trader.cross(INDEX_OPTION, 1, "1")
-        trader.rfq(CORN_OPTION)
-        await trader.hears({548: trader.cross(CORN_OPTION, 1, "1").cross_id, 39: "A"})
+        trader.rfq(CRUDE_OPTION)
+        await trader.hears({548: trader.cross(CRUDE_OPTION, 1, "1").cross_id, 39: "A"})
 
     await broker.start()
     try:
