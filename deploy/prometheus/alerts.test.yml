@@ -17,6 +17,42 @@ tests:
         exp_samples:
           - { labels: '{alertname="CrossgateViolation"}', value: 1 }
 
+  - name: a stopped route
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_route_stopped{route="desk1"}', values: 0x5 1x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="CrossgateRouteStopped"}', value: 1 }
+
+  - name: a report that could not be delivered
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_missing_report_warnings_total{route="desk1"}', values: 0x5 1x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="CrossgateReportsMayBeMissing"}', value: 1 }
+
+  - name: orders in doubt
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_unknown_outcome_warnings_total{route="desk1"}', values: 0x5 1x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="CrossgateOrdersInDoubt"}', value: 1 }
+
   - name: trading ahead
     interval: 1m
     input_series:

@@ -82,6 +82,31 @@ groups:
           summary: The journal of {{ $labels.instance }} has met errors.
           action: The log names the file and the cause. Check the disk, then run `crossgate journal verify`.
 
+      - alert: CrossgateRouteStopped
+        expr: crossgate_route_stopped == 1
+        labels: { severity: critical }
+        annotations:
+          summary: Route {{ $labels.route }} is stopped, because it and the exchange disagree on sequence numbers.
+          action: >-
+            It will not come back by itself, nor with a restart. `crossgate ctl status` says why, and names the
+            command that brings it back. Its orders may still rest at the exchange.
+
+      - alert: CrossgateReportsMayBeMissing
+        expr: increase(crossgate_missing_report_warnings_total[10m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A report from the exchange may not have reached the trader on {{ $labels.route }}.
+          action: >-
+            `crossgate ctl status` and the log say which. Check the route's open orders and fills with the
+            exchange, and tell the desk.
+
+      - alert: CrossgateOrdersInDoubt
+        expr: increase(crossgate_unknown_outcome_warnings_total[10m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: Some orders on {{ $labels.route }} may or may not have entered the exchange.
+          action: The log names them. Ask the exchange for their status before the desk sends them again.
+
       - alert: CrossgateExchangeSessionDown
         expr: crossgate_session_up{side="exchange"} == 0 and crossgate_session_scheduled == 1
         for: 1m

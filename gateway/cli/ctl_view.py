@@ -1,7 +1,7 @@
 """The `ctl` commands' answers on a terminal."""
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from typing import Any, Final
 
@@ -30,7 +30,11 @@ def show_status(status: Json) -> None:
     if cluster := status["cluster"]:
         console.print(_text(f"Cluster: {cluster['summary']}", "" if cluster["healthy"] else "red"))
     if status["not_ready"] and status["role"] == "serving":
-        console.print(_text(f"Not ready: {status['not_ready']}", "red"))
+        # Each stopped route gets a line of its own below.
+        console.print(_text(f"Not ready: {status['not_ready'].partition('. Route ')[0]}", "red"))
+    for route in status["routes"]:
+        for line in _troubles(route):
+            console.print(line)
     if status["reload_error"]:
         console.print(_text(f"The last reload failed: {status['reload_error']}", "yellow"))
     for halt in status["halts"]:
@@ -58,10 +62,24 @@ def printable(text: str) -> str:
     return "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
 
 
+def _troubles(route: Json) -> Iterator[Text]:
+    """A gateway of an earlier release gives none of these fields."""
+    name = route["route"]
+    if stop := route.get("stopped"):
+        yield _text(f"Stopped: {name}, since {stop['time'][:19]}Z: {stop['reason']}", "bold red")
+        yield _text(f"  To bring it back: {stop['command']}")
+    elif text := route["exchange"].get("logout_text"):
+        yield _text(f"Logged out: {name}, by the exchange: {text}", "red")
+    if warning := route.get("warning"):
+        yield _text(f"Warning: {name}, at {warning['time'][:19]}Z: {warning['text']}", "yellow")
+
+
 def _route(route: Json) -> list[Text]:
     cells = [_text(route[name]) for name in ("route", "firm", "mode")]
     for session in (route["trader"], route["exchange"]):
         cells += [_text(*_STATES[session["state"]]), _text(f"{session['next_in']}/{session['next_out']}")]
+    if route.get("stopped"):
+        cells[-2] = _text("stopped", "bold red")
     return [*cells, _text(route["holds"]), _text(route["rfqs"])]
 
 

@@ -214,7 +214,7 @@ class Inbox:
                 why = message.text(tags.TEXT) or "no reason given"
                 mismatch = read_logout(message, self._numbers.next_out, False)
                 if session.is_up:
-                    session.refusal = why
+                    session.note_refusal(why)
                 session.hang_up(f"the peer logged out: {why}", now, text="")
                 if mismatch is not None:
                     session.observer.on_mismatch(mismatch, now)

@@ -43,7 +43,7 @@ class Handshake:
             if message.seq == self._numbers.next_in and session.checks.fatal_fault(message, now) is None:
                 session.inbox.count(message)
             why = message.text(tags.TEXT) or "no reason given"
-            session.refusal = why
+            session.note_refusal(why)
             mismatch = read_logout(message, self.logon_seq + 1, True)
             session.disconnect(f"the peer refused the Logon: {why}", now)
             if mismatch is not None:
@@ -107,6 +107,7 @@ class Handshake:
         self.must_ask_for_reset = False
         self.peer_logon_seq = message.seq
         session.refusal = None
+        session.logon_count += 1
         numbers.began_ns = numbers.began_ns or now.wall_ns
         if is_in_turn:
             session.inbox.count(message)

@@ -15,7 +15,6 @@ SESSION_LEVEL: Final = frozenset(
 
 EXECUTION_REPORT: Final = b"8"
 ORDER_CANCEL_REJECT: Final = b"9"
-NEWS: Final = b"B"
 NEW_ORDER_SINGLE: Final = b"D"
 ORDER_CANCEL_REQUEST: Final = b"F"
 ORDER_CANCEL_REPLACE_REQUEST: Final = b"G"

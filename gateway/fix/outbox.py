@@ -51,6 +51,7 @@ class Outbox:
         self.origins_valid_from = 0  # the session that earlier messages came from has been renumbered since
         self.withheld_through = 0  # these are gap-filled, whoever asks
         self.withheld: set[int] = set()  # and these, in the resend under way
+        self.spared: set[int] = set()  # but not these
         self._resend: Resend | None = None
         self.deferred_bytes = 0
         self.wire: list[bytes] = []  # ready for the connection
@@ -102,7 +103,7 @@ class Outbox:
     def start_again(self) -> None:
         self.start_at(1)
         self.origins_valid_from = self.withheld_through = 0
-        self.withheld = set()
+        self.withheld, self.spared = set(), set()
 
     def void_origins(self) -> None:
         self.origins_valid_from = self._numbers.next_out
@@ -168,7 +169,7 @@ class Outbox:
             message = parse(sent.raw)
             is_wanted = (
                 message.msg_type not in _NEVER_RESENT
-                and sent.seq > self.withheld_through
+                and (sent.seq > self.withheld_through or sent.seq in self.spared)
                 and sent.seq not in self.withheld
                 and application.may_resend(self._as_it_stands(sent), message, now)
             )

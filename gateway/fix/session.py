@@ -27,11 +27,13 @@ from gateway.fix.settings import SessionSettings
 from gateway.fix.state import State
 from gateway.fix.store import Sent, Traffic
 
-__all__ = ["Application", "Notify", "Session", "State"]
+__all__ = ["MAX_UNDELIVERED", "Application", "Notify", "Session", "State"]
+
+MAX_UNDELIVERED: Final = 100_000  # carried over a reset
 
 _RESEND_BACKLOG_BYTES: Final = 64 * 1024
 _RESEND_PAUSE_NS: Final = 5 * MILLISECOND
-_MAX_UNDELIVERED: Final = 100_000
+_MAX_REFUSAL: Final = 500
 _MAX_IRREGULARITIES: Final = 64
 
 
@@ -51,6 +53,8 @@ class Session:
         self.gap_count = 0
         self.reject_count = 0
         self.irregular_count = 0
+        self.logon_count = 0
+        self.refusal_count = 0
         self.refusal: str | None = None  # why the peer last turned us away, until it lets us stay
         self.checks = Checks(settings)
         self.outbox = Outbox(settings, self.numbers, self.traffic, agenda.store)
@@ -286,8 +290,8 @@ class Session:
         """Start both numbers again. Returns what the peer was never given."""
         self.outbox.abandon_resend()
         self.observer.before_reset(self.is_new_period(now), now)
-        undelivered = self.outbox.read_undelivered(_MAX_UNDELIVERED + 1)
-        if len(undelivered) > _MAX_UNDELIVERED:
+        undelivered = self.outbox.read_undelivered(MAX_UNDELIVERED + 1)
+        if len(undelivered) > MAX_UNDELIVERED:
             undelivered.pop()
             self.notify("messages lost in a reset", f"the journal has those after {undelivered[-1].seq}")
         self.record()
@@ -307,6 +311,11 @@ class Session:
     def refuse_too_low(self, expected: int, received: int, now: Instant) -> None:
         self.hang_up(f"MsgSeqNum too low, expecting {expected} but received {received}", now)
         self.observer.on_mismatch(too_low(expected, received), now)
+
+    def note_refusal(self, why: str) -> None:
+        """The peer has sent a Logout that we did not ask for."""
+        self.refusal = why[:_MAX_REFUSAL]
+        self.refusal_count += 1
 
     def record(self) -> None:
         """Hand the traffic so far to the store."""

@@ -52,7 +52,9 @@ class Api:
             now, service = read_clock(), self._node.service
             status, routes = views.status(self._node, now), []
             if service is not None:
-                routes = await _rows(list(service.gateway.routes), partial(views.route, service.gateway))
+                routes = await _rows(
+                    list(service.gateway.routes), partial(views.route, service.gateway, now=now)
+                )
             return _list(now, **status, routes=routes)
 
     async def _holds(self, request: web.Request) -> web.Response:

@@ -17,9 +17,12 @@ from gateway.fix.session import Session
 from gateway.logs import dropped_logs
 from gateway.ops.metrics_decisions import NONE, DecisionMetrics
 from gateway.ops.metrics_page import CONTENT_TYPE, Durations, Rows, counter, gauge, histogram, only, render
+from gateway.proxy.advisories import IN_DOUBT, MISSING
 from gateway.proxy.gateway import Notice
+from gateway.proxy.recovery import Recovery
 from gateway.proxy.route import Route
 from gateway.proxy.service import Service
+from gateway.proxy.standing import Stop
 from gateway.rules.rulebook import Edition
 
 __all__ = ["CONTENT_TYPE", "Metrics", "render"]
@@ -73,6 +76,7 @@ class Metrics:
 
     def collect(self) -> Iterator[Metric]:
         yield from self._of_routes()
+        yield from self._of_recovery()
         yield from self._of_sessions()
         yield from self._of_journal()
         yield from self._of_process()
@@ -103,6 +107,50 @@ class Metrics:
         yield gauge("live_rfqs", "RFQs still remembered, used or not.", each(lambda it: it.desk.rfq_count))
         yield gauge("halted", "1 while the route is halted.", each(lambda it: int(it.desk.halt is not None)))
         yield counter("business_rejects", "Messages refused with 35=j.", each(lambda it: it.refused_count))
+
+    def _of_recovery(self) -> Iterator[Metric]:
+        recoveries = [({"route": name}, recovery) for name, recovery in self._gateway.recoveries.items()]
+
+        def each(read: Callable[[Recovery], int]) -> Rows:
+            return ((labels, read(recovery)) for labels, recovery in recoveries)
+
+        def why(labels: dict[str, str], stop: Stop | None) -> dict[str, str]:
+            return {
+                **labels,
+                "reason": stop.reason if stop else NONE,
+                "command": stop.command if stop else NONE,
+            }
+
+        stops = ((why(labels, it.standing.stop), int(bool(it.standing.stop))) for labels, it in recoveries)
+        yield gauge(
+            "route_stopped", "1 while it waits for an operator.", each(lambda it: int(bool(it.standing.stop)))
+        )
+        yield gauge("route_stop_info", "Why a route is stopped, and what brings it back.", stops)
+        yield counter(
+            "missing_report_warnings",
+            "Times that a report may have been lost.",
+            each(lambda it: it.advice_counts[MISSING]),
+        )
+        yield counter(
+            "unknown_outcome_warnings",
+            "Times that orders were left in doubt.",
+            each(lambda it: it.advice_counts[IN_DOUBT]),
+        )
+        yield counter(
+            "duplicate_orders",
+            "Copies of orders that were not forwarded.",
+            each(lambda it: it.duplicate_count),
+        )
+        yield counter(
+            "irregular_messages",
+            "Faulty messages from the exchange that were accepted.",
+            each(lambda it: it.exchange.irregular_count),
+        )
+        yield counter(
+            "exchange_logouts",
+            "Logouts that the exchange began, refused Logons too.",
+            each(lambda it: it.exchange.refusal_count),
+        )
 
     def _of_sessions(self) -> Iterator[Metric]:
         def each(read: Callable[[Session], int]) -> Rows:

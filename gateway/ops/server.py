@@ -13,12 +13,12 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from gateway.errors import InputError
+from gateway.ops import views
 from gateway.ops.access import Access
 from gateway.ops.api import Api, answer
 from gateway.ops.metrics import CONTENT_TYPE, render
 from gateway.ops.node import Node
 from gateway.ops.tokens import provide_token
-from gateway.ops.views import unreadiness
 from gateway.proxy.control import ConflictError, NotFoundError
 from gateway.proxy.shell import Address, cannot_listen
 
@@ -84,8 +84,8 @@ def _application(node: Node, access: Access) -> web.Application:
         return web.Response(text="ok\n")
 
     async def readiness(request: web.Request) -> web.Response:
-        problem = unreadiness(node)
-        return web.Response(text=f"{problem or 'ready'}\n", status=503 if problem else 200)
+        is_ready, text = views.readiness(node)
+        return web.Response(text=text, status=200 if is_ready else 503)
 
     app = web.Application(middlewares=[_around_api(access)], client_max_size=_MAX_BODY_BYTES)
     app.add_routes([web.get("/metrics", metrics), web.get("/healthz", health), web.get("/readyz", readiness)])

@@ -6,7 +6,7 @@ from typing import Any, Final
 from gateway.clock import NEVER, SECOND, Instant, rfc3339
 from gateway.fix.session import Session
 from gateway.ops.node import Node
-from gateway.proxy.control import hold_id
+from gateway.proxy.control import hold_id, stops_in_words
 from gateway.proxy.gateway import Gateway
 from gateway.rules.guard import EVERYWHERE
 from gateway.rules.instruments import ConflictingIdentifiers
@@ -21,6 +21,7 @@ Json = dict[str, Any]
 
 _VERSION: Final = metadata.version("crossgate")
 _AFTER_AN_RFQ: Final = (CrossProtocol.A, CrossProtocol.R)
+_WARNING_SHOWN_NS: Final = 24 * 3600 * SECOND
 _MAX_TEXT: Final = 2_000  # room for the longest ID, with every byte escaped
 
 
@@ -34,8 +35,15 @@ def unreadiness(node: Node) -> str | None:
     if gateway.engine.stall is not None:
         return "the journal cannot be written"
     if not any(route.exchange.is_up for route in gateway.routes.values()):
-        return "no exchange session is logged on"
+        return ". ".join(["no exchange session is logged on", *stops_in_words(gateway)])
     return None
+
+
+def readiness(node: Node) -> tuple[bool, str]:
+    """A stopped route is named even while others serve."""
+    if (problem := unreadiness(node)) is not None or node.service is None:
+        return False, f"{problem}\n"
+    return True, "".join(f"{line}\n" for line in ["ready", *stops_in_words(node.service.gateway)])
 
 
 def status(node: Node, now: Instant) -> Json:
@@ -59,14 +67,19 @@ def status(node: Node, now: Instant) -> Json:
     }
 
 
-def route(gateway: Gateway, name: str) -> Json:
-    desk = gateway.routes[name].desk
+def route(gateway: Gateway, name: str, now: Instant | None = None) -> Json:
+    desk, standing = gateway.routes[name].desk, gateway.recoveries[name].standing
+    stop, advice = standing.stop, standing.advice
+    if advice is not None and now is not None and now.wall_ns - advice.wall_ns > _WARNING_SHOWN_NS:
+        advice = None
     return {
         "route": name,
         "firm": desk.firm,
         "dialect": gateway.routes[name].dialect.name,
         "mode": desk.policy.mode,
         "halt": desk.halt and desk.halt.value,
+        "stopped": stop and {"time": stop.time, "reason": stop.reason, "command": stop.command},
+        "warning": advice and {"time": rfc3339(advice.wall_ns), "text": advice.text},
         "holds": len(desk.holds),
         "rfqs": desk.rfq_count,
         "trader": _session(gateway.sessions[f"{name}/trader"]),
@@ -125,6 +138,8 @@ def _session(session: Session) -> Json:
         "peer": session.connection and session.connection.host,
         "next_in": session.numbers.next_in,
         "next_out": session.numbers.next_out,
+        "logout_text": session.refusal,
+        "kept_down": session.down_reason,
     }
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Final
 
-from gateway.fix import tags
+from gateway.fix import msgtypes, tags
 from gateway.fix.codec import Value, decode, encode
 from gateway.fix.message import Message
 from gateway.fix.replies import reverse_route
@@ -14,10 +14,7 @@ IN_DOUBT: Final = "OUTCOME_UNKNOWN"
 MISSING: Final = "REPORTS_MAY_BE_MISSING"
 DUPLICATE: Final = "DUPLICATE"
 
-_LINES_OF_TEXT: Final = 33
-_URGENCY: Final = 61
-_HEADLINE: Final = 148
-_FLASH: Final = 1
+_OTHER: Final = 0
 _MAX_LISTED: Final = 20
 _MAX_ID: Final = 64
 _NAMES: Final = (tags.ORDER_ID, tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID)
@@ -25,10 +22,14 @@ _TERMS: Final = (1, 55, 48, 22, 107, 54, 38, 44)
 _PROGRESS: Final = (tags.LEAVES_QTY, tags.CUM_QTY, tags.AVG_PX)
 
 
-def news(code: str, detail: str) -> bytes:
-    """News (35=B), since any reject or report would read as a change to some order."""
+def advisory(code: str, detail: str) -> bytes:
+    """A 35=j, which every trader's dictionary has, unlike News. It names no request, so it rejects none."""
     return encode(
-        [(_URGENCY, _FLASH), (_HEADLINE, code), (_LINES_OF_TEXT, 1), (tags.TEXT, f"{code}: {detail}")]
+        [
+            (tags.REF_MSG_TYPE, msgtypes.EXECUTION_REPORT),
+            (tags.BUSINESS_REJECT_REASON, _OTHER),
+            (tags.TEXT, f"{code}: {detail}"),
+        ]
     )
 
 

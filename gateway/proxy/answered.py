@@ -11,7 +11,7 @@ from gateway.errors import InputError
 from gateway.fix import msgtypes, tags
 from gateway.fix.codec import number
 from gateway.proxy.journal import SessionTraffic
-from gateway.proxy.requests import REJECTS, REQUESTS, order_ids_in, value_in
+from gateway.proxy.requests import REJECTS, REQUESTS, order_ids_in, sending_time_of, value_in
 
 _SLICES_IN_A_TURN: Final = 8
 
@@ -28,6 +28,7 @@ class AnswerSearch:
         self._unread = unread
         self._by_order_id: dict[bytes, int] = {}
         self._by_cross_id: dict[bytes, int] = {}
+        self._rfqs: dict[bytes, tuple[int, int]] = {}  # unanswered: each one's number and SendingTime
         self._logon_seq = 0
 
     def advance(self) -> bool:
@@ -50,10 +51,17 @@ class AnswerSearch:
             self._note_received(raw)
         return True
 
+    def rfqs_in_doubt(self, since_ns: int) -> set[int]:
+        return {
+            seq for seq, sent_ns in self._rfqs.values() if seq > self.last_answered and sent_ns >= since_ns
+        }
+
     def _note_sent(self, seq: int, raw: bytes) -> None:
         msg_type = value_in(raw, tags.MSG_TYPE)
         if msg_type == msgtypes.LOGON:
             self._logon_seq = seq
+        elif msg_type == msgtypes.QUOTE_REQUEST:
+            self._rfqs[value_in(raw, tags.QUOTE_REQ_ID)] = (seq, sending_time_of(raw))
         elif msg_type in REQUESTS:
             for order_id in order_ids_in(raw):
                 self._by_order_id.setdefault(order_id, seq)
@@ -62,6 +70,7 @@ class AnswerSearch:
 
     def _note_received(self, raw: bytes) -> None:
         msg_type = value_in(raw, tags.MSG_TYPE)
+        self._rfqs.pop(value_in(raw, tags.QUOTE_REQ_ID), None)
         if msg_type == msgtypes.LOGON:
             self.took_first_logon = self.took_first_logon or self._logon_seq == 1
         elif msg_type in REJECTS:

@@ -13,10 +13,17 @@ from gateway.fix import msgtypes, tags
 from gateway.fix.codec import number
 from gateway.fix.message import Message
 from gateway.fix.store import Sent
-from gateway.fix.timestamps import parse_timestamp
 from gateway.proxy.advisories import IN_DOUBT
 from gateway.proxy.journal import Journal, SessionTraffic
-from gateway.proxy.requests import NEW_ORDERS, REJECTS, REPLACES, REQUESTS, order_ids_in, value_in
+from gateway.proxy.requests import (
+    NEW_ORDERS,
+    REJECTS,
+    REPLACES,
+    REQUESTS,
+    order_ids_in,
+    sending_time_of,
+    value_in,
+)
 
 _MAX_REQUESTS: Final = 20_000
 _DAY_NS: Final = 24 * 3600 * SECOND
@@ -57,7 +64,7 @@ class Blotter:
     def original_of(self, copy: Message, wall_ns: int) -> Request | None:
         """Some traders start their IDs again each day, so the terms must match too."""
         request = self._requests.get(copy.get(tags.CL_ORD_ID) or b"")
-        if request is None or wall_ns - _time_of(request.sent.raw) > _DAY_NS:
+        if request is None or wall_ns - sending_time_of(request.sent.raw) > _DAY_NS:
             return None
         is_same = all(value_in(request.sent.raw, tag) == (copy.get(tag) or b"") for tag in _TERMS)
         return request if is_same else None
@@ -74,7 +81,7 @@ class Blotter:
     def may_have_open_orders(self, wall_ns: int) -> bool:
         return not self._is_whole or any(
             value_in(it.sent.raw, tags.TIME_IN_FORCE) in _OUTLIVES_THE_DAY
-            or wall_ns - _time_of(it.sent.raw) < _DAY_NS
+            or wall_ns - sending_time_of(it.sent.raw) < _DAY_NS
             for it in self._requests.values()
             if it.is_open
         )
@@ -97,7 +104,7 @@ class Blotter:
             if msg_type == msgtypes.LOGOUT:
                 fills.clear()
             elif msg_type != msgtypes.LOGON:
-                while fills and _time_of(raw) - _time_of(fills[0]) >= _SURELY_READ_NS:
+                while fills and sending_time_of(raw) - sending_time_of(fills[0]) >= _SURELY_READ_NS:
                     fills.popleft()
         for raw in traffic.sent:
             if value_in(raw, tags.EXEC_TYPE) in _FILLS:
@@ -180,7 +187,3 @@ class Blotters:
     def _clear(self) -> None:
         for blotter in self._blotters.values():
             blotter.clear()
-
-
-def _time_of(raw: bytes) -> int:
-    return parse_timestamp(value_in(raw, tags.SENDING_TIME)) or 0

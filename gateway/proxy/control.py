@@ -83,6 +83,8 @@ def perform(gateway: Gateway, body: Body, by: str, now: Instant) -> str:
     change = _parse(body)
     if isinstance(change, _GuardChange):
         done = _change_guard(gateway.guard, change, now)
+        if isinstance(change, _Resume):  # it is the first thing that an operator would try
+            done = " ".join([done, *stops_in_words(gateway, change.route)])
     else:
         done = _change_session(gateway, change, now)
     _record(gateway, msgspec.to_builtins(change), by, done, now)
@@ -106,6 +108,14 @@ def apply(guard: Guard, body: Body, now: Instant) -> None:
             _change_guard(guard, change, now)
         except (NotFoundError, ConflictError):  # under other rules, the hold may never have been
             return
+
+
+def stops_in_words(gateway: Gateway, route: str | None = None) -> list[str]:
+    return [
+        f"Route {name} is stopped: {recovery.standing.stop}"
+        for name, recovery in gateway.recoveries.items()
+        if recovery.standing.stop is not None and route in (None, name)
+    ]
 
 
 def hold_id(ticket: Ticket) -> str:
@@ -192,11 +202,15 @@ def _change_session(gateway: Gateway, change: _SessionChange, now: Instant) -> s
     session = gateway.sessions[f"{desk_of(gateway.guard, change.route).name}/{change.side}"]
     if isinstance(change, _Disconnect):
         return _disconnect(session, now)
+    standing = gateway.recoveries[change.route].standing
+    stop = standing.stop
     if isinstance(change, _ResetSequence):
-        return _renumber(session, None, None, change.disconnect, now)
-    if change.next_in is None and change.next_out is None:
+        done = _renumber(session, None, None, change.disconnect, now)
+    elif change.next_in is None and change.next_out is None:
         raise InputError("give next_in, next_out or both")
-    return _renumber(session, change.next_in, change.next_out, change.disconnect, now)
+    else:
+        done = _renumber(session, change.next_in, change.next_out, change.disconnect, now)
+    return done if standing.stop is stop else f"{done} The route is no longer stopped."
 
 
 def _disconnect(session: Session, now: Instant) -> str:

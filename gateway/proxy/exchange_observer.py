@@ -3,7 +3,7 @@
 from contextlib import suppress
 from typing import Final
 
-from gateway.clock import Instant
+from gateway.clock import SECOND, Instant
 from gateway.dialects.crosses import read_parts
 from gateway.fix import msgtypes, tags
 from gateway.fix.message import Message, parse
@@ -16,6 +16,7 @@ from gateway.proxy.recovery import Recovery
 from gateway.rules.decision import Verdict
 
 _CHECK: Final = "Check open orders and fills with the exchange"
+_RFQ_MATTERS_NS: Final = 300 * SECOND  # well beyond any window
 _HAVE_SIDES: Final = (msgtypes.NEW_ORDER_SINGLE, msgtypes.NEW_ORDER_CROSS)
 
 
@@ -85,6 +86,8 @@ class ExchangeObserver(Observer):
             return False
         self._search = None
         session.outbox.withheld = search.rejected
+        # A second RFQ does no harm, while a cross must not rest on one that the exchange never had.
+        session.outbox.spared = search.rfqs_in_doubt(now.wall_ns - _RFQ_MATTERS_NS)
         # Its answers may be among what we have yet to read, but it once took our first message.
         forgot_logon = search.took_first_logon and session.logon_seq > 1 and self._has_unread
         if search.last_answered or forgot_logon or search.is_unreadable:

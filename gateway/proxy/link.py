@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, Final, cast
 from gateway.clock import MILLISECOND, NEVER, SECOND
 from gateway.fix.connection import Output
 from gateway.fix.session import Session
+from gateway.proxy.keepalive import keep_alive
 
 if TYPE_CHECKING:
     from gateway.proxy.shell import Shell
@@ -36,7 +37,6 @@ class Link:
         self._discards = False
         self._timed: list[tuple[int, int]] = []  # yet to leave: its deadline, and where it ends in the stream
         self.closed = asyncio.Event()
-        self.was_heard = False
 
     def as_protocol(self) -> asyncio.Protocol:
         shape: Any = self
@@ -48,6 +48,7 @@ class Link:
         self._is_tls = transport.get_extra_info("sslcontext") is not None
         # Any backlog pauses, so resume_writing means "all gone". TLS pauses at its mark, TCP above it.
         transport.set_write_buffer_limits(high=1 if self._is_tls else 0, low=0)
+        keep_alive(self._socket())
         host = (transport.get_extra_info("peername") or ("unknown",))[0]
         if self._session is None:
             self._connection = shell.engine.accept(host, now)
@@ -59,7 +60,6 @@ class Link:
         shell.transmit(now)
 
     def data_received(self, data: bytes) -> None:
-        self.was_heard = True
         if len(data) <= _STEP_BYTES:
             self._shell.read(self._connection, data)
         else:

@@ -90,7 +90,7 @@ class Recovery:
 
     def advise(self, code: str, detail: str, now: Instant) -> None:
         """Tell the trader and the operator."""
-        self.trader.send(msgtypes.NEWS, advisories.news(code, detail), now)
+        self.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, advisories.advisory(code, detail), now)
         self.warn(code, detail, now)
 
     def warn(self, code: str, detail: str, now: Instant) -> None:

@@ -3,7 +3,8 @@
 import re
 from typing import Final
 
-from gateway.fix import msgtypes
+from gateway.fix import msgtypes, tags
+from gateway.fix.timestamps import parse_timestamp
 
 NEW_ORDERS: Final = frozenset({b"D", b"E", b"s", b"AB"})
 REPLACES: Final = frozenset({b"G", b"t", b"AC"})
@@ -18,6 +19,10 @@ def value_in(raw: bytes, tag: int) -> bytes:
     """The tag's first value, or nothing."""
     start = raw.find(b"\x01%d=" % tag)
     return b"" if start < 0 else raw[raw.index(b"=", start) + 1 : raw.index(b"\x01", start + 1)]
+
+
+def sending_time_of(raw: bytes) -> int:
+    return parse_timestamp(value_in(raw, tags.SENDING_TIME)) or 0
 
 
 def order_ids_in(raw: bytes) -> list[bytes]:

@@ -23,6 +23,7 @@ _BOOT_ID: Final = Path("/proc/sys/kernel/random/boot_id")
 _TIME_NAMESPACE_OFFSETS: Final = Path("/proc/self/timens_offsets")
 _FIRST_PAUSE_S: Final = 0.1
 _ROUTINE: Final = ("logged on", "logged out", "resend requested by the peer", "can be written again")
+_NEED_AN_OPERATOR: Final = ("route stopped", "reports may be missing", "orders in doubt")
 _ALARMING: Final = (Verdict.VIOLATION, Verdict.ALERT)
 
 log = structlog.get_logger()
@@ -110,6 +111,7 @@ class Service:
                     on_decision(item)
             else:
                 write = log.info if item.event in _ROUTINE else log.warning
+                write = log.error if item.event in _NEED_AN_OPERATOR else write
                 write(item.event, subject=item.subject, detail=item.detail)
                 for on_notice in self.on_notice:
                     on_notice(item)

@@ -17,6 +17,9 @@ from gateway.proxy.tls_listener import BACKLOG, TlsListener
 
 _CONNECT_TIMEOUT_S: Final = 5.0
 _STEADY_NS: Final = 2 * SECOND  # a connection that lasted this long was a success, so the backoff starts over
+# Venues lock an account after a few refused Logons, so this pause outgrows the usual one.
+_FIRST_REFUSAL_PAUSE_S: Final = 1.0
+_LONGEST_REFUSAL_PAUSE_S: Final = 60.0
 _DIAL_POLL_S: Final = 0.25  # nothing tells us when the wall clock enters a schedule
 
 
@@ -215,13 +218,24 @@ class Shell:
             if not self.engine.may_dial(session, self.clock()):
                 await asyncio.sleep(_DIAL_POLL_S)
                 continue
-            was_steady = False
+            was_steady, logons, refusals = False, session.logon_count, session.refusal_count
             link = await self._connect(session, turns.address, tls, server_name)
             if link is not None:
                 began_ns = self.clock().mono_ns
                 await link.closed.wait()
-                was_steady = link.was_heard and self.clock().mono_ns - began_ns > _STEADY_NS
-            await asyncio.sleep(turns.advance(was_steady))
+                was_steady = session.logon_count > logons and self.clock().mono_ns - began_ns > _STEADY_NS
+            was_refused = session.refusal_count > refusals and not was_steady
+            await self._pause(session, turns.advance(was_steady, session.logon_count > logons, was_refused))
+
+    async def _pause(self, session: Session, pause_s: float) -> None:
+        """An operator who has changed the numbers is not kept waiting by the refusals before that."""
+        had_refusal = session.refusal is not None
+        while pause_s > _DIAL_POLL_S:
+            await asyncio.sleep(_DIAL_POLL_S)
+            pause_s -= _DIAL_POLL_S
+            if had_refusal and session.refusal is None:
+                return
+        await asyncio.sleep(pause_s)
 
     async def _connect(
         self, session: Session, address: Address, tls: ssl.SSLContext | None, server_name: str | None
@@ -245,20 +259,29 @@ class Turns:
         self._least_s = least_s
         self._most_s = max(least_s, most_s)
         self._pause_s = least_s
+        self._refusal_pause_s = 0.0
+        self._was_refused = False  # in this round
         self._index = 0
 
     @property
     def address(self) -> Address:
         return Address(*self._addresses[self._index])
 
-    def advance(self, was_steady: bool) -> float:
+    def advance(self, was_steady: bool, was_logged_on: bool = False, was_refused: bool = False) -> float:
+        """A logon ends the round, so the primary is the first to be tried after any drop."""
         if was_steady:
-            self._pause_s = self._least_s
-        self._index = (self._index + 1) % len(self._addresses)
+            self._pause_s, self._refusal_pause_s, self._was_refused = self._least_s, 0.0, False
+        self._was_refused = self._was_refused or was_refused
+        self._index = 0 if was_steady or was_logged_on else (self._index + 1) % len(self._addresses)
         if self._index:
             return 0.0
         pause_s, self._pause_s = self._pause_s, min(self._pause_s * 2, self._most_s)
-        return pause_s
+        if not self._was_refused:
+            return pause_s
+        self._was_refused = False
+        doubled_s = 2 * self._refusal_pause_s or min(_FIRST_REFUSAL_PAUSE_S, self._most_s)
+        self._refusal_pause_s = min(doubled_s, _LONGEST_REFUSAL_PAUSE_S)
+        return max(pause_s, self._refusal_pause_s)
 
 
 def sleep_ms(wait_ns: int) -> int:

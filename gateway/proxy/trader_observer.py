@@ -7,8 +7,9 @@ from gateway.fix import msgtypes, tags
 from gateway.fix.codec import number
 from gateway.fix.message import Message, parse
 from gateway.fix.observer import Observer
+from gateway.fix.session import MAX_UNDELIVERED
 from gateway.fix.store import Sent
-from gateway.proxy.advisories import DUPLICATE, MISSING, listed, news, order_status
+from gateway.proxy.advisories import DUPLICATE, MISSING, advisory, listed, order_status
 from gateway.proxy.recovery import Recovery
 from gateway.proxy.requests import NEW_ORDERS, REPLACES, value_in
 
@@ -37,7 +38,7 @@ class TraderObserver(Observer):
             self._session.send(msgtypes.EXECUTION_REPORT, order_status(message, parse(original.report)), now)
         else:
             detail = f"{order_id} was sent to the exchange before, and not again. It has no answer yet"
-            self._session.send(msgtypes.NEWS, news(DUPLICATE, detail), now)
+            self._session.send(msgtypes.BUSINESS_MESSAGE_REJECT, advisory(DUPLICATE, detail), now)
         return True
 
     def on_reject(self, reject: Message, now: Instant) -> None:
@@ -65,6 +66,11 @@ class TraderObserver(Observer):
             )
             self._unconfirmed = []
             self._recovery.advise(MISSING, detail, now)
+        if len(undelivered) == MAX_UNDELIVERED:
+            detail = (
+                f"only the first {MAX_UNDELIVERED:,} messages that waited for the trader outlive its reset"
+            )
+            self._recovery.advise(MISSING, f"{detail}. The journal has the rest", now)
         return [sent for sent in undelivered if not self._rename_reject(sent.raw, now)]
 
     def on_renumbered(self, old_next_in: int, is_full_reset: bool, now: Instant) -> None:

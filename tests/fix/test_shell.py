@@ -115,9 +115,9 @@ async def test_the_backup_address_is_tried_without_a_pause(shelled, closed_port)
 
 def test_the_pause_doubles_after_each_round_and_starts_over_after_a_steady_connection():
     turns = Turns([("a", 1), ("b", 2)], 1, 5)
-    steps = [(turns.address.host, turns.advance(was_steady=index == 8)) for index in range(12)]
-    assert steps[0::2] == [("a", 0)] * 6
-    assert steps[1::2] == [("b", pause_s) for pause_s in (1, 2, 4, 5, 1, 2)]
+    steps = [(turns.address.host, turns.advance(was_steady=index == 9)) for index in range(14)]
+    assert steps[0::2] == [("a", 0)] * 7
+    assert steps[1::2] == [("b", pause_s) for pause_s in (1, 2, 4, 5, 1, 2, 4)]
 
 
 async def test_a_certificate_from_another_authority_is_refused(shelled, authority):

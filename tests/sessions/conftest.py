@@ -4,19 +4,25 @@ from gateway.inputs.config import load_config
 from tests.support.rig import Rig
 
 
+class Reconfigurable(Rig):
+    def reconfigure(self, text):
+        """Restart under another config, with nobody logged on."""
+        self.config.path.write_text(text)
+        self.config = load_config(self.config.path)
+        self.restart(log_on=False)
+
+
 @pytest.fixture
 def make(tmp_path):
     """`exchange` is further lines for [route.exchange]."""
     rigs = []
 
     def make(exchange="", **settings):
-        rig = Rig(tmp_path, **settings)
+        rig = Reconfigurable(tmp_path, **settings)
         rigs.append(rig)
         if exchange:
-            path = tmp_path / "crossgate.toml"
-            path.write_text(path.read_text().replace("[route.exchange]\n", f"[route.exchange]\n{exchange}\n"))
-            rig.config = load_config(path)
-            rig.restart(log_on=False)
+            table = "[route.exchange]\n"
+            rig.reconfigure(rig.config.path.read_text().replace(table, f"{table}{exchange}\n"))
             if "reset_on_logon" in exchange:
                 rig.exchange.next_out = 1
             rig.exchange.log_on("141=Y" if "reset_on_logon" in exchange else "")

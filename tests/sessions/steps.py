@@ -30,8 +30,8 @@ def entered(rig):
 
 
 def told(rig):
-    """The headline of each piece of News that the trader was sent."""
-    return [it[148] for it in rig.trader.history if it[35] == "B"]
+    """The code of each advisory that the trader was sent."""
+    return [it.reason for it in rig.trader.history if it.pick(35, 372, 379, 45) == ("j", "8", None, None)]
 
 
 def logged(rig, event):

@@ -3,7 +3,8 @@
 import pytest
 
 from tests.sessions.steps import ctl, entered, fill, filled, logged, may_dial, resting, told
-from tests.support.rig import cross, order, report
+from tests.support.quickfix_dictionary import STOCK_DIR, validate
+from tests.support.rig import cross, order, report, rfq
 
 RESET = "crossgate ctl reset-sequence desk exchange"
 
@@ -100,7 +101,7 @@ def test_an_exchange_that_lost_only_its_count_gets_no_order_again(rig, how):
     rig.at(1)
     assert entered(rig) == ["O1", "O2"]
     assert rig.exchange.history[-1].pick(35, 34, 123) == ("4", "1", "Y")
-    assert [it.pick(35, 11, 39) for it in rig.trader.take()] == [("8", "O2", "A"), ("B", None, None)]
+    assert [it.pick(35, 11, 39) for it in rig.trader.take()] == [("8", "O2", "A"), ("j", None, None)]
     assert "O2 may or may not have entered" in logged(rig, "orders in doubt")[0]
 
     rig.restart()
@@ -147,6 +148,16 @@ def test_an_order_sent_since_the_logon_is_not_lost_with_the_old_ones(rig):
     rig.exchange.take()
     rig.exchange.send("35=2|7=1|16=0")
     assert rig.exchange.one().pick(11, 43) == ("O2", "Y")
+
+
+def test_nor_is_an_rfq_that_a_cross_may_rest_on(make):
+    rig = make(rfq_ack=False)
+    rig.trader.send(rfq("HAD"))
+    filled(rig, "O1")
+    rig.trader.send(rfq("MISSED"))
+    rig.exchange.take()
+    rig.at(3).exchange.send("35=2|7=1|16=0")
+    assert rig.exchange.one().pick(131, 43) == ("MISSED", "Y")
 
 
 def test_an_order_that_the_exchange_did_miss_is_resent(rig):
@@ -197,7 +208,24 @@ def test_a_traders_copy_of_an_order_gets_its_status(make, dialect, flag, restart
     assert rig.trader.one().pick(11, 39, 14, 32, 20, 150) == ("O1", "2", "73", None, *status)
 
 
-def test_so_does_one_that_an_operator_asked_for_again(rig):
+@pytest.mark.parametrize("dialect", ["fix42", "fix44", "fix50sp2"])
+def test_what_the_trader_is_told_is_valid_in_our_dictionary_and_the_stock_one(make, dialect):
+    rig = make(dialect=dialect)
+    filled(rig, "O1")
+    rig.trader.send(order("O2"), *[order(name).replace("35=D", "35=D|97=Y") for name in ("O1", "O2")])
+    lose_numbers(rig)
+    answers = rig.trader.take()
+    assert [it.reason for it in answers] == [
+        *["DUPLICATE"] * 2,
+        *["OUTCOME_UNKNOWN"] * 2,
+        "REPORTS_MAY_BE_MISSING",
+    ]
+    for answer in answers:
+        validate(dialect, answer.raw.decode())
+        validate(dialect, answer.raw.decode(), STOCK_DIR)
+
+
+def test_a_copy_that_an_operator_asked_for_gets_the_status_too(rig):
     resting(rig, "O1")
     ctl(rig, "set-sequence desk trader --next-in 2 --disconnect")
     rig.trader.log_on()
@@ -213,7 +241,7 @@ def test_a_copy_on_the_heels_of_its_original_does_not_enter(rig):
     rig.exchange.send(report("O1"))
     rig.trader.send(copy, copy.replace("O1", "O2"))
     assert entered(rig) == ["O1", "O2"]
-    assert [it.pick(35, 150) for it in rig.trader.take()] == [("B", None), ("8", "0"), ("8", "I")]
+    assert [it.pick(35, 150) for it in rig.trader.take()] == [("j", None), ("8", "0"), ("8", "I")]
 
 
 def test_a_copy_of_an_order_that_was_refused_is_a_new_try(rig):

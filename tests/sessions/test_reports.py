@@ -104,8 +104,8 @@ def test_skipped_numbers_are_reported_and_a_fill_among_them_is_delivered(rig, te
     rig.exchange.send(fill())
     rig.exchange.next_out = 3
     rig.exchange.send(text)
-    news, delivered = rig.trader.take()
-    assert "its message 3" in news[58]
+    advisory, delivered = rig.trader.take()
+    assert "its message 3" in advisory[58]
     assert delivered.pick(11, 39) == ("O1", "2")
     assert is_both_told(rig)
 
@@ -154,7 +154,7 @@ def test_a_reset_in_mid_session_delivers_what_waited_behind_a_gap(rig):
     rig.exchange.send(fill())
     rig.exchange.next_out = 1
     rig.exchange.send("35=A|98=0|108=30|141=Y")
-    assert [it[35] for it in rig.trader.take()] == ["B", "8"]
+    assert [it[35] for it in rig.trader.take()] == ["j", "8"]
 
 
 def test_numbers_that_an_operator_skips_are_reported(rig):

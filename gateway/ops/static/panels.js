@@ -35,6 +35,7 @@ const VERDICT = {
   rejected: "bad",
   violation: "bad",
 };
+const SHOWN_TROUBLES = 6;
 const SHOWN_DECISIONS = 50;
 const TIMESTAMP = /\d{4}-\d\d-\d\dT(\d\d:\d\d:\d\d\.\d)\d{5}Z/g;
 
@@ -60,7 +61,8 @@ const banners = new Rows("#banners", "#banner-row", (it) => it.title, (fields, i
 const routes = new Rows("#sessions ul", "#route-row", (it) => it.route, (fields, it) => {
   put(fields.name, it.route);
   put(fields.about, joined(it.firm, it.dialect));
-  if (it.halt) put(fields.tag, "halted", "bad");
+  if (it.stopped) put(fields.tag, "stopped", "bad");
+  else if (it.halt) put(fields.tag, "halted", "bad");
   else put(fields.tag, it.mode === "monitor" ? "monitor" : "", "quiet");
   for (const side of ["trader", "exchange"]) {
     put(fields[side], ...SESSION[it[side].state]);
@@ -73,9 +75,25 @@ function showState(text, tone) {
   document.title = tone === "good" ? "Crossgate" : `${text} · Crossgate`;
 }
 
+function troublesOf({ route, stopped, warning, exchange }) {
+  const troubles = [];
+  if (stopped) {
+    const text = `${sentence(stopped.reason)}. To bring it back: ${stopped.command}`;
+    troubles.push({ tone: "bad", title: `Route ${route} is stopped.`, text });
+  } else if (exchange.logout_text) {
+    troubles.push({ tone: "warn", title: `The exchange logged ${route} out:`, text: exchange.logout_text });
+  }
+  if (warning) {
+    const title = `On ${route}, at ${warning.time.slice(11, 19)} UTC:`;
+    troubles.push({ tone: "warn", title, text: `${warning.text}.` });
+  }
+  return troubles;
+}
+
 export function showStatus(status) {
   const isStandby = status.role === "standby";
   if (isStandby) showState("Standby", "note");
+  else if (status.routes.some((it) => it.stopped)) showState("Route stopped", "bad");
   else if (status.halts.length) showState("Halted", "bad");
   else if (status.not_ready) showState("Not ready", "bad");
   else showState("Live", "good");
@@ -93,7 +111,14 @@ export function showStatus(status) {
     text: `Cancels still pass. To lift it: crossgate ctl resume${route ? ` --route ${route}` : ""}`,
   }));
   if (status.not_ready && !isStandby) {
-    news.push({ tone: "bad", title: "Nothing is being forwarded:", text: `${status.not_ready}.` });
+    const [cause] = status.not_ready.split(". Route "); // a stopped route has a banner of its own
+    news.push({ tone: "bad", title: "Nothing is being forwarded:", text: `${cause}.` });
+  }
+  const troubles = status.routes.flatMap(troublesOf).toSorted((a, b) => (b.tone === "bad") - (a.tone === "bad"));
+  news.push(...troubles.slice(0, SHOWN_TROUBLES));
+  if (troubles.length > SHOWN_TROUBLES) {
+    const title = `${number(troubles.length - SHOWN_TROUBLES)} more like these.`;
+    news.push({ tone: "warn", title, text: "To list them all: crossgate ctl status" });
   }
   if (status.reload_error) {
     news.push({ tone: "warn", title: "A reload failed, so the old files stay in force.", text: status.reload_error });
