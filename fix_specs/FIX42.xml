@@ -91,6 +91,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -122,6 +123,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -159,6 +161,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -189,6 +192,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -205,6 +209,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -229,6 +234,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -261,6 +267,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -314,6 +321,7 @@
     <field name="SecurityIDSource" required="N" />
     <field name="SecurityType" required="N" />
     <field name="MaturityMonthYear" required="N" />
+    <field name="MaturityDay" required="N" />
     <field name="PutOrCall" required="N" />
     <field name="StrikePrice" required="N" />
     <field name="SecurityExchange" required="N" />
@@ -362,6 +370,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -376,6 +385,18 @@
    <field name="ExpireTime" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
+   <group name="NoLegs" required="N">
+    <field name="LegSymbol" required="N" />
+    <field name="LegSecurityID" required="N" />
+    <field name="LegSecurityIDSource" required="N" />
+    <field name="LegCFICode" required="N" />
+    <field name="LegSecurityType" required="N" />
+    <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityDesc" required="N" />
+    <field name="LegRatioQty" required="N" />
+    <field name="LegSide" required="N" />
+   </group>
    <field name="CrossProtocol" required="N" />
   </message>
   <message name="CrossOrderCancelReplaceRequest" msgtype="t" msgcat="app">
@@ -410,6 +431,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -424,6 +446,18 @@
    <field name="ExpireTime" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
+   <group name="NoLegs" required="N">
+    <field name="LegSymbol" required="N" />
+    <field name="LegSecurityID" required="N" />
+    <field name="LegSecurityIDSource" required="N" />
+    <field name="LegCFICode" required="N" />
+    <field name="LegSecurityType" required="N" />
+    <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityDesc" required="N" />
+    <field name="LegRatioQty" required="N" />
+    <field name="LegSide" required="N" />
+   </group>
    <field name="CrossProtocol" required="N" />
   </message>
   <message name="CrossOrderCancelRequest" msgtype="u" msgcat="app">
@@ -449,6 +483,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -465,6 +500,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -499,6 +535,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -528,6 +565,7 @@
    <field name="SecurityIDSource" required="N" />
    <field name="SecurityType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -714,6 +752,7 @@
    <value enum="0" description="CUSTOMER" />
    <value enum="1" description="FIRM" />
   </field>
+  <field number="205" name="MaturityDay" type="DAYOFMONTH" />
   <field number="207" name="SecurityExchange" type="EXCHANGE" />
   <field number="210" name="MaxShow" type="QTY" />
   <field number="212" name="XmlDataLen" type="LENGTH" />

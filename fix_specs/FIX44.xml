@@ -396,6 +396,21 @@
     <field name="SecurityDesc" required="N" />
     <field name="Side" required="N" />
     <field name="OrderQty" required="N" />
+    <group name="NoLegs" required="N">
+     <field name="LegSymbol" required="N" />
+     <field name="LegSymbolSfx" required="N" />
+     <field name="LegSecurityID" required="N" />
+     <field name="LegSecurityIDSource" required="N" />
+     <field name="LegCFICode" required="N" />
+     <field name="LegSecurityType" required="N" />
+     <field name="LegMaturityMonthYear" required="N" />
+     <field name="LegMaturityDate" required="N" />
+     <field name="LegStrikePrice" required="N" />
+     <field name="LegSecurityExchange" required="N" />
+     <field name="LegSecurityDesc" required="N" />
+     <field name="LegRatioQty" required="N" />
+     <field name="LegSide" required="N" />
+    </group>
     <field name="OrdType" required="N" />
     <field name="TransactTime" required="N" />
     <field name="Currency" required="N" />
@@ -432,6 +447,21 @@
     <field name="SecurityDesc" required="N" />
     <field name="Side" required="N" />
     <field name="OrderQty" required="N" />
+    <group name="NoLegs" required="N">
+     <field name="LegSymbol" required="N" />
+     <field name="LegSymbolSfx" required="N" />
+     <field name="LegSecurityID" required="N" />
+     <field name="LegSecurityIDSource" required="N" />
+     <field name="LegCFICode" required="N" />
+     <field name="LegSecurityType" required="N" />
+     <field name="LegMaturityMonthYear" required="N" />
+     <field name="LegMaturityDate" required="N" />
+     <field name="LegStrikePrice" required="N" />
+     <field name="LegSecurityExchange" required="N" />
+     <field name="LegSecurityDesc" required="N" />
+     <field name="LegRatioQty" required="N" />
+     <field name="LegSide" required="N" />
+    </group>
     <field name="OrdType" required="N" />
     <field name="TransactTime" required="N" />
     <field name="Currency" required="N" />
@@ -497,6 +527,21 @@
    <field name="ExpireTime" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
+   <group name="NoLegs" required="N">
+    <field name="LegSymbol" required="N" />
+    <field name="LegSymbolSfx" required="N" />
+    <field name="LegSecurityID" required="N" />
+    <field name="LegSecurityIDSource" required="N" />
+    <field name="LegCFICode" required="N" />
+    <field name="LegSecurityType" required="N" />
+    <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegMaturityDate" required="N" />
+    <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityExchange" required="N" />
+    <field name="LegSecurityDesc" required="N" />
+    <field name="LegRatioQty" required="N" />
+    <field name="LegSide" required="N" />
+   </group>
    <field name="CrossProtocol" required="N" />
   </message>
   <message name="CrossOrderCancelReplaceRequest" msgtype="t" msgcat="app">
@@ -558,6 +603,21 @@
    <field name="ExpireTime" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
+   <group name="NoLegs" required="N">
+    <field name="LegSymbol" required="N" />
+    <field name="LegSymbolSfx" required="N" />
+    <field name="LegSecurityID" required="N" />
+    <field name="LegSecurityIDSource" required="N" />
+    <field name="LegCFICode" required="N" />
+    <field name="LegSecurityType" required="N" />
+    <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegMaturityDate" required="N" />
+    <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityExchange" required="N" />
+    <field name="LegSecurityDesc" required="N" />
+    <field name="LegRatioQty" required="N" />
+    <field name="LegSide" required="N" />
+   </group>
    <field name="CrossProtocol" required="N" />
   </message>
   <message name="CrossOrderCancelRequest" msgtype="u" msgcat="app">
@@ -623,12 +683,15 @@
    <field name="EncodedText" required="N" />
    <group name="NoLegs" required="N">
     <field name="LegSymbol" required="N" />
+    <field name="LegSymbolSfx" required="N" />
     <field name="LegSecurityID" required="N" />
     <field name="LegSecurityIDSource" required="N" />
     <field name="LegCFICode" required="N" />
     <field name="LegSecurityType" required="N" />
     <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegMaturityDate" required="N" />
     <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityExchange" required="N" />
     <field name="LegSecurityDesc" required="N" />
     <field name="LegRatioQty" required="N" />
     <field name="LegSide" required="N" />
@@ -658,12 +721,15 @@
    <field name="EncodedText" required="N" />
    <group name="NoLegs" required="N">
     <field name="LegSymbol" required="N" />
+    <field name="LegSymbolSfx" required="N" />
     <field name="LegSecurityID" required="N" />
     <field name="LegSecurityIDSource" required="N" />
     <field name="LegCFICode" required="N" />
     <field name="LegSecurityType" required="N" />
     <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegMaturityDate" required="N" />
     <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityExchange" required="N" />
     <field name="LegSecurityDesc" required="N" />
     <field name="LegRatioQty" required="N" />
     <field name="LegSide" required="N" />
@@ -999,12 +1065,15 @@
   <field number="582" name="CustOrderCapacity" type="INT" />
   <field number="583" name="ClOrdLinkID" type="STRING" />
   <field number="600" name="LegSymbol" type="STRING" />
+  <field number="601" name="LegSymbolSfx" type="STRING" />
   <field number="602" name="LegSecurityID" type="STRING" />
   <field number="603" name="LegSecurityIDSource" type="STRING" />
   <field number="608" name="LegCFICode" type="STRING" />
   <field number="609" name="LegSecurityType" type="STRING" />
   <field number="610" name="LegMaturityMonthYear" type="MONTHYEAR" />
+  <field number="611" name="LegMaturityDate" type="LOCALMKTDATE" />
   <field number="612" name="LegStrikePrice" type="PRICE" />
+  <field number="616" name="LegSecurityExchange" type="EXCHANGE" />
   <field number="620" name="LegSecurityDesc" type="STRING" />
   <field number="623" name="LegRatioQty" type="FLOAT" />
   <field number="624" name="LegSide" type="CHAR" />

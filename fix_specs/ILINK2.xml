@@ -105,6 +105,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -141,6 +142,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -183,6 +185,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -219,6 +222,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -238,6 +242,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -264,6 +269,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -301,6 +307,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -358,6 +365,7 @@
     <field name="SecurityType" required="N" />
     <field name="SecuritySubType" required="N" />
     <field name="MaturityMonthYear" required="N" />
+    <field name="MaturityDay" required="N" />
     <field name="PutOrCall" required="N" />
     <field name="StrikePrice" required="N" />
     <field name="SecurityExchange" required="N" />
@@ -416,6 +424,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -433,6 +442,20 @@
    <field name="CustOrderHandlingInst" required="N" />
    <field name="SelfMatchPreventionID" required="N" />
    <field name="SelfMatchPreventionInstruction" required="N" />
+   <group name="NoLegs" required="N">
+    <field name="LegSymbol" required="N" />
+    <field name="LegSecurityID" required="N" />
+    <field name="LegSecurityIDSource" required="N" />
+    <field name="LegCFICode" required="N" />
+    <field name="LegSecurityType" required="N" />
+    <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityDesc" required="N" />
+    <field name="LegRatioQty" required="N" />
+    <field name="LegSide" required="N" />
+    <field name="LegPrice" required="N" />
+    <field name="LegOptionDelta" required="N" />
+   </group>
    <field name="CrossProtocol" required="N" />
   </message>
   <message name="CrossOrderCancelReplaceRequest" msgtype="t" msgcat="app">
@@ -471,6 +494,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -488,6 +512,20 @@
    <field name="CustOrderHandlingInst" required="N" />
    <field name="SelfMatchPreventionID" required="N" />
    <field name="SelfMatchPreventionInstruction" required="N" />
+   <group name="NoLegs" required="N">
+    <field name="LegSymbol" required="N" />
+    <field name="LegSecurityID" required="N" />
+    <field name="LegSecurityIDSource" required="N" />
+    <field name="LegCFICode" required="N" />
+    <field name="LegSecurityType" required="N" />
+    <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityDesc" required="N" />
+    <field name="LegRatioQty" required="N" />
+    <field name="LegSide" required="N" />
+    <field name="LegPrice" required="N" />
+    <field name="LegOptionDelta" required="N" />
+   </group>
    <field name="CrossProtocol" required="N" />
   </message>
   <message name="CrossOrderCancelRequest" msgtype="u" msgcat="app">
@@ -515,6 +553,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -533,6 +572,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -570,6 +610,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -603,6 +644,7 @@
    <field name="SecurityType" required="N" />
    <field name="SecuritySubType" required="N" />
    <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
    <field name="PutOrCall" required="N" />
    <field name="StrikePrice" required="N" />
    <field name="SecurityExchange" required="N" />
@@ -793,6 +835,7 @@
    <value enum="0" description="CUSTOMER" />
    <value enum="1" description="FIRM" />
   </field>
+  <field number="205" name="MaturityDay" type="DAYOFMONTH" />
   <field number="207" name="SecurityExchange" type="EXCHANGE" />
   <field number="210" name="MaxShow" type="QTY" />
   <field number="212" name="XmlDataLen" type="LENGTH" />

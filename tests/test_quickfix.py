@@ -235,3 +235,38 @@ def test_the_example_trader_works_against_the_starter_config(example):
     assert example.returncode == 0, example.stdout + example.stderr
     statuses = [line.split()[3] for line in example.stdout.splitlines()]
     assert statuses == ["held", "held", "entered", "entered", "filled", "filled"]
+
+
+COMPONENTS = {
+    "fix42": "55=LO|167=OPT|200=202703|201=1|202=75|207=XNYM",
+    "fix44": "55=LO|167=OPT|200=202704|201=1|202=75|207=XNYM",
+    "fix50sp2": "55=LO|461=OCAFPS|541=20270415|202=75|207=XNYM",
+}
+
+
+@side_by_side
+def by_components(folder):
+    fix_port, exchange_port = free_ports(2)
+    config = write_config(folder, fix_port, 0, *[route(it, it, exchange_port) for it in COMPONENTS])
+    config.write_text(config.read_text().replace('rules.edition = "2020-04-06"', ""))
+    with ExitStack() as stack:
+        stack.enter_context(crossgate(folder, "simulate", "--config", config))
+        stack.enter_context(crossgate(folder, "run", "--config", config))
+        traders = {it: stack.enter_context(Peer(folder, it, it, "GW", fix_port)) for it in COMPONENTS}
+        for dialect, trader in traders.items():
+            wait_for_exchange(trader, COMPONENTS[dialect])
+            trader.send(rfq("Q", COMPONENTS[dialect]), cross("X", COMPONENTS[dialect]))
+        for trader in traders.values():
+            trader.expect("11=X-s|39=2")
+    return traders
+
+
+@pytest.mark.parametrize("dialect", COMPONENTS)
+def test_an_energy_option_named_by_components_is_held_for_15_s_released_and_filled(by_components, dialect):
+    trader = by_components[dialect]
+    for name in ("X-b", "X-s"):
+        held, entered, filled = trader.received(f"35=8|11={name}")
+        assert (held.get(39), entered.get(39), filled.get(39)) == ("A", "0", "2")
+        assert 14.9 <= (entered.mono_ns - held.mono_ns) / SECOND <= 16
+        assert held.has(COMPONENTS[dialect]) and filled.has(COMPONENTS[dialect])
+    assert trader.complaints() == []

@@ -12,6 +12,7 @@ from gateway.clock import SECOND
 from gateway.fix import tags
 from gateway.fix.message import Message, parse
 from gateway.fix.timestamps import parse_timestamp
+from gateway.rules.identifiers import Identifiers
 from gateway.rules.reference import Reference
 from gateway.rules.rulebook import Permission, Ruling
 from gateway.rules.terms import CrossProtocol, Reason
@@ -249,7 +250,7 @@ class Story:
         return waited
 
     def _ruling(self, symbol: str, wall_ns: int) -> Ruling:
-        instrument = self._reference.instruments.resolve(symbol, None)
+        instrument = self._reference.instrument(Identifiers(symbol), wall_ns)
         assert instrument
         return self._reference.rulebook.ruling(instrument, wall_ns)
 

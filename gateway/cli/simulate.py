@@ -11,7 +11,7 @@ import structlog
 import typer
 import uvloop
 
-from gateway.clock import MILLISECOND, SECOND
+from gateway.clock import MILLISECOND, SECOND, read_clock
 from gateway.errors import InputError
 from gateway.fix.store import StoreError
 from gateway.inputs.config import Config, load_config
@@ -73,7 +73,7 @@ def simulate(
     """Run an exchange that matches crosses as Globex does."""
     loaded = load_config(config)
     seats, reference = seats_of(loaded), load_reference(loaded)
-    orders = read_starting_book(book, reference.instruments) if book else ()
+    orders = read_starting_book(book, reference, read_clock().wall_ns) if book else ()
     faults = Faults(
         max_delay_ns=delay_ms * MILLISECOND,
         rfq_refusal_percent=refuse_rfqs,

@@ -101,8 +101,8 @@ class Claiming:
         """A cross that came just ahead of this news need not wait for the follower's next look."""
         link_id = basis.link_id if isinstance(basis, FirstOrder) else None
         for ticket in self._unsure:
-            symbol = ticket.instrument.symbol if ticket.instrument else None
-            is_wanted = (ticket.desk.firm, symbol) == (basis.desk.firm, basis.symbol)
+            identity = ticket.instrument.identity if ticket.instrument else None
+            is_wanted = (ticket.desk.firm, identity) == (basis.desk.firm, basis.identity)
             if is_wanted and ticket.basis is None and link_id in (None, ticket.cross_id):
                 self._guard.reconsider(ticket, now)
                 return

@@ -64,7 +64,7 @@ class Notices:
         self._is_applying = True
         try:
             if notice.definition is not None:
-                self._gateway.guard.learn(notice.definition)
+                self._gateway.guard.learn(notice.definition, now)
             elif key == HALT and notice.halt is not self._halt:
                 self._set_halt(notice, now)
         finally:

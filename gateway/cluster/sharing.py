@@ -281,7 +281,7 @@ class Sharing:
                 or desk.rfq_count >= desk.policy.max_rfqs
             ):
                 return None
-            basis = rfq_of(fact, desk)
+            basis = rfq_of(fact, desk, self._guard.reference, now)
             add = partial(self._guard.add_rfq, basis)
         elif shared.group == self._presence.group:
             self._orphans.append(key)  # the journal does not have it, so it is over or was never sent
@@ -291,7 +291,7 @@ class Sharing:
             other = self._guard.ledger.first_order(shared.firm, fact.link_id)
             if other is not None and (fact.has_ended or (stands(other) and not other.is_used)):
                 return None  # if two gateways take one link ID at the same moment, each keeps its own
-            basis = first_order_of(fact, desk)
+            basis = first_order_of(fact, desk, self._guard.reference, now)
             add = partial(self._guard.ledger.add_first_order, basis)
         basis.shared_as, basis.not_before_ns = key, 0
         basis.is_used = shared.claim == self.claimant  # it was known here before, and has been forgotten

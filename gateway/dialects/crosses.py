@@ -3,16 +3,15 @@
 from dataclasses import dataclass
 from typing import Final
 
+from gateway.dialects.decimals import parse_decimal
 from gateway.dialects.dialect import Dialect
+from gateway.dialects.naming import INSTRUMENT_TAGS, read_identifiers
 from gateway.dialects.orders import (
     BUYS,
     CROSS_SIDES,
-    INSTRUMENT_TAGS,
     ORDER_TAGS,
     UnreadableError,
     check_unrepeated,
-    parse_decimal,
-    read_identifiers,
     read_order,
     style_of,
 )
@@ -21,8 +20,9 @@ from gateway.fix import msgtypes, tags
 from gateway.fix.groups import GroupError, check_counts, split_group
 from gateway.fix.message import Field, Message
 from gateway.rules.desk import Desk
+from gateway.rules.identifiers import Identifiers
 from gateway.rules.terms import CrossProtocol
-from gateway.rules.ticket import Form, Identifiers, Leg, Ticket
+from gateway.rules.ticket import Form, Leg, Ticket
 from gateway.rules.watch import DAY_LIMIT, DORMANT, Order, Style
 
 # fmt: off
@@ -36,7 +36,7 @@ SIDE_TAGS: Final = frozenset({
 # fmt: on
 NESTED_GROUPS: Final = {78: 79, 453: 448, 454: 455, 539: 524, 555: 600, 711: 311, 802: 523, 804: 545}
 
-_SHARED_TAGS: Final = INSTRUMENT_TAGS | PRIVATE_TAGS | {40, 44, 59, 548, 549, 550, 551}
+_SHARED_TAGS: Final = INSTRUMENT_TAGS | PRIVATE_TAGS | {40, 44, 59, 100, 548, 549, 550, 551}
 _ONCE_IN_A_SIDE: Final = (tags.ACCOUNT, tags.CL_ORD_ID, tags.ORDER_QTY, tags.SIDE, tags.SIDE_TIME_IN_FORCE)
 _PROTOCOLS: Final = {protocol.value.encode(): protocol for protocol in CrossProtocol}
 _CROSS_TYPES: Final = {b"20": CrossProtocol.R, b"21": CrossProtocol.C}
@@ -60,7 +60,7 @@ class Part:
 
 
 def read_cross(message: Message, dialect: Dialect, desk: Desk) -> Ticket:
-    identifiers = read_identifiers(message.get, dialect)
+    identifiers = read_identifiers(message, dialect)
     declared = _PROTOCOLS.get(message.get(CROSS_PROTOCOL) or b"")
     form = Form.WORKED if declared in _LINKED else Form.RFC
     ticket = Ticket(
@@ -85,7 +85,7 @@ def read_cross(message: Message, dialect: Dialect, desk: Desk) -> Ticket:
 
 def read_linked_order(message: Message, dialect: Dialect, desk: Desk) -> Ticket:
     """An order that says it is half of a cross, or all of one."""
-    identifiers = read_identifiers(message.get, dialect)
+    identifiers = read_identifiers(message, dialect)
     declared = _PROTOCOLS.get(message.get(CROSS_PROTOCOL) or b"")
     role, link_id = message.get(CROSS_ROLE), message.get(CROSS_LINK_ID)
     form = Form.SECOND if role == b"2" else Form.FIRST
@@ -115,7 +115,7 @@ def read_linked_order(message: Message, dialect: Dialect, desk: Desk) -> Ticket:
 
 
 def plain_ticket(message: Message, order: Order, dialect: Dialect, desk: Desk) -> Ticket:
-    identifiers = read_identifiers(message.get, dialect)
+    identifiers = read_identifiers(message, dialect)
     leg = Leg(desk, order, message.get(tags.ACCOUNT), identifiers, Part(message), message.source)
     return Ticket(desk, Form.PLAIN, None, identifiers, [leg], message, message.source)
 
@@ -160,7 +160,7 @@ def _check_terms(ticket: Ticket, message: Message, dialect: Dialect) -> None:
 
 
 def _check_named(identifiers: Identifiers, dialect: Dialect) -> None:
-    if identifiers.name is None:
+    if identifiers.name is None and not identifiers.legs:
         raise UnreadableError(f"no instrument is named; give tag {dialect.symbol_tag} or SecurityID (48)")
 
 

@@ -9,6 +9,9 @@ from collections.abc import Container
 from itertools import zip_longest
 from typing import Final, NamedTuple
 
+from gateway.dialects.decimals import parse_decimal
+from gateway.rules.identifiers import ONE, format_decimal
+from gateway.rules.instruments import ListedLeg
 from gateway.rules.terms import Kind
 
 SOH: Final = "\x01"
@@ -16,9 +19,10 @@ DELIMITERS: Final = (SOH, "|", "^A")
 
 _LEG_SYMBOL = re.compile("\x01600=([^\x01]*)")
 _LEG_SECURITY_ID = re.compile("\x01602=([^\x01]*)")
+_LEG_SIDE = re.compile("\x01624=([^\x01]*)")
+_LEG_RATIO = re.compile("\x01623=([^\x01]*)")
+_LAST_TRADE_DATE = re.compile("\x01865=7\x01(?:866|1145)=([0-9]{8})")
 _OPTION_TYPES: Final = ("OOF", "OPT", "OOC")
-
-Identifiers = tuple[str, str]  # a symbol and a security ID; either may be empty
 
 
 class Listing(NamedTuple):
@@ -29,9 +33,11 @@ class Listing(NamedTuple):
     product: str
     exchange: str
     kind: Kind | None
-    legs: tuple[Identifiers, ...]
+    legs: tuple[ListedLeg, ...]
+    strikes: tuple[int, ...] = ()  # its strike, in each unit that an order might use
+    expiry_date: str = ""
     asset_class: str = ""  # UnderlyingProduct, 462
-    underlying: Identifiers = ("", "")
+    underlying: tuple[str, str] = ("", "")  # a symbol and a security ID
 
 
 def delimiter_of(text: str) -> str | None:
@@ -65,10 +71,23 @@ def parse_definition(line: str, known: Container[tuple[str, Kind | None]] = ()) 
         raise ValueError("the definition has no symbol (55 or 107) and no security ID (48)")
     kind, exchange = _kind(line), _field(line, "\x01207=")
     legs = _legs(line) if "\x01555=" in line else ()
-    if legs or (product, kind) in known:
+    if legs:
         return Listing(symbol, security_id, product, exchange, kind, legs)
+    expiry = _LAST_TRADE_DATE.search(line)
+    terms = (_strikes(line) if " " in symbol else (), expiry[1] if expiry else "")
+    if (product, kind) in known:
+        return Listing(symbol, security_id, product, exchange, kind, (), *terms)
     underlying = (_field(line, "\x01311="), _field(line, "\x01309="))
-    return Listing(symbol, security_id, product, exchange, kind, (), _field(line, "\x01462="), underlying)
+    return Listing(
+        symbol, security_id, product, exchange, kind, (), *terms, _field(line, "\x01462="), underlying
+    )
+
+
+def _strikes(line: str) -> tuple[int, ...]:
+    """In Globex's own units, and times DisplayFactor (9787) as traders quote it."""
+    strike = parse_decimal(_field(line, "\x01202=").encode())
+    factor = parse_decimal(_field(line, "\x019787=").encode()) or ONE
+    return () if strike is None else (strike,) if factor == ONE else (strike, strike * factor // ONE)
 
 
 def _field(line: str, marker: str) -> str:
@@ -85,7 +104,7 @@ def _kind(line: str) -> Kind | None:
     return Kind.FUTURE if category == "F" or security_type == "FUT" else None
 
 
-def _legs(line: str) -> tuple[Identifiers, ...]:
+def _legs(line: str) -> tuple[ListedLeg, ...]:
     count = _field(line, "\x01555=")
     if count in ("", "0"):
         return ()
@@ -97,4 +116,12 @@ def _legs(line: str) -> tuple[Identifiers, ...]:
         symbols = []
     elif len(security_ids) < found:
         security_ids = []
-    return tuple(zip_longest(symbols, security_ids, fillvalue=""))
+    sides, ratios = _LEG_SIDE.findall(line), _LEG_RATIO.findall(line)
+    # With no sides a spread is known only by its own name, which is right for a covered one too.
+    if len(sides) != found or len(ratios) != found or "\x011017=" in line:
+        sides, ratios = [], []
+    return tuple(zip_longest(symbols, security_ids, sides, map(_ratio, ratios), (), fillvalue=""))
+
+
+def _ratio(text: str) -> str:
+    return text if text == "1" else format_decimal(parse_decimal(text.encode()) or 0)

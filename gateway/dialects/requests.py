@@ -3,32 +3,27 @@
 from typing import Final
 
 from gateway.dialects.dialect import Dialect
-from gateway.dialects.orders import (
+from gateway.dialects.naming import (
     INSTRUMENT_TAGS,
-    OPTION_TYPES,
-    UnreadableError,
-    check_unrepeated,
-    parse_decimal,
+    LEG_NAMING_TAGS,
+    identifiers_in,
     read_identifiers,
+    read_legs,
 )
+from gateway.dialects.orders import UnreadableError, check_unrepeated
 from gateway.fix import tags
-from gateway.fix.codec import decode, number
+from gateway.fix.codec import number
 from gateway.fix.groups import GroupError, split_group
 from gateway.fix.message import Field, Message
+from gateway.rules.identifiers import Identifiers, InstrumentLeg
 from gateway.rules.instruments import Definition
-from gateway.rules.ticket import Identifiers
 
-Legs = tuple[tuple[str | None, str | None], ...]
-
-UNKNOWN_LEGS: Final[Legs] = ((None, None),)  # they leave a spread unclassified
+Legs = tuple[InstrumentLeg, ...]
 
 _ONCE: Final = frozenset({tags.QUOTE_REQ_ID, tags.NO_RELATED_SYM})
+_KEPT: Final = _ONCE | INSTRUMENT_TAGS | LEG_NAMING_TAGS
 _REFUSALS: Final = (b"5", b"6")  # of SecurityResponseType
-_LEG_CFI_CODE: Final = 608
-_LEG_SECURITY_TYPE: Final = 609
-_LEG_STRIKE_PRICE: Final = 612
 _MAX_VALUE_BYTES: Final = 256  # an RFQ is remembered for a minute, and there may be very many
-_MAX_LEGS: Final = 64
 
 
 def read_rfq(message: Message, dialect: Dialect) -> list[Identifiers]:
@@ -36,11 +31,11 @@ def read_rfq(message: Message, dialect: Dialect) -> list[Identifiers]:
     check_unrepeated(message, _ONCE)
     if len(message.raw) > _MAX_VALUE_BYTES:
         for tag, value in message.body():
-            if len(value) > _MAX_VALUE_BYTES and (tag in _ONCE or tag in INSTRUMENT_TAGS):
+            if len(value) > _MAX_VALUE_BYTES and tag in _KEPT:
                 raise UnreadableError(f"tag {tag} is over {_MAX_VALUE_BYTES} bytes long; shorten it")
     if not message.has(tags.NO_RELATED_SYM) or number(message.get(tags.NO_RELATED_SYM)) == 1:
         check_unrepeated(message, INSTRUMENT_TAGS)
-        return [read_identifiers(message.get, dialect)]
+        return [read_identifiers(message, dialect)]
     try:
         entries, outside = split_group(message.body(), tags.NO_RELATED_SYM)
     except GroupError as error:
@@ -49,18 +44,15 @@ def read_rfq(message: Message, dialect: Dialect) -> list[Identifiers]:
         raise UnreadableError("an instrument is named outside the group (146); put each inside it")
     if any(len(_named(entry)) != len(set(_named(entry))) for entry in entries):
         raise UnreadableError("an entry of the group (146) names two instruments; give each its own")
-    return [read_identifiers(dict(entry).get, dialect) for entry in entries]
+    return [identifiers_in(entry, dialect) for entry in entries]
 
 
-def read_legs(message: Message, dialect: Dialect) -> Legs:
+def read_refused_instruments(reject: Message, dialect: Dialect) -> list[Identifiers]:
+    """Those that a QuoteRequestReject (35=AG) lists. With none, it refuses the whole RFQ."""
     try:
-        entries, _ = split_group(message.body(), tags.NO_LEGS)
-    except GroupError:
-        return UNKNOWN_LEGS
-    if len(entries) > _MAX_LEGS:
-        return UNKNOWN_LEGS
-    symbol_tag = tags.LEG_SYMBOL if dialect.symbol_tag == tags.SYMBOL else tags.LEG_SECURITY_DESC
-    return tuple(_read_leg(dict(entry), symbol_tag) for entry in entries)
+        return read_rfq(reject, dialect)
+    except UnreadableError:
+        return []
 
 
 def read_definition(message: Message, dialect: Dialect, asked_legs: Legs) -> Definition | None:
@@ -69,29 +61,27 @@ def read_definition(message: Message, dialect: Dialect, asked_legs: Legs) -> Def
         return None
     if not message.layout.repeated.isdisjoint((dialect.symbol_tag, tags.SECURITY_ID)):
         return None  # a list of securities
-    legs = read_legs(message, dialect)
+    legs = read_legs(message.body(), dialect)
     # An answer may give only the legs' IDs, which mean nothing without an instruments file.
-    is_by_id = not any(leg[0] for leg in legs) and len(legs) == len(asked_legs)
-    if not legs or (is_by_id and all(leg[0] for leg in asked_legs)):
+    is_by_id = not any(map(_has_symbol, legs)) and len(legs) == len(asked_legs)
+    if not legs or (is_by_id and all(map(_has_symbol, asked_legs))):
         legs = asked_legs
     symbol, security_id = message.text(dialect.symbol_tag), message.text(tags.SECURITY_ID)
-    return Definition(symbol, security_id, legs) if security_id or (symbol and legs) else None
+    return (
+        Definition(symbol, security_id, leg_names(legs), legs) if security_id or (symbol and legs) else None
+    )
 
 
-def _read_leg(fields: dict[int, bytes], symbol_tag: int) -> tuple[str | None, str | None]:
-    symbol, security_id = (
-        fields.get(symbol_tag, fields.get(tags.LEG_SYMBOL)),
-        fields.get(tags.LEG_SECURITY_ID),
+def leg_names(legs: Legs) -> tuple[tuple[str | None, str | None], ...]:
+    """Each leg's symbol and ID. An option that is described by its fields has no symbol of its own."""
+    return tuple(
+        (None if it.says_option and " " not in (it.symbol or "") else it.symbol, it.security_id)
+        for it in (leg.identifiers for leg in legs)
     )
-    is_option = (
-        fields.get(_LEG_SECURITY_TYPE) in OPTION_TYPES
-        or fields.get(_LEG_CFI_CODE, b"")[:1] == b"O"
-        or bool(parse_decimal(fields.get(_LEG_STRIKE_PRICE, b"")))
-    )
-    # The symbol of an option that is described by its fields would pass for its future's.
-    if symbol == b"[N/A]" or (is_option and symbol and b" " not in symbol):
-        symbol = None
-    return decode(symbol) if symbol else None, decode(security_id) if security_id else None
+
+
+def _has_symbol(leg: InstrumentLeg) -> bool:
+    return Identifiers(leg.identifiers.symbol).name is not None
 
 
 def _named(fields: list[Field]) -> list[int]:

@@ -2,12 +2,14 @@
 
 import hashlib
 import re
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Final
 
 from gateway.dialects.crosses import Part
+from gateway.dialects.decimals import parse_decimal
 from gateway.dialects.dialect import Dialect
-from gateway.dialects.orders import parse_decimal
+from gateway.dialects.naming import INSTRUMENT_ORDER, MATURITY_DAY, naming_legs
 from gateway.dialects.private import CROSS_LINK_ID, PRIVATE_TAGS
 from gateway.fix import msgtypes, tags
 from gateway.fix.codec import Value, encode, number
@@ -27,8 +29,6 @@ _ID_TAGS: Final = {
     b"L": 66, b"M": 66, b"J": 70, b"Q": 17, b"AD": 568, b"AE": 571, b"AF": 584, b"AN": 710, b"BE": 923,
 }
 # fmt: on
-# In the order of the dictionaries, which some engines insist on inside a group.
-_INSTRUMENT_AFTER_SYMBOL: Final = (65, 48, 22, 461, 167, 200, 541, 201, 202, 207, 107)
 _NAMES_A_MESSAGE: Final = (
     tags.MSG_SEQ_NUM,
     tags.SENDER_COMP_ID,
@@ -37,6 +37,13 @@ _NAMES_A_MESSAGE: Final = (
     CROSS_LINK_ID,
 )
 _NOT_IN_AN_ORDER: Final = PRIVATE_TAGS | {548, 549, 550, 551, tags.SIDE_TIME_IN_FORCE}
+_FORMS: Final = {
+    tags.MATURITY_MONTH_YEAR: re.compile(rb"[0-9]{6}(?:[0-9]{2}|w[1-5])?"),
+    MATURITY_DAY: re.compile(rb"[0-9]{1,2}"),
+    tags.MATURITY_DATE: re.compile(rb"[0-9]{8}"),
+    tags.PUT_OR_CALL: re.compile(rb"[01]"),
+    tags.STRIKE_PRICE: re.compile(rb"-?[0-9]+(?:\.[0-9]*)?"),
+}
 _OWN_RFQ_ID: Final = re.compile(rb"XG-[0-9a-f]{16}")
 _OWN_EXEC_ID: Final = re.compile(rb"XG(-[0-9a-f]+){3}")
 
@@ -58,7 +65,6 @@ def execution_report(
     wall_ns: int,
 ) -> bytes:
     order_id, quantity = part.get(tags.CL_ORD_ID), _if_number(part.get(tags.ORDER_QTY))
-    security_id = part.get(tags.SECURITY_ID)
     return encode(
         [
             *reverse_route(part.message),
@@ -71,10 +77,7 @@ def execution_report(
             (tags.EXEC_TYPE, _STATUS[verdict]),
             (tags.ORD_STATUS, _STATUS[verdict]),
             (tags.ACCOUNT, part.get(tags.ACCOUNT)),
-            (tags.SYMBOL, part.get(tags.SYMBOL) or "[N/A]"),
-            (tags.SECURITY_ID, security_id),
-            (tags.SECURITY_ID_SOURCE, part.get(tags.SECURITY_ID_SOURCE) if security_id else None),
-            (tags.SECURITY_DESC, part.get(tags.SECURITY_DESC)),
+            *_instrument_of(part.get),
             (tags.SIDE, part.get(tags.SIDE)),
             (tags.ORDER_QTY, quantity),
             (tags.PRICE, _if_number(part.get(tags.PRICE))),
@@ -171,12 +174,23 @@ def quote_request(message: Message, rfq_id: bytes, dialect: Dialect, wall_ns: in
         (tags.QUOTE_REQ_ID, rfq_id),
         (tags.NO_RELATED_SYM, 1),
         (tags.SYMBOL, message.get(tags.SYMBOL) or "[N/A]"),
-        *[(tag, message.get(tag)) for tag in _INSTRUMENT_AFTER_SYMBOL],
+        *[(tag, message.get(tag)) for tag in INSTRUMENT_ORDER[1:]],
         (tags.SIDE, 8 if is_ilink else None),
+        *naming_legs(message.body()),
         (tags.TRANSACT_TIME, format_timestamp(wall_ns)),
         (tags.MANUAL_ORDER_INDICATOR, message.get(tags.MANUAL_ORDER_INDICATOR) if is_ilink else None),
     ]
     return join(header) + encode(fields)
+
+
+def _instrument_of(get: Callable[[int], bytes | None]) -> list[tuple[int, Value]]:
+    """The instrument as the trader named it, less any field that would get the answer itself rejected."""
+    fields: list[tuple[int, Value]] = [(tags.SYMBOL, get(tags.SYMBOL) or "[N/A]")]
+    for tag in INSTRUMENT_ORDER[1:]:
+        value = get(tag)
+        if value and (tag not in _FORMS or _FORMS[tag].fullmatch(value)):
+            fields.append((tag, value))
+    return fields if get(tags.SECURITY_ID) else [it for it in fields if it[0] != tags.SECURITY_ID_SOURCE]
 
 
 def _if_number(value: bytes | None) -> bytes | None:

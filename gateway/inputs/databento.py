@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from gateway.dialects.definitions import Identifiers, Listing
+from gateway.clock import rfc3339
+from gateway.dialects.definitions import Listing
 from gateway.errors import InputError
+from gateway.rules.instruments import ListedLeg
 from gateway.rules.terms import Kind
 
 if TYPE_CHECKING:
@@ -13,21 +15,24 @@ if TYPE_CHECKING:
 
 MAGIC = b"DBN"
 
+_UNDEFINED = 2**63 - 1  # a price or a time at least this large is absent
+_SIDES = {"B": "1", "A": "2"}
+
 # By instrument class: future, future spread; call, put, option spread, mixed spread.
 _KINDS = dict.fromkeys("FS", Kind.FUTURE) | dict.fromkeys("CPTM", Kind.OPTION)
 
 
 def read_listings(chunks: Iterable[bytes], path: Path) -> Iterator[Listing]:
     """From DBN version 3 a spread has one record for each leg. Older files give no legs."""
-    partial: dict[int, dict[int, Identifiers]] = {}
+    partial: dict[int, dict[int, ListedLeg]] = {}
     for record in _records(chunks, path):
-        legs: tuple[Identifiers, ...] = ()
+        legs: tuple[ListedLeg, ...] = ()
         if count := getattr(record, "leg_count", 0):
             seen = partial.setdefault(record.instrument_id, {})
-            seen[record.leg_index] = (record.leg_raw_symbol, str(record.leg_instrument_id or ""))
+            seen[record.leg_index] = _leg(record)
             # Until every leg is seen, an unknown one stands in for the rest.
             complete = len(seen) >= count
-            legs = tuple(partial.pop(record.instrument_id).values()) if complete else (("", ""),)
+            legs = tuple(partial.pop(record.instrument_id).values()) if complete else (("", "", "", "", ""),)
         yield Listing(
             record.raw_symbol,
             str(record.raw_instrument_id or record.instrument_id),
@@ -35,9 +40,24 @@ def read_listings(chunks: Iterable[bytes], path: Path) -> Iterator[Listing]:
             record.exchange,
             _KINDS.get(str(record.instrument_class)),
             legs,
+            (record.strike_price,) if record.strike_price < _UNDEFINED else (),
+            rfc3339(record.expiration)[:10].replace("-", "") if record.expiration < _UNDEFINED else "",
             str(record.underlying_product),
             (record.underlying, str(record.underlying_id or "")),
         )
+
+
+def _leg(record: "InstrumentDefMsg") -> ListedLeg:
+    """A leg with no side leaves its spread known only by name, which is right for a covered one."""
+    is_plain = record.leg_ratio_qty_denominator == 1 and not 0 < abs(record.leg_delta) < _UNDEFINED
+    side = _SIDES.get(str(record.leg_side), "") if is_plain else ""
+    return (
+        record.leg_raw_symbol,
+        str(record.leg_instrument_id or ""),
+        side,
+        str(record.leg_ratio_qty_numerator),
+        "",
+    )
 
 
 def _records(chunks: Iterable[bytes], path: Path) -> Iterator["InstrumentDefMsg"]:

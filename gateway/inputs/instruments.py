@@ -6,7 +6,6 @@ import re
 import zlib
 from collections.abc import Collection, Container, Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, cast
 
@@ -15,16 +14,16 @@ import zstandard
 from gateway.dialects.definitions import SOH, Listing, delimiter_of, parse_definition
 from gateway.errors import InputError
 from gateway.inputs import databento
+from gateway.inputs.catalogue import catalogue_file, load_catalogue
 from gateway.inputs.listings import Classifier
 from gateway.inputs.rulebook import load_rulebook, product_roots
-from gateway.inputs.rulefile import CatalogueFile
-from gateway.inputs.schema import choices, validate
+from gateway.inputs.schema import choices
 from gateway.inputs.table import read_rows, reject_reformatted
-from gateway.inputs.text import decode, encoding_of, read_toml, unreadable
-from gateway.resources import CONFIG_DIR
-from gateway.rules.instruments import Instruments
+from gateway.inputs.text import decode, encoding_of, unreadable
+from gateway.rules.identifiers import IdSource
+from gateway.rules.instruments import Instruments, alias_key
 from gateway.rules.rulebook import Rulebook
-from gateway.rules.symbols import Catalogue, Classification, classification, has_strike, normalise
+from gateway.rules.symbols import Classification, classification, has_strike, normalise
 from gateway.rules.terms import Kind
 
 if TYPE_CHECKING:
@@ -34,6 +33,11 @@ _GZIP = b"\x1f\x8b"
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _CHUNK_BYTES = 1 << 16
 
+_ALIAS_COLUMNS = {
+    "ric": IdSource.RIC,
+    "bloomberg": IdSource.BLOOMBERG,
+    "bloomberg_ticker": IdSource.BLOOMBERG,
+}
 _KINDS = dict.fromkeys(("future", "futures"), Kind.FUTURE) | dict.fromkeys(("option", "options"), Kind.OPTION)
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0", ""), False)
 
@@ -41,14 +45,9 @@ _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false"
 def load_instruments(files: Sequence[Path] = (), rulebook: Rulebook | None = None) -> Instruments:
     """`rulebook` gives the product groups, and the roots that users' rule files add."""
     rulebook = rulebook or load_rulebook()
-    shipped = _shipped()
+    shipped = catalogue_file()
     roots = {**product_roots(shipped.product, rulebook.groups), **rulebook.products}
-    catalogue = Catalogue(
-        roots,
-        shipped.strategies,
-        {prefix: classification((group,), Kind.FUTURE) for prefix, group in shipped.prefixes.items()},
-    )
-    classifier = Classifier(catalogue, shipped, rulebook.products)
+    classifier = Classifier(load_catalogue(roots), shipped, rulebook.products)
     definition_files = []
     for path in files:
         with _opened(path) as stream:
@@ -61,12 +60,6 @@ def load_instruments(files: Sequence[Path] = (), rulebook: Rulebook | None = Non
         with _opened(path) as stream:
             classifier.add(_read_listings(stream, head, path, roots))
     return classifier.finish()
-
-
-@cache
-def _shipped() -> CatalogueFile:
-    path = CONFIG_DIR / "products.toml"
-    return validate(CatalogueFile, read_toml(path), path)
 
 
 @contextmanager
@@ -146,8 +139,9 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
     """A later file overrides an earlier one, but one file may not contradict itself."""
     stated: dict[str, Classification] = {}
     names_by_id: dict[str, str] = {}
-    columns = ("symbol", "product_group", "kind"), ("security_id", "a_cross_listed")
-    for line, (symbol, group, kind, security_id, listed) in read_rows(text, path, *columns):
+    names_by_alias: dict[tuple[str, str], str] = {}
+    columns = ("symbol", "product_group", "kind"), ("security_id", "a_cross_listed", *_ALIAS_COLUMNS)
+    for line, (symbol, group, kind, security_id, listed, *aliases) in read_rows(text, path, *columns):
         name = normalise(symbol)
         security_id = re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", security_id)  # a column of numbers with gaps
         try:
@@ -162,6 +156,11 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
         classifier.state(name, security_id, found)
+        for source, alias in zip(_ALIAS_COLUMNS.values(), aliases, strict=True):
+            key = alias_key(source, alias)
+            if alias and names_by_alias.setdefault(key, name) != name:
+                names_by_alias[key] = ""  # a product's code or a placeholder, which names no one instrument
+    classifier.state_aliases(names_by_alias)
 
 
 def _classification(name: str, group: str, kind: str, listed: str, groups: Collection[str]) -> Classification:

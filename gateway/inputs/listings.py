@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 
-from gateway.dialects.definitions import Identifiers, Listing
-from gateway.inputs.rulefile import CatalogueFile
-from gateway.rules.instruments import Instruments, name_of
-from gateway.rules.symbols import Catalogue, Classification, classification, combine, has_strike
+from gateway.dialects.definitions import Listing
+from gateway.inputs.catalogue import CatalogueFile, load_series
+from gateway.rules.identifiers import name_of
+from gateway.rules.instruments import Instruments, Listed, pack_legs
+from gateway.rules.symbols import Catalogue, Classification, as_option, classification, combine, has_strike
 from gateway.rules.terms import Kind
 
 
@@ -21,8 +22,13 @@ class Classifier:
         self._own_roots = own_roots
         self._stated: set[str] = set()
         self._stated_ids: set[str] = set()
-        self._defined: dict[str, Classification | None] = {}
-        self._names_by_id: dict[str, str] = {}
+        self._series = load_series()
+        self._listed = Listed()
+        self._defined = self._listed.classes
+        self._names_by_id = self._listed.names_by_id
+        self._new_products: dict[
+            tuple[str, Kind], str
+        ] = {}  # that the catalogue lacks, with one name in each
         self._waiting: dict[str, Listing] = {}  # for a leg or an underlying that may come later
 
     def state(self, name: str, security_id: str, found: Classification) -> None:
@@ -32,6 +38,9 @@ class Classifier:
             self._stated_ids.add(security_id)
             self._names_by_id[security_id] = name
 
+    def state_aliases(self, names_by_alias: Mapping[tuple[str, str], str]) -> None:
+        self._listed.names_by_alias |= names_by_alias
+
     def add(self, listings: Iterable[Listing]) -> None:
         for listing in listings:
             security_id = listing.security_id
@@ -40,6 +49,12 @@ class Classifier:
                 continue
             if security_id and security_id not in self._stated_ids:
                 self._names_by_id[security_id] = name
+            if listing.legs:
+                self._listed.legs[name] = pack_legs(listing.legs)
+            elif listing.kind and listing.exchange in self._exchanges:
+                self._series.add(name, listing.strikes, listing.expiry_date)
+                if not self._catalogue.product(listing.product, listing.kind):
+                    self._new_products[listing.product, listing.kind] = name
             if name in self._stated:
                 continue
             found = self._defined[name] = self._classify(name, listing)
@@ -53,7 +68,10 @@ class Classifier:
         for name, listing in self._waiting.items():
             self._defined[name] = self._last_resort(name, listing)
         self._settle()
-        return Instruments(self._catalogue, self._defined, self._names_by_id)
+        for product, name in self._new_products.items():
+            if found := self._defined[name]:
+                self._listed.products[product] = classification(found.groups, found.kind)
+        return Instruments(self._catalogue, self._series, self._listed)
 
     def _settle(self) -> None:
         """Passes over those that wait until none moves: a leg may itself be a spread."""
@@ -66,7 +84,9 @@ class Classifier:
 
     def _classify(self, name: str, listing: Listing) -> Classification | None:
         if listing.legs:
-            return _as_kind(combine([self._look_up(leg) for leg in listing.legs]), listing.kind)
+            found = combine([self._look_up(*leg[:2]) for leg in listing.legs])
+            # A definition that says option is believed, whatever its legs seem to be.
+            return as_option(found) if listing.kind is Kind.OPTION else found
         kind = listing.kind
         if kind is not Kind.OPTION and has_strike(name):
             kind = Kind.OPTION
@@ -75,7 +95,7 @@ class Classifier:
         if kind is None or (kind is Kind.FUTURE and "-" in name):  # a spread's product names one leg only
             return self._by_symbol(name, kind)
         found = self._catalogue.product(listing.product, kind) or self._by_symbol(name, kind)
-        if found is None and kind is Kind.OPTION and (underlying := self._look_up(listing.underlying)):
+        if found is None and kind is Kind.OPTION and (underlying := self._look_up(*listing.underlying)):
             return classification(underlying.groups, kind)  # a new weekly series, say
         return found
 
@@ -90,16 +110,8 @@ class Classifier:
         found = self._catalogue.classify(name, self._defined)
         return None if found and found.kind is not kind and kind is Kind.OPTION else found
 
-    def _look_up(self, identifiers: Identifiers) -> Classification | None:
-        symbol, security_id = identifiers
+    def _look_up(self, symbol: str, security_id: str) -> Classification | None:
         name = self._names_by_id.get(security_id) or name_of(symbol, None)
         if name is None:
             return None
         return self._defined[name] if name in self._defined else self._catalogue.classify(name, self._defined)
-
-
-def _as_kind(found: Classification | None, kind: Kind | None) -> Classification | None:
-    """A definition that says option is believed, whatever its legs seem to be."""
-    if found and kind is Kind.OPTION and found.kind is not kind:
-        return classification(found.groups, kind)
-    return found

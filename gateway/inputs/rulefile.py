@@ -197,12 +197,3 @@ class BaseFile(RuleFile):
     calendar: Hours
     transition: Span | None = None
     amended: Amended | None = None
-
-
-class CatalogueFile(Model):
-    format: Literal[1]
-    strategies: list[Root]
-    exchanges: list[str]
-    prefixes: dict[Root, str]
-    asset_classes: dict[str, dict[str, str]]
-    product: list[Product]

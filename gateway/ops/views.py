@@ -9,10 +9,8 @@ from gateway.ops.node import Node
 from gateway.proxy.control import hold_id, stops_in_words
 from gateway.proxy.gateway import Gateway
 from gateway.rules.guard import EVERYWHERE
-from gateway.rules.instruments import ConflictingIdentifiers
 from gateway.rules.ledger import Rfq
 from gateway.rules.reference import Reference
-from gateway.rules.screening import resolve
 from gateway.rules.subject import subject_of, text_of
 from gateway.rules.terms import CrossProtocol
 from gateway.rules.ticket import Form, Ticket
@@ -154,10 +152,7 @@ def _awaited(ticket: Ticket, now: Instant) -> str:
 
 
 def _windows(it: Rfq, reference: Reference, now: Instant) -> dict[CrossProtocol, tuple[int, int]]:
-    try:
-        instrument = resolve(it.identifiers, reference)
-    except ConflictingIdentifiers:  # since a reload
-        instrument = None
+    instrument = reference.instrument(it.identifiers, now.wall_ns)
     if instrument is None:
         return {}
     ruling = reference.rulebook.ruling(instrument, now.wall_ns)

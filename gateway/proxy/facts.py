@@ -5,6 +5,7 @@ format: add fields with defaults, and rename none.
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -12,7 +13,7 @@ import msgspec
 
 from gateway.clock import NEVER, Instant
 from gateway.dialects.crosses import read_parts
-from gateway.dialects.requests import Legs
+from gateway.dialects.requests import Legs, leg_names
 from gateway.fix import tags
 from gateway.fix.message import parse
 from gateway.proxy.flights import Flight
@@ -22,10 +23,12 @@ from gateway.rules.decision import Verdict
 from gateway.rules.desk import Desk, Halt
 from gateway.rules.enforcer import halfway_note
 from gateway.rules.guard import Guard
+from gateway.rules.identifiers import Identifiers, InstrumentLeg
 from gateway.rules.instruments import MAX_LEARNED, Definition
-from gateway.rules.ledger import Basis, FirstOrder, Rfq
+from gateway.rules.ledger import Basis, FirstOrder, Name, Rfq
+from gateway.rules.reference import Reference
 from gateway.rules.subject import Subject, subject_of
-from gateway.rules.ticket import Identifiers, Leg, Ticket
+from gateway.rules.ticket import Leg, Ticket
 from gateway.rules.watch import DAY_LIMIT, Order
 
 T = TypeVar("T")
@@ -43,6 +46,7 @@ class BasisFact(msgspec.Struct, kw_only=True, omit_defaults=True):
     is_refused: bool = False
     is_used: bool = False
     shared_as: str = ""
+    identity: str = ""
 
 
 class RfqFact(BasisFact, kw_only=True, omit_defaults=True):
@@ -89,7 +93,8 @@ class FlightFact(msgspec.Struct):
 class SpreadRequestFact(msgspec.Struct):
     route: str
     request_id: bytes
-    legs: Legs
+    legs: tuple[tuple[str | None, str | None], ...]  # the symbol and security ID of each
+    whole_legs: Legs = ()
 
 
 class Facts:
@@ -149,7 +154,7 @@ class Facts:
         self._set(f"flight/{route}/{flight.seq}", fact if is_flying else None)
 
     def _spread_request_changed(self, route: str, request_id: bytes, legs: Legs | None) -> None:
-        fact = None if legs is None else SpreadRequestFact(route, request_id, legs)
+        fact = None if legs is None else SpreadRequestFact(route, request_id, leg_names(legs), legs)
         self._set(f"spread/{route}/{request_id.hex()}", fact)
 
     def _set(self, key: str, fact: object) -> None:
@@ -162,7 +167,7 @@ class Facts:
         guard = self._guard
         for key, definition in self._read("instrument", Definition):
             self._learned[key] = definition
-            guard.learn(definition)
+            guard.learn(definition, now)
         for key, halt in self._read("halt", Halt):
             guard.set_halt(key.partition("/")[2], halt, now)
         for key, rfq in sorted(self._read("rfq", RfqFact), key=lambda item: item[1].serial):
@@ -173,7 +178,10 @@ class Facts:
             self._recover_flight(key, flight)
         for key, request in self._read("spread", SpreadRequestFact):
             if route := self._route_of(key, request.route):
-                route.set_spread_request(request.request_id, request.legs)
+                route.set_spread_request(
+                    request.request_id,
+                    request.whole_legs or tuple(InstrumentLeg(Identifiers(*it), "") for it in request.legs),
+                )
         for key, hold in self._read("hold", HoldFact):
             self._cancel_hold(key, hold, now)
         guard.memory = self
@@ -197,14 +205,14 @@ class Facts:
         if not self._journal.same_clock:
             self._set(key, None)  # its age cannot be known
         elif route := self._route_of(key, fact.route):
-            self._guard.add_rfq(rfq_of(fact, route.desk), now)
+            self._guard.add_rfq(rfq_of(fact, route.desk, self._guard.reference, now), now)
             if not fact.is_acknowledged:
                 route.keep_receipt(fact.receipt, b"R", fact.rfq_id)
 
     def _recover_first_order(self, key: str, fact: FirstOrderFact, now: Instant) -> None:
         if (route := self._route_of(key, fact.route)) is None:
             return
-        first = first_order_of(fact, route.desk)
+        first = first_order_of(fact, route.desk, self._guard.reference, now)
         if not self._journal.same_clock:  # it still rests, so its wait can simply start again
             first.sent_ns, first.not_before_ns = now.mono_ns, 0
             first.entered_by_ns = NEVER if fact.entered_by_ns == NEVER else now.mono_ns
@@ -265,17 +273,17 @@ def fact_of(basis: Basis) -> RfqFact | FirstOrderFact:
     )
 
 
-def rfq_of(fact: RfqFact, desk: Desk) -> Rfq:
-    rfq = Rfq(desk, fact.rfq_id, fact.symbol, fact.identifiers, None, fact.sent_ns)
+def rfq_of(fact: RfqFact, desk: Desk, reference: Reference, now: Instant) -> Rfq:
+    rfq = Rfq(desk, fact.rfq_id, _name(fact, reference, now), fact.identifiers, None, fact.sent_ns)
     rfq.serial, rfq.is_own = fact.serial, fact.is_own
     _fill(rfq, fact)
     return rfq
 
 
-def first_order_of(fact: FirstOrderFact, desk: Desk) -> FirstOrder:
+def first_order_of(fact: FirstOrderFact, desk: Desk, reference: Reference, now: Instant) -> FirstOrder:
     order = Order(fact.aliases[0], fact.buys, None, DAY_LIMIT)
     leg = Leg(desk, order, fact.account, fact.identifiers, None, entered_ns=fact.sent_ns)
-    first = FirstOrder(fact.link_id, leg, fact.symbol, fact.sent_ns)
+    first = FirstOrder(fact.link_id, leg, _name(fact, reference, now), fact.sent_ns)
     first.order_id, first.aliases = fact.order_id, fact.aliases
     first.is_withdrawn, first.has_ended = fact.is_withdrawn, fact.has_ended
     first.lapses_wall_ns = fact.lapses_wall_ns
@@ -283,6 +291,16 @@ def first_order_of(fact: FirstOrderFact, desk: Desk) -> FirstOrder:
     return first
 
 
+def _name(fact: BasisFact, reference: Reference, now: Instant) -> Name:
+    """A fact may have no identity, and then its symbol and components give one."""
+    if fact.identity:
+        return Name(fact.symbol, fact.identity)
+    instrument = reference.instrument(
+        replace(fact.identifiers, symbol=fact.symbol, security_id=None), now.wall_ns
+    )
+    return Name.of(instrument) if instrument else Name(fact.symbol, "")
+
+
 def _fill(basis: Basis, fact: BasisFact) -> None:
-    for name in BasisFact.__struct_fields__[1:]:
+    for name in BasisFact.__struct_fields__[1:-1]:  # but the route and the identity
         setattr(basis, name, getattr(fact, name))

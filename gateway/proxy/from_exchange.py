@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Final
 from gateway.clock import NEVER, Instant
 from gateway.dialects import writing
 from gateway.dialects.crosses import read_parts
-from gateway.dialects.requests import read_definition
+from gateway.dialects.requests import read_definition, read_refused_instruments
 from gateway.dialects.writing import BusinessRejectReason
 from gateway.fix import msgtypes, tags
 from gateway.fix.message import Message, parse
@@ -72,7 +72,7 @@ class FromExchange:
             if msg_type == msgtypes.ORDER_CANCEL_REJECT:
                 self._note_refusal(msgtypes.ORDER_CANCEL_REQUEST, message.get(tags.CL_ORD_ID) or b"", now)
             elif msg_type == msgtypes.SECURITY_DEFINITION:
-                self._on_definition(message)
+                self._on_definition(message, now)
 
     def _has_bases(self) -> bool:
         return bool(self._desk.rfq_count or self._desk.first_orders)
@@ -122,7 +122,15 @@ class FromExchange:
             return
         is_refusal = message.msg_type == msgtypes.QUOTE_REQUEST_REJECT or status in _QUOTE_REFUSED
         if rfq_id and (is_refusal or status in _QUOTE_ACCEPTED):
-            self._ledger.answer_rfq(self._desk, rfq_id, not is_refusal, now)
+            self._ledger.answer_rfq(self._desk, rfq_id, not is_refusal, now, self._refused(message, now))
+
+    def _refused(self, message: Message, now: Instant) -> list[str]:
+        """The identities that a 35=AG lists. One that cannot be read matches no RFQ, which voids them all."""
+        if message.msg_type != msgtypes.QUOTE_REQUEST_REJECT:
+            return []
+        named = read_refused_instruments(message, self._route.dialect)
+        instruments = [self._guard.reference.instrument(it, now.wall_ns) for it in named]
+        return [it.identity if it else "" for it in instruments]
 
     def _is_unanswered(self, rfq_id: bytes) -> bool:
         return any(not rfq.is_acknowledged for rfq in self._desk.rfqs.get(rfq_id, ()))
@@ -188,13 +196,13 @@ class FromExchange:
             if flight is not None:
                 self._land(flight, True, now)
 
-    def _on_definition(self, message: Message) -> None:
+    def _on_definition(self, message: Message, now: Instant) -> None:
         route, request_id = self._route, message.get(tags.SECURITY_REQ_ID) or b""
         definition = read_definition(message, route.dialect, route.spread_requests.get(request_id, ()))
         if request_id in route.spread_requests:
             route.set_spread_request(request_id, None)
         if definition is not None:
-            self._guard.learn(definition)
+            self._guard.learn(definition, now)
 
     def _land(self, flight: Flight, is_refused: bool, now: Instant) -> None:
         self._flights.remove(flight)

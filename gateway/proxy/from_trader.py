@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Final
 from gateway.clock import SECOND, Instant
 from gateway.dialects import writing
 from gateway.dialects.crosses import plain_ticket, read_cross, read_linked_order
+from gateway.dialects.naming import UNKNOWN_LEGS, read_identifiers, read_legs, spelling_of
 from gateway.dialects.orders import (
     CROSS_SIDES,
     ORDER_TAGS,
     UnreadableError,
     check_unrepeated,
-    read_identifiers,
     read_order,
 )
 from gateway.dialects.private import CROSS_ROLE, has_private_tags, public_payload
-from gateway.dialects.requests import UNKNOWN_LEGS, read_legs, read_rfq
+from gateway.dialects.requests import read_rfq
 from gateway.dialects.writing import BusinessRejectReason
 from gateway.fix import msgtypes, tags
 from gateway.fix.message import Message, parse
@@ -25,7 +25,7 @@ from gateway.rules.enforcer import HALTED, hold_note
 from gateway.rules.ledger import FirstOrder
 from gateway.rules.screening import screen
 from gateway.rules.subject import decide
-from gateway.rules.terms import Kind, Objection, Reason
+from gateway.rules.terms import Objection, Reason
 from gateway.rules.ticket import Form, Ticket
 from gateway.rules.watch import Book, Order
 
@@ -179,7 +179,7 @@ class FromTrader:
             self._submit(read_linked_order(message.detached(), self._dialect, desk), now)
             return
         check_unrepeated(message, ORDER_TAGS)
-        book = self._book_of(message)
+        book = self._book_of(message, now)
         order = None if book is None else read_order(message)
         if book is None or order is None:
             self._route.exchange.forward(message, now)
@@ -198,11 +198,12 @@ class FromTrader:
         if self._watches:
             self._guard.note_order(desk, book, order, now.mono_ns)
 
-    def _book_of(self, message: Message) -> Book | None:
-        book = self._desk.watch.find(message.get(self._symbol_tag), message.get(tags.SECURITY_ID))
-        if book is not None and message.has(tags.STRIKE_PRICE) and book.instrument.kind is Kind.FUTURE:
-            return None if read_identifiers(message.get, self._dialect).says_option else book
-        return book
+    def _book_of(self, message: Message, now: Instant) -> Book | None:
+        watch, spelling = self._desk.watch, spelling_of(message, self._symbol_tag)
+        book = watch.recall(spelling, now.wall_ns)
+        if book is not None or watch.has_seen(spelling):
+            return book
+        return watch.find(spelling, read_identifiers(message, self._dialect), now.wall_ns)
 
     def _on_replace(self, message: Message, now: Instant) -> None:
         desk, original_id = self._desk, message.get(tags.ORIG_CL_ORD_ID) or b""
@@ -223,7 +224,7 @@ class FromTrader:
                 "a replace cannot make an order part of a cross; leave off tags 20539 to 20541, and keep "
                 "the side a buy or a sell"
             )
-        book = self._book_of(message)
+        book = self._book_of(message, now)
         order = None if book is None else read_order(message)
         is_crossing = first is not None and bool(first.holders)
         if book and order and not self._admit_replace(message, book, order, is_crossing, now):
@@ -324,7 +325,7 @@ class FromTrader:
 
     def _on_definition_request(self, message: Message, now: Instant) -> None:
         route, request_id = self._route, message.get(tags.SECURITY_REQ_ID) or b""
-        if legs := read_legs(message, self._dialect):
+        if legs := read_legs(message.body(), self._dialect):
             # Under an ID that still awaits its answer, nothing shows which request the next one is to.
             is_clear = route.spread_requests.get(request_id, legs) == legs
             route.set_spread_request(request_id, legs if is_clear else UNKNOWN_LEGS)
@@ -368,9 +369,9 @@ class FromTrader:
         """Of a scope that the gateway cannot place, it takes the widest reading."""
         if message.get(_MASS_ACTION_TYPE) != _RELEASE_FROM_SUSPENSION:
             scope = message.get(tags.MASS_CANCEL_REQUEST_TYPE) or message.get(tags.MASS_ACTION_SCOPE)
-            book = self._book_of(message) if scope == _ONE_SECURITY else None
-            symbol = None if book is None else book.instrument.symbol
-            self._guard.cancel_holds(self._desk, symbol, None, "Cancelled by the trader's mass cancel", now)
+            book = self._book_of(message, now) if scope == _ONE_SECURITY else None
+            identity = None if book is None else book.instrument.identity
+            self._guard.cancel_holds(self._desk, identity, None, "Cancelled by the trader's mass cancel", now)
         self._forward(message, now)
 
     def _on_reject(self, message: Message, now: Instant) -> None:

@@ -21,6 +21,7 @@ from gateway.proxy.trader_observer import TraderObserver
 from gateway.rules.decision import Decision
 from gateway.rules.desk import Policy
 from gateway.rules.guard import Guard
+from gateway.rules.identity import learn
 from gateway.rules.reference import Reference
 
 STOPPING: Final = "Cancelled because the gateway is stopping; send it again if it is still wanted"
@@ -115,7 +116,7 @@ class Gateway:
 
     def reload(self, reference: Reference, now: Instant) -> None:
         for definition in self.facts.definitions:
-            reference.instruments.learn(definition)
+            learn(definition, reference.instruments, now.wall_ns)
         self.guard.reload(reference, now)
 
     def stop(self, now: Instant) -> None:

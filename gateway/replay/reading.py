@@ -90,7 +90,7 @@ class Logs:
             return False
         sender = sender or self.senders.find(fields, raw, found.prefix, file)
         sender.saw(msg_type, seq_num, time_ns, file, found.line)
-        sender.speaks_ilink = sender.speaks_ilink or shows_ilink(raw, fields)
+        sender.speaks_ilink = sender.speaks_ilink or shows_ilink(fields)
         if time_ns < self.starts_ns[file]:
             self.starts_ns[file] = time_ns
         if time_ns > self.last_ns:

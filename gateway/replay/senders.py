@@ -10,6 +10,7 @@ from gateway.clock import NEVER
 from gateway.errors import InputError
 from gateway.fix.codec import decode
 from gateway.rules.desk import Policy
+from gateway.rules.symbols import has_globex_form
 
 MAX_SENDERS: Final = 10_000
 
@@ -23,8 +24,6 @@ _DIRECTION: Final = re.compile(
     rb"|out|outgoing|outbound|sen[dt]|sending|tx|to(?:app|admin))(?![a-z])",
     re.IGNORECASE,
 )
-_CME_TAG: Final = re.compile(rb"\x01(?:(?:1028|1031|1603|9702|9717|9768|9770|9943)=|(?:49|56)=CME\x01)")
-_GLOBEX_NAME: Final = re.compile(rb"UD:|[A-Z0-9]+(?::|[FGHJKMNQUVXZ]\d\d?\b)")
 
 
 class Party(Enum):
@@ -95,12 +94,12 @@ class Sender:
         return Party.FIRM if msg_type in FROM_FIRM else self.party
 
 
-def shows_ilink(raw: bytes, fields: Mapping[bytes, bytes]) -> bool:
+def shows_ilink(fields: Mapping[bytes, bytes]) -> bool:
     """iLink 2 names the instrument in 107, and only its group in 55."""
-    if b"107" not in fields:
+    description = fields.get(b"107")
+    if description is None:
         return False
-    named_in_107 = _GLOBEX_NAME.match(fields[b"107"]) and not _GLOBEX_NAME.match(fields.get(b"55", b""))
-    return bool(named_in_107 or _CME_TAG.search(raw))
+    return has_globex_form(decode(description)) and not has_globex_form(decode(fields.get(b"55", b"")))
 
 
 class Senders:

@@ -13,7 +13,7 @@ from gateway.rules.decision import Decision, Verdict
 from gateway.rules.desk import Halt
 from gateway.rules.holds import Holds
 from gateway.rules.judge import Finding, Judge
-from gateway.rules.ledger import RETRY_NS, FirstOrder, Ledger, Rfq, seconds
+from gateway.rules.ledger import RETRY_NS, FirstOrder, Ledger, Name, Rfq, seconds
 from gateway.rules.reference import Reference
 from gateway.rules.screening import screen
 from gateway.rules.subject import decide, text_of
@@ -89,8 +89,8 @@ class Enforcer:
         leg = ticket.legs[0]
         # A worked cross has no link ID, and none that a trader sends can begin with SOH.
         prefix = b"\x01%b\x01" % ticket.desk.name.encode() if ticket.form is Form.WORKED else b""
-        symbol = ticket.instrument.symbol if ticket.instrument else ""
-        first = FirstOrder(prefix + (ticket.cross_id or b""), leg, symbol, now.mono_ns)
+        name = Name.of(ticket.instrument) if ticket.instrument else Name("", "")
+        first = FirstOrder(prefix + (ticket.cross_id or b""), leg, name, now.mono_ns)
         if leg.order.style is not LONGER_LIMIT:
             ruling, calendar = ticket.ruling, self.reference.rulebook.calendar
             first.lapses_wall_ns = (

@@ -3,7 +3,9 @@
 from typing import Any, Final
 
 from gateway.clock import SECOND, rfc3339
-from gateway.rules.instruments import Instrument, Instruments
+from gateway.rules.identifiers import Identifiers
+from gateway.rules.identity import identify
+from gateway.rules.instruments import ConflictingIdentifiers, Instrument, Instruments
 from gateway.rules.rulebook import CROSS_TYPES, Cell, Edition, Permission, Rulebook, Ruling, ways
 from gateway.rules.terms import CrossProtocol, Reason
 
@@ -14,7 +16,7 @@ _LINKED: Final = "two linked orders (35=D with 20539={0}), or one 35=s with 2053
 
 def explain(symbol: str, wall_ns: int, rulebook: Rulebook, instruments: Instruments) -> Json:
     """May this be crossed at this instant, how, and after what wait. `symbol` may be a security ID."""
-    instrument = instruments.resolve(symbol, None) or instruments.resolve(None, symbol.strip())
+    instrument = _named(symbol, instruments, wall_ns)
     ruling = rulebook.ruling(instrument, wall_ns) if instrument else None
     # A product group may have hours of its own, and so its own trade date and edition.
     trade_date = ruling.trade_date if ruling else rulebook.calendar.trade_date(wall_ns)
@@ -92,6 +94,15 @@ def _how_to_correct(edition: Edition, instrument: Instrument) -> str:
         f'[edition] name = "{edition.name}", and a [[permit]] or [[withdraw]] with groups = '
         f'["{instrument.product_group}"] and kinds = ["{instrument.kind}"]. docs/rule.md has an example.'
     )
+
+
+def _named(text: str, instruments: Instruments, wall_ns: int) -> Instrument | None:
+    """By symbol, RIC or Bloomberg ticker, or else by security ID."""
+    try:
+        by_symbol = identify(Identifiers(text), instruments, wall_ns)
+        return by_symbol or identify(Identifiers(None, text.strip()), instruments, wall_ns)
+    except ConflictingIdentifiers:
+        return None
 
 
 def _unknown(symbol: str) -> str:

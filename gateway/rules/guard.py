@@ -5,6 +5,7 @@ and gives each decision to `emit`.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Final, Protocol
 
 from gateway.clock import NEVER, SECOND, Instant, rfc3339
@@ -12,14 +13,17 @@ from gateway.rules.decision import Decision, Verdict
 from gateway.rules.desk import Desk, Halt, Policy, Port
 from gateway.rules.enforcer import HALTED, LINK_IN_USE, Enforcer
 from gateway.rules.holds import Holds
-from gateway.rules.instruments import ConflictingIdentifiers, Definition
-from gateway.rules.ledger import Basis, FirstOrder, Ledger, Rfq, seconds
+from gateway.rules.identifiers import Identifiers
+from gateway.rules.identity import learn, other_market
+from gateway.rules.instruments import Definition
+from gateway.rules.ledger import Basis, FirstOrder, Ledger, Name, Rfq, seconds
 from gateway.rules.monitor import Monitor
 from gateway.rules.reference import Reference
-from gateway.rules.screening import resolve, screen
+from gateway.rules.screening import screen
 from gateway.rules.subject import decide, text_of
 from gateway.rules.terms import CrossProtocol, Objection, Reason
-from gateway.rules.ticket import Form, Identifiers, Ticket
+from gateway.rules.ticket import Form, Ticket
+from gateway.rules.unknown import may_be_any, why_unknown
 from gateway.rules.watch import Book, Order, Watch
 
 EVERYWHERE: Final = "*"
@@ -89,6 +93,10 @@ class Guard:
     def submit(self, ticket: Ticket, now: Instant) -> None:
         """A cross, or one linked order, has come from a trader."""
         ticket.arrived_ns = now.mono_ns
+        market = other_market(ticket.identifiers, self.reference.instruments)
+        if market and not self._is_linked_to_cme(ticket):
+            self._pass_outside_the_rule(ticket, market, now)
+            return
         if ticket.defect is None and ticket.form is Form.SECOND:
             ticket = self._pair(ticket, now)
         waiting = self._unpaired(ticket, now) if ticket.awaits_partner and ticket.defect is None else None
@@ -102,6 +110,25 @@ class Guard:
                 self._monitor.give_up(waiting, now)
             self._monitor.observe(ticket, now)
         self._watch_legs(ticket)
+
+    def _is_linked_to_cme(self, ticket: Ticket) -> bool:
+        """A second order cannot skip its wait by naming another market than its first did."""
+        firm, link_id = ticket.desk.firm, ticket.cross_id
+        return ticket.form is Form.SECOND and bool(
+            self.ledger.first_order(firm, link_id or b"") or self.holds.unpaired(firm, link_id)
+        )
+
+    def _pass_outside_the_rule(self, ticket: Ticket, market: str, now: Instant) -> None:
+        if ticket.desk.halt:
+            self.enforcer.reject(ticket, HALTED, now)
+            return
+        is_first_half = ticket.form is Form.FIRST
+        ticket.form = Form.RFC  # so it goes as it is
+        ticket.desk.port.enter(ticket, None, None, now)
+        if not is_first_half:
+            verdict = Verdict.FORWARDED if ticket.desk.enforces else Verdict.COMPLIANT
+            note = f"{market} is not a CME Group market, so no rule was checked"
+            self.emit(replace(decide(ticket, None, verdict, None, "outside Rule 539.C", now), notes=(note,)))
 
     def reconsider(self, ticket: Ticket, now: Instant) -> None:
         if ticket not in self.holds:
@@ -144,11 +171,11 @@ class Guard:
         self.enforcer.end(ticket, Verdict.CANCELLED, reason, detail, now)
 
     def cancel_holds(
-        self, desk: Desk, symbol: str | None, reason: Reason | None, detail: str, now: Instant
+        self, desk: Desk, identity: str | None, reason: Reason | None, detail: str, now: Instant
     ) -> None:
         """Those with an order still to go from this desk, in one instrument or in all."""
         for ticket in dict.fromkeys(desk.held_legs.values()):
-            is_named = symbol is None or (ticket.instrument and ticket.instrument.symbol == symbol)
+            is_named = identity is None or (ticket.instrument and ticket.instrument.identity == identity)
             if is_named and ticket in self.holds:
                 self.cancel(ticket, reason, detail, now)
 
@@ -173,13 +200,14 @@ class Guard:
         is_own: bool = False,
     ) -> Rfq | None:
         """None if its instrument is not known, since then no cross could use it."""
-        try:
-            instrument = resolve(identifiers, self.reference)
-        except ConflictingIdentifiers:
-            return None
+        instrument = self.reference.instrument(identifiers, now.wall_ns)
         if instrument is None:
+            instruments = self.reference.instruments
+            if may_be_any(identifiers, instruments):
+                lack = why_unknown(identifiers, instruments, now.wall_ns)
+                self.ledger.unplaced_rfqs[desk.firm] = now.mono_ns, lack
             return None
-        rfq = Rfq(desk, rfq_id, instrument.symbol, identifiers, source, now.mono_ns)
+        rfq = Rfq(desk, rfq_id, Name.of(instrument), identifiers, source, now.mono_ns)
         rfq.receipt, rfq.is_own = receipt, is_own
         self.add_rfq(rfq, now)
         return rfq
@@ -254,8 +282,8 @@ class Guard:
         for ticket in self.holds:
             self.reconsider(ticket, now)
 
-    def learn(self, definition: Definition) -> None:
-        self.reference.instruments.learn(definition)
+    def learn(self, definition: Definition, now: Instant) -> None:
+        learn(definition, self.reference.instruments, now.wall_ns)
         self._refresh_watches()
         if self.memory is not None:
             self.memory.learned(definition)

@@ -207,7 +207,7 @@ class Judge:
     # Either
 
     def _line(self) -> Line | None:
-        line = self._ledger.line(self._ticket.desk.firm, self._instrument.symbol)
+        line = self._ledger.line(self._ticket.desk.firm, self._instrument.identity)
         if line is None:
             return None
         assert self._ticket.ruling is not None
@@ -220,7 +220,7 @@ class Judge:
 
     def _explain_lack(self) -> Finding:
         """Why no RFQ can serve, with the one that came nearest."""
-        line = self._ledger.line(self._ticket.desk.firm, self._instrument.symbol)
+        line = self._ledger.line(self._ticket.desk.firm, self._instrument.identity)
         symbol, advice = self._instrument.symbol, self._advice()
         nearest: Finding | None = None
         flawed: Rfq | None = None
@@ -240,8 +240,23 @@ class Judge:
                 nearest = nearest or self._lacking(rfq, Objection(Reason.RFQ_UNACKNOWLEDGED, text))
             else:
                 nearest = nearest or self._lacking(rfq, self._expired(rfq))
+        if nearest is None and flawed is None and (doubt := self._doubt_about_naming()):
+            text = f"{symbol} has no recent RFQ that is known to be for it ({doubt}); {advice}"
+            return Finding(Objection(Reason.NO_RFQ, text), is_certain=False)
         problem = f"the RFQ for {symbol} {self._flaw(flawed)}" if flawed else f"{symbol} has no recent RFQ"
         return nearest or Finding(Objection(Reason.NO_RFQ, f"{problem}; {advice}"))
+
+    def _doubt_about_naming(self) -> str | None:
+        """What would show whether another of the firm's RFQs is for this instrument, if one might be."""
+        firm, instrument = self._ticket.desk.firm, self._instrument
+        since_ns = self._now.mono_ns - self._longest_ns
+        for rfq in islice(self._ledger.newest_rfqs(), _MAX_EXPLAINED):
+            is_candidate = rfq.sent_ns >= since_ns and rfq.is_free and rfq.desk.firm == firm
+            is_alike = rfq.product_group == instrument.product_group and self._counts(rfq)
+            if is_candidate and is_alike and rfq.caveat != instrument.caveat:
+                return instrument.caveat or rfq.caveat
+        sent_ns, lack = self._ledger.unplaced_rfqs.get(firm, (-NEVER, ""))
+        return f"in another RFQ, {lack}" if sent_ns >= since_ns else None
 
     def _lacking(self, rfq: Rfq, objection: Objection) -> Finding:
         opens_ns = rfq.likely_entered_by_ns + self._wait_ns

@@ -6,13 +6,15 @@ The gateway never sees the exchange take a message in. It knows only that this h
 
 from bisect import insort
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from itertools import islice
-from typing import Final
+from typing import Final, NamedTuple
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant
 from gateway.rules.desk import Desk
-from gateway.rules.ticket import Identifiers, Leg, Ticket
+from gateway.rules.identifiers import Identifiers
+from gateway.rules.instruments import Instrument
+from gateway.rules.ticket import Leg, Ticket
 
 ACKNOWLEDGEMENT_PAD_NS: Final = 10 * MILLISECOND  # the exchange's clock may run a little apart from ours
 RETRY_NS: Final = 2 * MILLISECOND  # between looks at a connection that is backed up
@@ -21,12 +23,23 @@ _MAX_ALIASES: Final = 16
 _ANSWER_NS: Final = SECOND  # how long a refusal is taken to be on its way, where nothing is acknowledged
 
 
+class Name(NamedTuple):
+    """What the ledger keeps of an instrument."""
+
+    symbol: str
+    identity: str
+    product_group: str | None = None
+    caveat: str | None = None
+
+    @staticmethod
+    def of(instrument: Instrument) -> "Name":
+        return Name(instrument.symbol, instrument.identity, instrument.product_group, instrument.caveat)
+
+
 class Basis:
-    def __init__(
-        self, desk: Desk, symbol: str, identifiers: Identifiers, source: object, now_ns: int
-    ) -> None:
+    def __init__(self, desk: Desk, name: Name, identifiers: Identifiers, source: object, now_ns: int) -> None:
         self.desk = desk
-        self.symbol = symbol
+        self.symbol, self.identity, self.product_group, self.caveat = name
         self.identifiers = identifiers
         self.source = source
         self.receipt = 0  # the number under which the desk sent it
@@ -55,9 +68,9 @@ class Basis:
 
 class Rfq(Basis):
     def __init__(
-        self, desk: Desk, rfq_id: bytes, symbol: str, identifiers: Identifiers, source: object, now_ns: int
+        self, desk: Desk, rfq_id: bytes, name: Name, identifiers: Identifiers, source: object, now_ns: int
     ) -> None:
-        super().__init__(desk, symbol, identifiers, source, now_ns)
+        super().__init__(desk, name, identifiers, source, now_ns)
         self.rfq_id = rfq_id
         self.serial = 0  # tells apart RFQs that share an ID and an instant
         self.is_own = False  # the gateway sent it
@@ -68,8 +81,8 @@ class Rfq(Basis):
 
 
 class FirstOrder(Basis):
-    def __init__(self, link_id: bytes, leg: Leg, symbol: str, now_ns: int) -> None:
-        super().__init__(leg.desk, symbol, leg.identifiers, leg.source, now_ns)
+    def __init__(self, link_id: bytes, leg: Leg, name: Name, now_ns: int) -> None:
+        super().__init__(leg.desk, name, leg.identifiers, leg.source, now_ns)
         self.link_id = link_id
         self.leg = leg
         self.order_id = leg.order.order_id  # the latest: a replace changes it
@@ -107,6 +120,8 @@ class Ledger:
         self._lines: dict[tuple[str, str], Line] = {}
         self._rfqs: deque[Rfq] = deque()
         self._first_orders: dict[tuple[str, bytes], FirstOrder] = {}
+        # Each firm's latest RFQ that could be for any instrument: when it was sent, and what it lacks.
+        self.unplaced_rfqs: dict[str, tuple[int, str]] = {}
         self._serial = 0
         self._delayed: dict[Basis, int] = {}  # since when
         # In a cluster, output can wait for replication. This gives a time before the oldest that does.
@@ -115,8 +130,8 @@ class Ledger:
 
     # RFQs
 
-    def line(self, firm: str, symbol: str) -> Line | None:
-        return self._lines.get((firm, symbol))
+    def line(self, firm: str, identity: str) -> Line | None:
+        return self._lines.get((firm, identity))
 
     def newest_rfqs(self) -> Iterator[Rfq]:
         return reversed(self._rfqs)
@@ -130,16 +145,21 @@ class Ledger:
         namesakes.append(rfq)
         desk.rfq_count += 1
         self._rfqs.append(rfq)
-        line = self._lines.get((desk.firm, rfq.symbol))
+        line = self._lines.get((desk.firm, rfq.identity))
         if line is None:
-            line = self._lines[desk.firm, rfq.symbol] = Line()
+            line = self._lines[desk.firm, rfq.identity] = Line()
         line.rfqs.append(rfq)
         self._refile(rfq)
         self._check_departure(rfq, now)
         self._on_change(rfq)
 
-    def answer_rfq(self, desk: Desk, rfq_id: bytes, accepted: bool, now: Instant) -> None:
+    def answer_rfq(
+        self, desk: Desk, rfq_id: bytes, accepted: bool, now: Instant, only: Collection[str] = ()
+    ) -> None:
+        """`only` gives the identities that the answer is about, where it is not about the whole RFQ."""
         namesakes = desk.rfqs.get(rfq_id, [])
+        if only and {rfq.identity for rfq in namesakes}.issuperset(only):
+            namesakes = [rfq for rfq in namesakes if rfq.identity in only]
         if not namesakes:
             return
         newest = namesakes[-1]
@@ -178,10 +198,10 @@ class Ledger:
             desk = rfq.desk
             rfq.is_forgotten = True
             self._refile(rfq)
-            line = self._lines[desk.firm, rfq.symbol]
+            line = self._lines[desk.firm, rfq.identity]
             line.rfqs.remove(rfq)
             if not line.rfqs:
-                del self._lines[desk.firm, rfq.symbol]
+                del self._lines[desk.firm, rfq.identity]
             desk.rfq_count -= 1
             desk.rfqs[rfq.rfq_id].remove(rfq)
             if not desk.rfqs[rfq.rfq_id]:
@@ -190,7 +210,7 @@ class Ledger:
         return rfqs[0].sent_ns if rfqs else NEVER
 
     def _refile(self, rfq: Rfq) -> None:
-        line = self._lines.get((rfq.desk.firm, rfq.symbol))
+        line = self._lines.get((rfq.desk.firm, rfq.identity))
         if line is None:  # it has been forgotten
             return
         if rfq.entered_by_ns != NEVER and rfq.serial > line.entered_serial:
@@ -331,7 +351,7 @@ class Ledger:
         tickets = list(basis.holders)
         self._record(basis)
         if isinstance(basis, Rfq) and basis.is_free:
-            unsettled = self._lines[basis.desk.firm, basis.symbol].unsettled
+            unsettled = self._lines[basis.desk.firm, basis.identity].unsettled
             tickets += islice(unsettled, 1 if basis.desk.policy.rfq_single_use else None)
         for ticket in dict.fromkeys(tickets):
             self._reconsider(ticket, now)
@@ -342,7 +362,7 @@ class Ledger:
         if isinstance(basis, Rfq):
             self._refile(basis)
             if basis.entered_by_ns == NEVER:
-                self._lines[basis.desk.firm, basis.symbol].unsettled[ticket] = None
+                self._lines[basis.desk.firm, basis.identity].unsettled[ticket] = None
 
     def release(self, ticket: Ticket) -> None:
         """Undo a reservation. The ticket goes on naming its basis."""
@@ -351,7 +371,7 @@ class Ledger:
             basis.holders.remove(ticket)
             if isinstance(basis, Rfq) and not basis.is_forgotten:
                 self._refile(basis)
-                self._lines[basis.desk.firm, basis.symbol].unsettled.pop(ticket, None)
+                self._lines[basis.desk.firm, basis.identity].unsettled.pop(ticket, None)
 
     def set_used(self, basis: Basis, is_used: bool) -> None:
         basis.is_used = is_used

@@ -102,7 +102,7 @@ class Monitor:
             self._enter(ticket, first, now)
             self._emit(first.decision(now))
             return
-        second = self._weigh(twin, apply_ruling(twin, other, self._enforcer.reference), now)
+        second = self._weigh(twin, apply_ruling(twin, other, self._enforcer.reference, now), now)
         # The ledger is for what both agree on. An edition that needs no RFQ has no view on its use.
         is_shared = first.used is second.used or (second.verdict is Verdict.COMPLIANT and not second.used)
         if is_shared:

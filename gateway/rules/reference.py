@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 
 from gateway.rules.consent import ConsentRegister
-from gateway.rules.instruments import Instruments
+from gateway.rules.identifiers import Identifiers
+from gateway.rules.identity import identify, other_market
+from gateway.rules.instruments import ConflictingIdentifiers, Instrument, Instruments
 from gateway.rules.rulebook import Rulebook
 
 
@@ -12,3 +14,12 @@ class Reference:
     rulebook: Rulebook
     instruments: Instruments
     consent: ConsentRegister | None = None  # with no register, consent is not checked
+
+    def instrument(self, identifiers: Identifiers, wall_ns: int) -> Instrument | None:
+        """None unless the identifiers agree on an instrument of CME Group's that can be classified."""
+        if other_market(identifiers, self.instruments):
+            return None
+        try:
+            return identify(identifiers, self.instruments, wall_ns)
+        except ConflictingIdentifiers:
+            return None

@@ -1,22 +1,15 @@
 """What the rule says of a cross whatever its timing. The checks run in the order of their reasons."""
 
 from gateway.clock import Instant
+from gateway.rules.identifiers import Identifiers
+from gateway.rules.identity import identify
 from gateway.rules.instruments import ConflictingIdentifiers, Instrument
 from gateway.rules.reference import Reference
 from gateway.rules.rulebook import Ruling
-from gateway.rules.terms import CrossProtocol, Kind, Objection, Reason
-from gateway.rules.ticket import Form, Identifiers, Leg, Ticket
+from gateway.rules.terms import CrossProtocol, Objection, Reason
+from gateway.rules.ticket import Form, Leg, Ticket
+from gateway.rules.unknown import why_unknown
 from gateway.rules.watch import Style
-
-
-def resolve(identifiers: Identifiers, reference: Reference) -> Instrument | None:
-    """Raises ConflictingIdentifiers."""
-    instrument = reference.instruments.resolve(identifiers.symbol, identifiers.security_id)
-    if instrument is not None and instrument.kind is Kind.FUTURE and identifiers.says_option:
-        raise ConflictingIdentifiers(
-            f"{instrument.symbol} is a future, but other fields describe an option; send the option's symbol"
-        )
-    return instrument
 
 
 def screen(ticket: Ticket, reference: Reference, now: Instant) -> Objection | None:
@@ -25,36 +18,36 @@ def screen(ticket: Ticket, reference: Reference, now: Instant) -> Objection | No
     ticket.ruling = None
     defect = ticket.defect
     try:
-        instrument = resolve(ticket.identifiers, reference)
+        instrument = identify(ticket.identifiers, reference.instruments, now.wall_ns)
     except ConflictingIdentifiers as conflict:
         instrument, defect = None, defect or str(conflict)
     ticket.instrument = instrument
     if instrument is None:
-        return Objection(Reason.MALFORMED_CROSS, defect) if defect else _unknown(ticket.identifiers)
+        return (
+            Objection(Reason.MALFORMED_CROSS, defect)
+            if defect
+            else _unknown(ticket.identifiers, reference, now)
+        )
 
     ruling = ticket.ruling = reference.rulebook.ruling(instrument, now.wall_ns)
     if defect:
         return Objection(Reason.MALFORMED_CROSS, defect)
-    return apply_ruling(ticket, ruling, reference)
+    return apply_ruling(ticket, ruling, reference, now)
 
 
-def apply_ruling(ticket: Ticket, ruling: Ruling, reference: Reference) -> Objection | None:
+def apply_ruling(ticket: Ticket, ruling: Ruling, reference: Reference, now: Instant) -> Objection | None:
     """The checks that depend on the edition, for a well-formed ticket. Sets its ruling and protocol."""
     assert ticket.instrument is not None
     ticket.ruling = ruling
     return (
         _choose_protocol(ticket, ruling)
         or _check_consent(ticket, ruling, reference)
-        or _check_sequence(ticket, ticket.instrument, reference)
+        or _check_sequence(ticket, ticket.instrument, reference, now)
     )
 
 
-def _unknown(identifiers: Identifiers) -> Objection:
-    return Objection(
-        Reason.UNKNOWN_INSTRUMENT,
-        f"{(identifiers.name or '')[:64]} cannot be classified; check the symbol, or ask the gateway's "
-        "operator to add it to an instruments file",
-    )
+def _unknown(identifiers: Identifiers, reference: Reference, now: Instant) -> Objection:
+    return Objection(Reason.UNKNOWN_INSTRUMENT, why_unknown(identifiers, reference.instruments, now.wall_ns))
 
 
 def _choose_protocol(ticket: Ticket, ruling: Ruling) -> Objection | None:
@@ -87,15 +80,19 @@ def _check_consent(ticket: Ticket, ruling: Ruling, reference: Reference) -> Obje
     return None
 
 
-def _check_sequence(ticket: Ticket, instrument: Instrument, reference: Reference) -> Objection | None:
+def _check_sequence(
+    ticket: Ticket, instrument: Instrument, reference: Reference, now: Instant
+) -> Objection | None:
     if ticket.protocol not in (CrossProtocol.G, CrossProtocol.A):
         return None
     legs = ticket.legs
     problem = None
     if len(legs) == 2 and legs[0].order.buys == legs[1].order.buys:
         problem = "the linked orders are on the same side; send one buy and one sell"
-    elif len(legs) == 2 and not _is_same_instrument(legs, instrument, reference):
+    elif len(legs) == 2 and not _is_same_instrument(legs, instrument, reference, now):
         problem = "the linked orders are in different instruments; send both in one"
+        if instrument.caveat:
+            problem = f"the linked orders are not known to be in one instrument: {instrument.caveat}"
     elif ticket.protocol is CrossProtocol.G:
         if ticket.form is Form.WORKED and not legs[0].order.rests:
             problem = "a G-Cross's first order has to rest; send the cross as a day limit"
@@ -109,12 +106,10 @@ def _check_sequence(ticket: Ticket, instrument: Instrument, reference: Reference
     return None if problem is None else Objection(Reason.BAD_SEQUENCE, problem)
 
 
-def _is_same_instrument(legs: list[Leg], instrument: Instrument, reference: Reference) -> bool:
-    try:
-        found = [resolve(leg.identifiers, reference) for leg in legs]
-    except ConflictingIdentifiers:
-        return False
-    return found == [instrument] * 2 and legs[0].identifiers.agrees_with(legs[1].identifiers)
+def _is_same_instrument(legs: list[Leg], instrument: Instrument, reference: Reference, now: Instant) -> bool:
+    found = [reference.instrument(leg.identifiers, now.wall_ns) for leg in legs]
+    is_one = all(it is not None and it.identity == instrument.identity for it in found)
+    return is_one and legs[0].identifiers.agrees_with(legs[1].identifiers)
 
 
 def _text(value: bytes) -> str:

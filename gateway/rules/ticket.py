@@ -5,7 +5,8 @@ from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 from gateway.clock import NEVER
-from gateway.rules.instruments import Instrument, name_of
+from gateway.rules.identifiers import Identifiers
+from gateway.rules.instruments import Instrument
 from gateway.rules.rulebook import Ruling
 from gateway.rules.terms import CrossProtocol
 from gateway.rules.watch import Order
@@ -13,27 +14,6 @@ from gateway.rules.watch import Order
 if TYPE_CHECKING:
     from gateway.rules.desk import Desk
     from gateway.rules.ledger import Basis
-
-
-@dataclass(frozen=True, slots=True)
-class Identifiers:
-    """All that a message says of its instrument."""
-
-    symbol: str | None
-    security_id: str | None
-    terms: tuple[tuple[str, str | int], ...] = ()  # such as expiry and strike, where they are spelled out
-    says_option: bool = False
-
-    @property
-    def name(self) -> str | None:
-        return name_of(self.symbol, self.security_id)
-
-    def agrees_with(self, other: "Identifiers") -> bool:
-        """One symbol with two strikes, or two security IDs, is two instruments."""
-        if self.security_id and other.security_id and self.security_id != other.security_id:
-            return False
-        theirs = dict(other.terms)
-        return all(theirs.get(term, value) == value for term, value in self.terms)
 
 
 class Form(Enum):

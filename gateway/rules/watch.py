@@ -9,11 +9,14 @@ from itertools import islice
 from typing import Final
 
 from gateway.clock import MILLISECOND, NEVER
-from gateway.rules.instruments import ConflictingIdentifiers, Instrument
+from gateway.rules.contracts import READING_PERIOD_NS
+from gateway.rules.identifiers import Identifiers
+from gateway.rules.instruments import Instrument
 from gateway.rules.reference import Reference
 
 MAX_YOUNG_ORDERS: Final = 250_000  # for each route; further orders are checked but not remembered
 _MAX_BOOKS: Final = 65_536
+_MAX_SPELLING_LENGTH: Final = 1024
 _SPARE_LEVELS: Final = 256
 _SWEEP_SLICE: Final = 500  # orders in one turn, so that a sweep never makes a release late
 _SWEEP_PAUSE_NS: Final = 100 * MILLISECOND
@@ -119,44 +122,48 @@ class Watch:
         self._books: dict[str, Book] = {}
         self._by_spelling: dict[object, Book | None] = {}
         self._books_limit = _MAX_BOOKS
+        self._spellings_lapse_ns = 0  # a one-digit year changes its meaning in time
 
     def refresh(self, reference: Reference) -> None:
         """Call it whenever identifiers may have changed their meaning."""
         self._reference = reference
         self._by_spelling.clear()
 
-    def find(self, symbol: bytes | None, security_id: bytes | None) -> Book | None:
-        """None for an instrument that cannot be classified."""
-        spelling: object = symbol if security_id is None else (symbol, security_id)
-        book = self._by_spelling.get(spelling)
-        if book is not None or spelling in self._by_spelling:
-            return book
-        try:
-            instrument = self._reference.instruments.resolve(_text(symbol), _text(security_id))
-        except ConflictingIdentifiers:
-            instrument = None
+    def recall(self, spelling: object, wall_ns: int) -> Book | None:
+        """The book that `find` last gave for this spelling of an instrument."""
+        if wall_ns >= self._spellings_lapse_ns:
+            self._by_spelling.clear()
+            self._spellings_lapse_ns = (wall_ns // READING_PERIOD_NS + 1) * READING_PERIOD_NS
+        return self._by_spelling.get(spelling)
+
+    def has_seen(self, spelling: object) -> bool:
+        return spelling in self._by_spelling
+
+    def find(self, spelling: object, identifiers: Identifiers, wall_ns: int) -> Book | None:
+        """None for an instrument that cannot be classified, or is on another market."""
+        instrument = self._reference.instrument(identifiers, wall_ns)
         if len(self._by_spelling) >= _MAX_BOOKS:
             self._by_spelling.clear()
         book = None if instrument is None else self.book_of(instrument)
-        if len(symbol or b"") + len(security_id or b"") <= 256:
+        if len(repr(spelling)) <= _MAX_SPELLING_LENGTH:
             self._by_spelling[spelling] = book
         return book
 
     def book_of(self, instrument: Instrument) -> Book:
         exposure_ns = self._reference.rulebook.values.exposure_ns[instrument.kind]
-        book = self._books.get(instrument.symbol)
+        book = self._books.get(instrument.identity)
         if book is None:
             if len(self._books) >= self._books_limit:
                 self._drop_idle_books()
-            book = self._books[instrument.symbol] = Book(instrument, exposure_ns)
+            book = self._books[instrument.identity] = Book(instrument, exposure_ns)
         book.instrument, book.exposure_ns = instrument, exposure_ns
         return book
 
     def _drop_idle_books(self) -> None:
         self._by_spelling.clear()
         self._books = {
-            symbol: book
-            for symbol, book in self._books.items()
+            identity: book
+            for identity, book in self._books.items()
             if book.bids.count or book.offers.count or book.held
         }
         self._books_limit = len(self._books) + _MAX_BOOKS
@@ -193,7 +200,3 @@ class YoungOrders:
                 return
             self.remove(order.order_id)
         self.sweep_ns = now_ns + MILLISECOND if self.by_id else NEVER
-
-
-def _text(value: bytes | None) -> str | None:
-    return value.decode("utf-8", "backslashreplace") if value else None

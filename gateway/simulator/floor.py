@@ -2,12 +2,12 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from decimal import Decimal
 from functools import partial
 from typing import Final, Protocol
 
 from gateway.fix import tags
+from gateway.rules.identifiers import Identifiers, InstrumentLeg
+from gateway.rules.identity import identify, learn
 from gateway.rules.instruments import ConflictingIdentifiers, Definition, Instrument
 from gateway.rules.reference import Reference
 from gateway.rules.terms import CrossProtocol
@@ -32,13 +32,6 @@ class Audience(Protocol):
     def show_pre_cross(self, symbol: str, begins: bool) -> None: ...
 
 
-@dataclass(frozen=True, slots=True, order=True)
-class Leg:
-    symbol: str
-    side: bytes
-    ratio: Decimal
-
-
 class Floor:
     def __init__(self, reference: Reference, agenda: Agenda, makers: Makers) -> None:
         self.agenda = agenda
@@ -49,31 +42,34 @@ class Floor:
         self._reference = reference
         self._makers = makers
         self._markets: dict[str, Market] = {}
-        self._spreads: dict[tuple[Leg, ...], tuple[str, str]] = {}
+        self._spreads: dict[tuple[str, bool], tuple[str, str]] = {}
 
-    def instrument(self, symbol: str | None, security_id: str | None) -> Instrument:
+    def instrument(self, identifiers: Identifiers) -> Instrument:
         try:
-            instrument = self._reference.instruments.resolve(symbol, security_id)
+            instrument = identify(identifiers, self._reference.instruments, self.agenda.now.wall_ns)
         except ConflictingIdentifiers as error:
             raise Refusal(Cause.UNKNOWN_INSTRUMENT, str(error)) from None
         if instrument is None:
             raise Refusal(
-                Cause.UNKNOWN_INSTRUMENT, f"Unknown instrument: {symbol or security_id or 'none named'}"
+                Cause.UNKNOWN_INSTRUMENT,
+                f"Unknown instrument: {identifiers.symbol or identifiers.security_id or 'none named'}",
             )
         return instrument
 
-    def market(self, symbol: str) -> Market:
-        if symbol not in self._markets:
+    def market(self, instrument: Instrument) -> Market:
+        if instrument.identity not in self._markets:
             if len(self._markets) == MAX_MARKETS:
                 raise Refusal(Cause.OVER_LIMIT, f"The simulator keeps at most {MAX_MARKETS} books")
-            self._markets[symbol] = Market(symbol, self._report_fill)
-        return self._markets[symbol]
+            self._markets[instrument.identity] = Market(instrument, self._report_fill)
+        return self._markets[instrument.identity]
 
-    def open_market(self, symbol: str) -> Market:
+    def open_market(self, instrument: Instrument) -> Market:
         """The market, if it is taking RFQs and crosses."""
-        market = self.market(symbol)
+        market = self.market(instrument)
         if market.pre_cross:
-            raise Refusal(Cause.OTHER, f"{symbol} is in a pre-cross period, and takes no RFQ or other cross")
+            raise Refusal(
+                Cause.OTHER, f"{market.symbol} is in a pre-cross period, and takes no RFQ or other cross"
+            )
         return market
 
     def request_quotes(self, market: Market, public_id: int, interest: Pairs, asker: Audience | None) -> None:
@@ -91,7 +87,7 @@ class Floor:
         then: Callable[[], None],
     ) -> None:
         """Matches an RFC now or after its pre-cross. Whether the rule allowed it is the firm's affair."""
-        market = self.market(instrument.symbol)
+        market = self.market(instrument)
         rulebook = self._reference.rulebook
         ruling = rulebook.ruling(instrument, self.agenda.now.wall_ns)
         committed = ruling.permitted.get(CrossProtocol.C)
@@ -105,16 +101,16 @@ class Floor:
         self._show_pre_cross(market, begins=True)
         self.agenda.after(rulebook.values.pre_cross_ns, partial(self._end_pre_cross, market, then))
 
-    def define(self, legs: list[Leg], is_covered: bool) -> tuple[str, str]:
+    def define(self, legs: tuple[InstrumentLeg, ...], is_covered: bool) -> tuple[str, str]:
         """A user-defined spread's symbol and security ID. The same legs give the same spread."""
-        key = tuple(sorted(legs))
+        key = self.instrument(Identifiers(None, legs=legs)).identity, is_covered
         if key not in self._spreads:
             if len(self._spreads) == MAX_SPREADS:
                 raise Refusal(Cause.OVER_LIMIT, f"The simulator keeps at most {MAX_SPREADS} spreads")
             security_id = str(next(self.ids))
             symbol = f"UD:U$:{'CGN' if is_covered else 'GN'} {security_id}"
-            named_legs = tuple((leg.symbol, None) for leg in legs)
-            self._reference.instruments.learn(Definition(symbol, security_id, named_legs))
+            definition = Definition(symbol, security_id, whole_legs=legs)
+            learn(definition, self._reference.instruments, self.agenda.now.wall_ns)
             self._spreads[key] = symbol, security_id
         return self._spreads[key]
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from decimal import Decimal
 from typing import Final
 
+from gateway.rules.instruments import Instrument
 from gateway.simulator.book import Book, Fill, Order, Side
 from gateway.simulator.crossing import Allocation, PreCross, match_cross
 from gateway.simulator.numbers import PRICE_PLACES
@@ -13,8 +14,9 @@ _ONE: Final = 10**PRICE_PLACES
 
 
 class Market:
-    def __init__(self, symbol: str, on_fill: Callable[[Fill], None]) -> None:
-        self.symbol = symbol
+    def __init__(self, instrument: Instrument, on_fill: Callable[[Fill], None]) -> None:
+        self.symbol = instrument.symbol
+        self.identity = instrument.identity
         self.book = Book()
         self.pre_cross: PreCross | None = None
         self.last_price: Decimal | None = None

@@ -1,25 +1,28 @@
 """One session's requests, each turned into a change on the floor and the reports of it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from decimal import Decimal
 from functools import partial
 from random import Random
 from typing import Final
 
+from gateway.dialects.naming import INSTRUMENT_ORDER, LEG_RATIO_QTY, LEG_SIDE, identifiers_in, read_legs
 from gateway.fix import msgtypes, tags
 from gateway.fix.codec import decode, encode
 from gateway.fix.engine import Engine
 from gateway.fix.faults import SessionRejectReason
 from gateway.fix.message import Message
 from gateway.fix.replies import reject_payload, reverse_route
-from gateway.rules.instruments import Instrument, name_of
+from gateway.rules.identifiers import InstrumentLeg, name_of
+from gateway.rules.instruments import Instrument
 from gateway.simulator.blotter import Blotter, Ticket
 from gateway.simulator.book import Fill, Order, Side
 from gateway.simulator.faults import Faults, strikes
-from gateway.simulator.floor import Floor, Leg
+from gateway.simulator.floor import Floor
 from gateway.simulator.line import Line, Seat
 from gateway.simulator.market import Market
-from gateway.simulator.numbers import format_price, parse_price, parse_quantity
+from gateway.simulator.numbers import parse_price, parse_quantity
 from gateway.simulator.reports import (
     NO_ORDER_ID,
     ORD_STATUS_REQ_ID,
@@ -36,15 +39,12 @@ MAX_LEGS: Final = 40
 NO_SUCH_ORDER: Final = "The simulator has no such order"  # scripted traders know the simulator by this
 
 _SIMULATED_REFUSAL: Final = "Refused by a simulated fault"
-_LEG_RATIO_QTY: Final = 623
-_LEG_SIDE: Final = 624
 _SECURITY_SUB_TYPE: Final = 762
 _UNSUPPORTED_MESSAGE_TYPE: Final = 3
 _ONE_INSTRUMENT: Final = b"1"
 _ALL_ORDERS: Final = b"7"
 _MASS_CANCEL_SCOPES: Final = (b"1", b"2", b"3", b"4", b"5", b"6", b"7")
 _NEVER_ANSWERED: Final = (msgtypes.REJECT, msgtypes.BUSINESS_MESSAGE_REJECT)
-_NAMING_TAGS: Final = (tags.SECURITY_ID, tags.SECURITY_ID_SOURCE, tags.SECURITY_DESC)
 
 
 class Member:
@@ -97,7 +97,7 @@ class Member:
         side, label = body.side(), self._label(body, body)
         try:
             terms = read_terms(body, body)
-            market = self._floor.market(self._instrument(body).symbol)
+            market = self._floor.market(self._instrument(body))
             self._blotter.check_unused(label.cl_ord_id)
             self._blotter.check_room(1)
             self._maybe_refuse()
@@ -122,7 +122,7 @@ class Member:
                 raise Refusal(Cause.DUPLICATE, "Each side needs a ClOrdID of its own")
             terms = [read_terms(entry, shared) for entry in entries]
             instrument = self._instrument(shared)
-            market = self._floor.open_market(instrument.symbol)
+            market = self._floor.open_market(instrument)
             for label in labels:
                 self._blotter.check_unused(label.cl_ord_id)
             self._blotter.check_room(2)
@@ -177,7 +177,7 @@ class Member:
             if (
                 side is not order.side
                 or not terms.rests
-                or self._instrument(body).symbol != ticket.market.symbol
+                or self._instrument(body).identity != ticket.market.identity
             ):
                 raise Refusal(Cause.OTHER, "A replace may change only price and quantity")
             if terms.quantity <= order.filled:
@@ -211,14 +211,14 @@ class Member:
         try:
             if scope not in (_ONE_INSTRUMENT, _ALL_ORDERS):
                 raise Refusal(Cause.OTHER, "Only 530=1 (one instrument) and 530=7 (all orders) are simulated")
-            symbol = self._instrument(body).symbol if scope == _ONE_INSTRUMENT else None
+            identity = self._instrument(body).identity if scope == _ONE_INSTRUMENT else None
         except Refusal as refusal:
             self._answer(self._reports.mass_cancel(cl_ord_id, scope, refusal))
             return
         tickets = [
             ticket
             for ticket in self._blotter.live.values()
-            if symbol in (None, ticket.market.symbol)
+            if identity in (None, ticket.market.identity)
             and side in (None, ticket.order.side)
             and not ticket.market.is_crossing(ticket.order)
         ]
@@ -260,7 +260,7 @@ class Member:
         entries, _ = body.group(tags.NO_RELATED_SYM)
         interests = [_public_interest(entry) for entry in entries]
         try:
-            markets = [self._floor.open_market(self._instrument(entry).symbol) for entry in entries]
+            markets = [self._floor.open_market(self._instrument(entry)) for entry in entries]
             if self._random.randrange(100) < self._faults.rfq_refusal_percent:
                 raise Refusal(Cause.OTHER, _SIMULATED_REFUSAL)
         except Refusal as refusal:
@@ -278,30 +278,28 @@ class Member:
         is_covered = body.get(_SECURITY_SUB_TYPE) == b"COVERED"
         entries, _ = body.group(tags.NO_LEGS)
         try:
-            legs = [self._leg(entry) for entry in entries[: MAX_LEGS + 1]]
-            if not 2 <= len({leg.symbol for leg in legs}) == len(legs) <= MAX_LEGS:
+            legs = tuple([self._leg(entry) for entry in entries[: MAX_LEGS + 1]])
+            instruments = [self._floor.instrument(leg.identifiers) for leg in legs]
+            if not 2 <= len({it.identity for it in instruments}) == len(legs) <= MAX_LEGS:
                 raise Refusal(Cause.OTHER, f"A spread has 2 to {MAX_LEGS} legs, each a different instrument")
             symbol, security_id = self._floor.define(legs, is_covered)
         except Refusal as refusal:
             self._answer(self._reports.definition_refused(request_id, refusal))
             return
         listed: Pairs = [(tags.NO_LEGS, len(legs))]
-        for leg in legs:
-            ratio = format_price(leg.ratio)
-            listed += [(tags.LEG_SYMBOL, leg.symbol), (_LEG_RATIO_QTY, ratio), (_LEG_SIDE, leg.side)]
+        for leg, instrument in zip(legs, instruments, strict=True):
+            listed += [(tags.LEG_SYMBOL, instrument.symbol), (LEG_RATIO_QTY, leg.ratio), (LEG_SIDE, leg.side)]
         self._answer(self._reports.definition(request_id, symbol, security_id, listed))
 
-    def _leg(self, entry: Fields) -> Leg:
-        named, described = entry.text(tags.LEG_SYMBOL), entry.text(tags.LEG_SECURITY_DESC)
-        if self._seat.dialect.symbol_tag == tags.SECURITY_DESC:
-            named, described = described, named
-        instrument = self._floor.instrument(
-            name_of(named, None) or described, entry.text(tags.LEG_SECURITY_ID)
-        )
-        side, ratio = entry.get(_LEG_SIDE) or b"1", parse_price(entry.text(_LEG_RATIO_QTY) or "1")
+    def _leg(self, entry: Fields) -> InstrumentLeg:
+        side, ratio = entry.get(LEG_SIDE) or b"1", parse_price(entry.text(LEG_RATIO_QTY) or "1")
         if side not in SIDES or ratio is None or ratio <= Decimal(0):
             raise Refusal(Cause.OTHER, "A leg's side (624) is 1 or 2, and its ratio (623) is above 0")
-        return Leg(instrument.symbol, side, ratio)
+        (leg,) = read_legs([(tags.NO_LEGS, b"1"), *entry.pairs], self._seat.dialect)
+        named = leg.identifiers
+        if name_of(named.symbol, None) is None:
+            named = replace(named, symbol=entry.text(tags.LEG_SECURITY_DESC))
+        return replace(leg, identifiers=named, side=decode(side))
 
     # Faults
 
@@ -322,9 +320,9 @@ class Member:
     # Reading and reporting
 
     def _instrument(self, fields: Fields) -> Instrument:
-        return self._floor.instrument(
-            fields.text(self._seat.dialect.symbol_tag), fields.text(tags.SECURITY_ID)
-        )
+        for tag in INSTRUMENT_ORDER:
+            fields.get(tag)  # raises if it is repeated, empty or too long
+        return self._floor.instrument(identifiers_in(fields.pairs, self._seat.dialect))
 
     def _label(self, order: Fields, shared: Fields, cross_id: bytes | None = None) -> Label:
         order.side()
@@ -332,7 +330,7 @@ class Member:
             (tags.CROSS_ID, cross_id),
             (tags.ACCOUNT, order.get(tags.ACCOUNT)),
             (tags.SYMBOL, shared.get(tags.SYMBOL) or "[N/A]"),
-            *[(tag, shared.get(tag)) for tag in _NAMING_TAGS],
+            *[(tag, shared.get(tag)) for tag in INSTRUMENT_ORDER[1:]],
             (tags.SIDE, order.get(tags.SIDE)),
         ]
         return Label(order.require(tags.CL_ORD_ID), encode(echo))

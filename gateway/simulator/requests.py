@@ -64,7 +64,7 @@ class Fields:
     """A message's body, or one entry of a group. A tag may be repeated only if nothing reads it."""
 
     def __init__(self, fields: list[Field]) -> None:
-        self._fields = fields
+        self.pairs = fields
         self._values: dict[int, bytes] = {}
         self._repeated: set[int] = set()
         for tag, value in fields:
@@ -102,7 +102,7 @@ class Fields:
         """The group's entries, of which there is at least one, and the fields outside it."""
         self.require(count_tag)
         try:
-            entries, rest = split_group(self._fields, count_tag, _GROUP_MEMBERS[count_tag])
+            entries, rest = split_group(self.pairs, count_tag, _GROUP_MEMBERS[count_tag])
         except GroupError:
             entries = []
         if not entries:

@@ -8,7 +8,9 @@ from typing import Final, NamedTuple
 from gateway.errors import InputError
 from gateway.inputs.table import read_rows
 from gateway.inputs.text import read_text
-from gateway.rules.instruments import Instruments
+from gateway.rules.identifiers import Identifiers
+from gateway.rules.instruments import Instrument
+from gateway.rules.reference import Reference
 from gateway.simulator.book import Book, Order, Side
 from gateway.simulator.numbers import MAX_QUANTITY, parse_price, parse_quantity
 
@@ -27,13 +29,16 @@ class StartingOrder(NamedTuple):
     quantity: int
 
 
-def read_starting_book(path: Path, instruments: Instruments) -> list[StartingOrder]:
+def read_starting_book(path: Path, reference: Reference, wall_ns: int) -> list[StartingOrder]:
     orders: list[StartingOrder] = []
     books: dict[str, Book] = {}
     for line, cells in read_rows(read_text(path), path, ("symbol", "side", "price", "quantity")):
         try:
-            order = _read_order(instruments, *cells)
-            if books.setdefault(order.symbol, Book()).enter(Order(order.side, order.price, order.quantity)):
+            instrument = _read_instrument(cells[0], reference, wall_ns)
+            order = _read_order(instrument, *cells[1:])
+            if books.setdefault(instrument.identity, Book()).enter(
+                Order(order.side, order.price, order.quantity)
+            ):
                 raise ValueError(
                     f"this would trade with an earlier row; keep {order.symbol} bids below offers"
                 )
@@ -45,12 +50,16 @@ def read_starting_book(path: Path, instruments: Instruments) -> list[StartingOrd
     return orders
 
 
-def _read_order(instruments: Instruments, symbol: str, side: str, price: str, quantity: str) -> StartingOrder:
-    instrument = instruments.resolve(symbol, None)
+def _read_instrument(symbol: str, reference: Reference, wall_ns: int) -> Instrument:
+    instrument = reference.instrument(Identifiers(symbol), wall_ns)
     if instrument is None:
         raise ValueError(
             f"symbol {symbol!r} is not known; write a Globex symbol such as ESH7, or add it to `instruments`"
         )
+    return instrument
+
+
+def _read_order(instrument: Instrument, side: str, price: str, quantity: str) -> StartingOrder:
     if side.lower() not in _SIDES:
         raise ValueError(f"side must be buy or sell, not {side!r}")
     return StartingOrder(instrument.symbol, _SIDES[side.lower()], _price(price), _quantity(quantity))

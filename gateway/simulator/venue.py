@@ -9,6 +9,7 @@ from gateway.fix.engine import Engine
 from gateway.fix.session import Notify
 from gateway.fix.store import MemoryStore, Numbers, Sent, Traffic
 from gateway.fix.timestamps import format_timestamp
+from gateway.rules.identifiers import Identifiers
 from gateway.rules.reference import Reference
 from gateway.simulator.agenda import Agenda
 from gateway.simulator.book import Order
@@ -49,7 +50,8 @@ class Venue:
             random = Random(f"{options.seed}/{seat.name}")
             floor.audience.append(Member(seat, self.engine, floor, options.faults, random))
         for order in options.book:
-            floor.market(order.symbol).enter(Order(order.side, order.price, order.quantity))
+            market = floor.market(floor.instrument(Identifiers(order.symbol)))
+            market.enter(Order(order.side, order.price, order.quantity))
 
     @property
     def wake_ns(self) -> int:

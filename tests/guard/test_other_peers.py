@@ -3,10 +3,12 @@
 import pytest
 
 from gateway.rules import watch
+from gateway.rules.identifiers import Identifiers
 from gateway.rules.instruments import Instrument
 from gateway.rules.terms import Kind
 from tests.guard.test_route import resend
 from tests.guard.test_two_orders import first_order_rests
+from tests.support.instruments import resolve
 from tests.support.quickfix_dictionary import STOCK_DIR, validate
 from tests.support.rig import (
     CORN_OPTION,
@@ -90,7 +92,7 @@ def test_the_ways_to_name_a_leg(make, dialect, asked, answered, kind):
     rig = make(dialect=dialect)
     rig.trader.send(f"35=c|320=C|555=1|{asked}")
     rig.exchange.send(f"35=d|320=C|323=2|48=1|{answered}")
-    learned = rig.guard.reference.instruments.resolve(None, "1")
+    learned = resolve(rig.guard.reference.instruments, None, "1")
     assert (learned and learned.kind) is kind
 
 
@@ -242,8 +244,12 @@ def test_first_orders_that_are_done_with_are_forgotten_first(make):
 
 def test_idle_books_are_dropped_however_they_were_opened(rig):
     books = rig.guard.desks["desk"].watch
-    busy, idle = books.find(CRUDE.encode(), None), books.find(b"CLG7", None)
+
+    def find(symbol):
+        return books.find(symbol, Identifiers(symbol), rig.now.wall_ns)
+
+    busy, idle = find(CRUDE), find("CLG7")
     rig.trader.send(order())
     for count in range(watch._MAX_BOOKS):
-        books.book_of(Instrument(str(count), "nymex-energy", Kind.FUTURE))
-    assert (books.find(CRUDE.encode(), None) is busy, books.find(b"CLG7", None) is idle) == (True, False)
+        books.book_of(Instrument(str(count), "nymex-energy", Kind.FUTURE, identity=str(count)))
+    assert (find(CRUDE) is busy, find("CLG7") is idle) == (True, False)

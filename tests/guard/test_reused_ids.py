@@ -3,6 +3,7 @@
 import pytest
 
 from tests.guard.test_two_orders import first_order_rests
+from tests.support.instruments import resolve
 from tests.support.rig import CRUDE, cancel, cross, linked, ns, order, replace, report, rfq, worked
 
 DAY_S = 24 * 3600
@@ -122,4 +123,4 @@ def test_an_answer_about_an_older_cross_leaves_its_link_ids_new_order_on_record(
 def test_two_spreads_asked_for_under_one_id_stay_unknown(rig):
     rig.trader.send("35=c|320=C|555=1|600=OZCH7 C0450", "35=c|320=C|555=1|600=ZCH7")
     rig.exchange.send("35=d|320=C|323=2|48=1|55=UD:1")
-    assert rig.guard.reference.instruments.resolve("UD:1", None) is None
+    assert resolve(rig.guard.reference.instruments, "UD:1", None) is None

@@ -10,6 +10,7 @@ from gateway.errors import InputError
 from gateway.inputs.instruments import load_instruments
 from gateway.rules.instruments import Instrument
 from gateway.rules.terms import Kind
+from tests.support.instruments import resolve
 
 HEADER = "symbol,product_group,kind,security_id,a_cross_listed\n"
 
@@ -42,7 +43,7 @@ def load(tmp_path):
 
 
 def by_id(instruments):
-    return [instruments.resolve(None, security_id) for security_id in "123"]
+    return [resolve(instruments, None, security_id) for security_id in "123"]
 
 
 @pytest.mark.parametrize(
@@ -56,7 +57,7 @@ def by_id(instruments):
     ids=["plain", "spreadsheet", "gzip"],
 )
 def test_csv(load, content):
-    assert load(content).resolve(None, "101") == Instrument("CLF7", "nymex-energy", Kind.FUTURE, True)
+    assert resolve(load(content), None, "101") == Instrument("CLF7", "nymex-energy", Kind.FUTURE, True)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +122,7 @@ def test_security_definitions(load, layout, save):
 )
 def test_a_definition_is_classified_only_on_good_grounds(load, fields, expected):
     instruments = load(f"35=d|48=9|{fields}\n", MDP3)
-    found = instruments.resolve(None, "9")
+    found = resolve(instruments, None, "9")
     assert (found and (found.product_group, found.kind)) == expected
     assert instruments.unclassified == (() if expected else (fields.split("|")[0].removeprefix("55="),))
 
@@ -192,7 +193,7 @@ def test_cme_definitions_of_december_2015(reference_dir):
     for line in gzip.decompress(path.read_bytes()).decode().splitlines():
         fields = dict(field.split("=") for field in line.split("\x01")[:-1])
         expected = Instrument(fields["107"], not_grain.get(fields["1151"], "cbot-agriculture"), Kind.FUTURE)
-        assert instruments.resolve(None, fields["48"]) == catalogue.resolve(fields["107"], None) == expected
+        assert resolve(instruments, None, fields["48"]) == resolve(catalogue, fields["107"], None) == expected
         seen[expected.product_group] += 1
     assert (seen["cbot-biofuels"], seen["cbot-commodity-index"]) == (799, 46)
 
@@ -200,7 +201,7 @@ def test_cme_definitions_of_december_2015(reference_dir):
 @pytest.mark.reference
 def test_databento_samples(reference_dir):
     instruments = load_instruments(sorted((reference_dir / "data/reference").glob("*.dbn.zst")))
-    assert [instruments.resolve(None, security_id) for security_id in ("95414", "18812", "4161490")] == [
+    assert [resolve(instruments, None, security_id) for security_id in ("95414", "18812", "4161490")] == [
         Instrument("ESM3", "cme-equity", Kind.FUTURE),
         Instrument("ESH5-ESM5", "cme-equity", Kind.FUTURE),
         Instrument("ESM4 C4250", "cme-equity", Kind.OPTION),

@@ -8,6 +8,7 @@ from gateway.clock import SECOND
 from gateway.errors import InputError
 from gateway.inputs.instruments import load_instruments
 from gateway.inputs.rulebook import load_rulebook
+from tests.support.instruments import resolve
 
 PERMIT = '[[permit]]\nprotocol = "R"\nkinds = ["option"]\ngroups = ["cme-real-estate"]\n'
 HOUSING = '[[product]]\ngroup = "cme-real-estate"\noptions = ["CUS"]\n'
@@ -30,7 +31,7 @@ def load(tmp_path):
 
 
 def rule(rulebook, symbol, when="2027-02-01 12:00Z"):
-    instrument = load_instruments(rulebook=rulebook).resolve(symbol, None)
+    instrument = resolve(load_instruments(rulebook=rulebook), symbol, None)
     return rulebook.ruling(instrument, int(datetime.fromisoformat(when).timestamp()) * SECOND)
 
 

@@ -17,7 +17,7 @@ from gateway.ops.node import Node
 from gateway.ops.server import MAX_CONNECTIONS, http_server
 from gateway.proxy.journal import Journal
 from gateway.proxy.service import Service
-from gateway.rules.ticket import Identifiers
+from gateway.rules.identifiers import Identifiers
 from gateway.simulator.trader import BUY
 from tests.ops.office import CRUDE_OPTION, INDEX_OPTION, PRICE, QUANTITY, Office, ask, eventually
 

@@ -222,6 +222,17 @@ def test_of_two_hops_the_one_to_the_exchange_is_judged(audit):
     assert "DESK->GW is one of two hops" in result.summary["warnings"][0]
 
 
+@pytest.mark.parametrize("description", ["Crude oil call", "LOF7 call at 70", "F7 WTI"])
+def test_free_text_in_107_does_not_make_a_log_ilink(audit, description):
+    log = Log(version="FIX.4.2")
+    naming = f"LO|167=OPT|200=202701|201=1|202=70|107={description}|1028=N"
+    log.rfq(1, symbol=naming)
+    log.cross(20, symbol=naming)
+    result = audit(log)
+    assert [(it["instrument"], it["verdict"]) for it in result.decisions] == [("LOF7 C7000", "compliant")]
+    assert result.summary["routes"][0]["dialect"] == "fix42"
+
+
 def test_ilink_names_its_instrument_in_107(audit):
     log = Log(version="FIX.4.2")
     log.rfq(1, symbol=f"LO|107={OPTION}")

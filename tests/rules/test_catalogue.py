@@ -3,12 +3,13 @@
 import pytest
 
 from gateway.inputs.instruments import load_instruments
+from tests.support.instruments import resolve
 
 INSTRUMENTS = load_instruments()
 
 
 def classify(symbol):
-    instrument = INSTRUMENTS.resolve(symbol, None)
+    instrument = resolve(INSTRUMENTS, symbol, None)
     return instrument and f"{' + '.join(instrument.groups)} {instrument.kind}"
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from gateway.inputs.instruments import load_instruments
 from gateway.resources import CONFIG_DIR
+from tests.support.instruments import resolve
 
 INSTRUMENTS = load_instruments()
 
@@ -40,7 +41,7 @@ KNOWN = {
 
 
 def classify(symbol):
-    instrument = INSTRUMENTS.resolve(symbol, None)
+    instrument = resolve(INSTRUMENTS, symbol, None)
     return instrument and f"{' + '.join(instrument.groups)} {instrument.kind}"
 
 
@@ -67,6 +68,9 @@ def test_well_known_roots():
         ("EH:FS 03M H6", "cbot-biofuels future"),
         ("GE:PK 01Y M8", "cme-rates future"),
         ("SR3:AB 02Y U7", "cme-rates future"),
+        ("SR3:SB PK H7-H8", "cme-rates future"),
+        ("SR3:BB H7-H8-H9", "cme-rates future"),
+        ("MXLH7", "cme-crypto future"),
         ("CL:C1 HO-CL G6", "nymex-energy future"),
         ("NG:HH J6-V6", "nymex-energy future"),
         ("NOB 02-01 H7", "cbot-rates future"),
@@ -94,7 +98,14 @@ def test_symbol_forms(symbol, expected):
         *("", "ES", "ESA7", "ESH", "ESH777", "XYZH7", "ESH7-", "-", "ESH7-XYZH7", "ESH\u0667"),
         *("OZCH7", "LOF7", "ZN1", "OZCH7-OZCK7", "OZC:BF H7-K7-N7"),  # an option's root, with no strike
         *("ESH7 C", "ESH7 X4500", "ESH7 C4500-ESH7 C4600", "ES:BF H7 C4500", "ES:VT H7-M7"),
-        *("CL:C1 XYZ-CL G6", "ZC:BF ZC", "UD:U$:CVT 0808123456", "UD:ZB: TL 2584931", "E" * 10_000 + "H7"),
+        *(
+            "CL:C1 XYZ-CL G6",
+            "ZC:BF ZC",
+            "SR3:CL H7-H8",
+            "UD:U$:CVT 0808123456",
+            "UD:ZB: TL 2584931",
+            "E" * 10_000 + "H7",
+        ),
     ],
     ids=lambda symbol: symbol[:30],
 )
@@ -128,7 +139,7 @@ def test_every_root_that_cme_lists_is_on_a_channel_of_its_group_and_kind(referen
         for product in tomllib.loads((CONFIG_DIR / "products.toml").read_text())["product"]
         for kind in ("futures", "options")
         for root in product.get(kind, ())
-        if (root, kind) in listed
+        if (root, kind) in listed and root != "MXL"  # an energy product then, and Micro Stellar since
     ]
     assert len(ours) > 1900
     assert [o for o in ours if not all(label.startswith(labels[o[2]]) for label in listed[o[:2]])] == []

@@ -7,26 +7,27 @@ from gateway.errors import InputError
 from gateway.inputs.reference import load_reference
 from gateway.simulator.book import Side
 from gateway.simulator.starting_book import read_starting_book
+from tests.support.instruments import NOW_NS
 
 HEADER = "symbol,side,price,quantity\n"
 
 
 @pytest.fixture(scope="module")
-def instruments():
-    return load_reference(None).instruments
+def reference():
+    return load_reference(None)
 
 
-def test_the_example_loads(instruments):
-    orders = read_starting_book(Path(__file__).parents[2] / "examples" / "book.csv", instruments)
+def test_the_example_loads(reference):
+    orders = read_starting_book(Path(__file__).parents[2] / "examples" / "book.csv", reference, NOW_NS)
     assert orders[0] == ("OZCH7 C0450", Side.BUY, Decimal("12.25"), 40)
 
 
-def test_a_european_spreadsheets_export_reads_the_same(tmp_path, instruments):
+def test_a_european_spreadsheets_export_reads_the_same(tmp_path, reference):
     path = tmp_path / "book.csv"
     path.write_text(
         "My book\r\nQuantity;Symbol;Side;Price\r\n\r\n5,0;zch7-zck7;Offer;\u22128,5\r\n", "utf-16"
     )
-    assert read_starting_book(path, instruments) == [("ZCH7-ZCK7", Side.SELL, Decimal("-8.5"), 5)]
+    assert read_starting_book(path, reference, NOW_NS) == [("ZCH7-ZCK7", Side.SELL, Decimal("-8.5"), 5)]
 
 
 @pytest.mark.parametrize(
@@ -40,8 +41,8 @@ def test_a_european_spreadsheets_export_reads_the_same(tmp_path, instruments):
         ("ESH7,buy,10,1\nesh7,sell,10,1", "line 3: this would trade with an earlier row"),
     ],
 )
-def test_a_mistake_is_named(tmp_path, instruments, rows, message):
+def test_a_mistake_is_named(tmp_path, reference, rows, message):
     path = tmp_path / "book.csv"
     path.write_text(HEADER + rows)
     with pytest.raises(InputError, match=message):
-        read_starting_book(path, instruments)
+        read_starting_book(path, reference, NOW_NS)
