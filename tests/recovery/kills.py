@@ -103,6 +103,7 @@ def kill_repeatedly(folder, kills, seed=0):
     config = folder / "crossgate.toml"
     config.write_text(
         f'state_dir = "state"\nlisten = {{ fix = "127.0.0.1:{fix_port}", http = "127.0.0.1:0" }}\n'
+        'rules.edition = "2020-04-06"\n'
         f"journal.segment_mb = 1\n{scripts.route_config('a', exchange_port)}reconnect_s = 0.25\n"
     )
     with (

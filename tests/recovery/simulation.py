@@ -35,7 +35,7 @@ _CALM_NS = 130 * SECOND
 @cache
 def setting(auto_rfq, rfq_ack):
     text = 'state_dir = "state"\n[listen]\nfix = "127.0.0.1:0"\n[limits]\nclock_skew_s = 3600\n'
-    text += f"[rules]\nauto_rfq = {str(auto_rfq).lower()}\n"
+    text += f'[rules]\nedition = "2020-04-06"\nauto_rfq = {str(auto_rfq).lower()}\n'
     for name in _ROUTES:
         text += scripts.route_config(name, 1, rfq_ack)
     with tempfile.TemporaryDirectory() as folder:
