@@ -143,7 +143,7 @@ static void send_rfq(Peer *trader) {
 
 static void send_cross(Peer *trader, long id) {
     char *at = begin(trader, "s");
-    at += sprintf(at, "548=%ld" SOH "549=3" SOH "550=0" SOH "552=2" SOH "54=1" SOH "11=B%ld" SOH "1=BUYER" SOH
+    at += sprintf(at, "548=%ld" SOH "549=20" SOH "550=0" SOH "552=2" SOH "54=1" SOH "11=B%ld" SOH "1=BUYER" SOH
                       "38=10" SOH "54=2" SOH "11=S%ld" SOH "1=SELLER" SOH "38=10" SOH "55=OZCH7 C%04ld" SOH
                       "60=%s" SOH "40=2" SOH "44=12.5" SOH, id, id, id, 1 + id % 5000, stamp);
     finish(trader, at);

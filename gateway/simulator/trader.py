@@ -17,6 +17,7 @@ from gateway.fix.store import MemoryStore, Sent
 from gateway.fix.timestamps import format_timestamp
 from gateway.inputs.config import Route
 from gateway.proxy.shell import Shell
+from gateway.rules.rulebook import CROSS_TYPES
 from gateway.rules.terms import CrossProtocol
 from gateway.simulator.member import NO_SUCH_ORDER
 from gateway.simulator.reports import Pairs
@@ -130,7 +131,7 @@ class Trader:
         self._send(
             msgtypes.NEW_ORDER_CROSS,
             (tags.CROSS_ID, cross.cross_id),
-            (tags.CROSS_TYPE, 3),
+            (tags.CROSS_TYPE, CROSS_TYPES[protocol] if protocol is CrossProtocol.R else 3),
             (tags.CROSS_PRIORITIZATION, BUY if is_worked else 0),
             *sides,
             *self._limit(symbol, price),

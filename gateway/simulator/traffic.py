@@ -46,10 +46,10 @@ class Round:
         ]
 
     async def _hasty_r_cross(self) -> None:
-        await self._rfq_then_cross(self._option("OZC", "OZS"), self._random.uniform(0.1, 1))
+        await self._rfq_then_cross(self._option("OZC", "OZS"), self._random.uniform(0.1, 1), CrossProtocol.R)
 
     async def _patient_r_cross(self) -> None:
-        await self._rfq_then_cross(self._option("LE", "HE"), self._random.uniform(6, 25))
+        await self._rfq_then_cross(self._option("LE", "HE"), self._random.uniform(6, 25), CrossProtocol.R)
 
     async def _stale_rfq(self) -> None:
         await self._rfq_then_cross(self._option("OG", "ON"), self._random.choice([3, 18, 32]))
@@ -61,10 +61,11 @@ class Round:
         self._cross(self._future("NQ", "ZB", "6E"), CrossProtocol.G)
 
     async def _a_cross(self) -> None:
+        """Rejected under today's rule."""
         await self._rfq_then_cross(self._future("NG", "GC", "HO"), 0.2, CrossProtocol.A)
 
     async def _no_rfq(self) -> None:
-        self._cross(self._option("OZW", "OZM"))
+        self._cross(self._option("OZW", "OZM"), CrossProtocol.R)
 
     async def _wrong_protocol(self) -> None:
         self._cross(self._option("NQ", "OZB"), CrossProtocol.G)
@@ -84,7 +85,7 @@ class Round:
 
     async def _trading_ahead(self) -> None:
         symbol = self._option("OZL")
-        await self._rfq_then_cross(symbol, 0.1)
+        await self._rfq_then_cross(symbol, 0.1, CrossProtocol.R)
         await asyncio.sleep(1)
         self._trader.order(symbol, BUY, 5, "12", account="BUYER", rests=False)
 

@@ -103,6 +103,7 @@ def traffic(folder):
         for name in DICTIONARIES
     ]
     config = write_config(folder, fix_port, 0, *routes)
+    config.write_text(config.read_text().replace("2020-04-06", "2026-02-23"))
 
     def decisions():
         events = map(json.loads, (folder / "run.err").read_text().split("\n")[:-1])
@@ -111,7 +112,7 @@ def traffic(folder):
     def is_varied():
         released = {it["protocol"] for it in decisions() if it["verdict"] == "released"}
         return (
-            released == set("RGA") and {(it["verdict"], it["reason"]) for it in decisions()} >= EVERY_OUTCOME
+            released == set("RG") and {(it["verdict"], it["reason"]) for it in decisions()} >= EVERY_OUTCOME
         )
 
     with (
