@@ -5,6 +5,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+from gateway.inputs.reference import load_reference
 from gateway.ops import access
 from tests.ops.office import CRUDE_OPTION, INDEX_OPTION, Office, eventually
 from tests.support.browser import chromium, console_errors
@@ -76,6 +77,14 @@ def test_it_follows_a_cross_from_its_rfq_to_its_end(browser, office):
     assert console_errors(browser) == []
     loaded = browser.execute_script("return performance.getEntriesByType('resource').map(it => it.name)")
     assert loaded and all(url.startswith(f"http://{office.http}/") for url in loaded)
+
+
+def test_the_look_up_says_what_to_send_and_what_the_edition_rests_on(browser, office):
+    office.node.reference = load_reference(None, edition="2026-02-23")
+    visit(browser, office)
+    browser.find_element("id", "symbol").send_keys("OZCH7 C0450\n")
+    shows(browser, "#answer", "send 35=R, then 35=s with 549=20")
+    shows(browser, "#basis", "rulebooks were not seen. If CME's table differs")
 
 
 def test_the_look_up_and_a_traders_text_stay_text(browser, office):

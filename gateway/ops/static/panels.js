@@ -257,10 +257,13 @@ export function showAnswer(answer) {
     put(find("#ruling"), `${answer.reason}: ${answer.detail}`);
   }
   protocols.show(answer.may_cross ? answer.protocols : []);
+  const basis = answer.rests_on && answer.to_correct ? [answer.rests_on, answer.to_correct] : [];
+  put(find("#basis"), [...answer.warnings, ...basis].join(" "));
 }
 
 export function showNoAnswer(problem) {
   put(find("#verdict"), "No answer", "bad");
   put(find("#ruling"), sentence(problem));
   protocols.show([]);
+  put(find("#basis"), "");
 }
