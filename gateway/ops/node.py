@@ -66,6 +66,8 @@ class Node:
                 log.warning("reload failed: the old files stay in force", detail=problem, by=by)
                 raise InputError(f"nothing was reloaded: {problem}") from None
             self.reference, self.reload_error = reference, None
+            for warning in reference.rulebook.warnings:
+                log.warning(warning)
             if (service := self.service) is not None and not service.gateway.engine.is_stopping:
                 return service.step(partial(control.reload, service.gateway, reference, by))
             done = control.describe_reload(reference, read_clock())

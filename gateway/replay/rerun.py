@@ -6,7 +6,7 @@ going, the operator's halts and cancels, and restarts. So under the same rules t
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Final, cast
+from typing import Any, Final, cast
 
 from gateway.clock import MILLISECOND, Instant
 from gateway.dialects.dialect import DIALECTS
@@ -140,6 +140,7 @@ class Rerun:
         """Runs the timers. If the run's were late, or its line was backed up, so are these."""
         stage, now = self._stage, Instant(record.mono_ns, record.wall_ns)
         made = [event.body for event in record.events if event.kind == "decision" and self._is_as_run]
+        self._check_edition(made, now)
         on_time_ns = now.mono_ns - _TIMER_SLACK_NS
         if stage.guard.wake_ns < on_time_ns:
             decided = {(body["route"], body["cross_id"]) for body in made}
@@ -152,6 +153,16 @@ class Rerun:
         stage.now = now  # the wall clock may have been set
         stage.advance(now.mono_ns)
         return now
+
+    def _check_edition(self, made: list[Any], now: Instant) -> None:
+        """A run under "auto" may have had fewer editions to choose from than this replay has."""
+        edition = self._stage.guard.reference.rulebook.edition_at(now.wall_ns)
+        for was in {body["edition"] for body in made} - {None}:
+            if edition and was != edition.name:
+                self._summary.tally.warn(
+                    f"The run judged by edition {was}, and this replay judges by {edition.name}. "
+                    f"Add --edition {was} to replay it as it ran."
+                )
 
     def _change_session(self, event: Event, now: Instant) -> None:
         route, is_up = self._routes[event.body["route"]], event.body["state"] == "up"

@@ -2,9 +2,11 @@
 
 import random
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
+from gateway.inputs.rulebook import load_rulebook
 from gateway.proxy import control
 from tests.replay.support import Log, crossgate_replay, replayed
 from tests.support import rig as fix
@@ -184,6 +186,19 @@ def test_another_config_changes_the_outcome(held_and_rejected, tmp_path, state):
         it for it in replayed(state, "--enforce", "--config", config).decisions if it["cross_id"] == "NONE"
     ]
     assert [(it["verdict"], it["waited_s"]) for it in decisions] == [("held", 0), ("released", 5.01)]
+
+
+def test_a_rehearsal_says_when_a_newer_edition_has_come_since_the_run(tmp_path, state, monkeypatch):
+    released = load_rulebook(folder=Path(__file__).parents[1] / "inputs/rules-format-1")
+    monkeypatch.setattr(fix, "_rulebook", lambda *_: released)
+    with closing(Rig(tmp_path)) as rig:
+        rig.trader.send(fix.cross("X1", cross_type=3), fix.cross("X2", cross_type=3))
+    (warning,) = replayed(state, "--enforce").summary["warnings"]
+    assert "Add --edition 2020-04-06" in warning
+    assert replayed(state, "--enforce", "--edition", "2020-04-06").outcomes == [
+        "X1 rejected NO_RFQ",
+        "X2 rejected NO_RFQ",
+    ]
 
 
 def test_a_segment_replays_from_its_snapshot(tmp_path, state):
