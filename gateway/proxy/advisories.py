@@ -17,7 +17,6 @@ DUPLICATE: Final = "DUPLICATE"
 _OTHER: Final = 0
 _MAX_LISTED: Final = 20
 _MAX_ID: Final = 64
-_NAMES: Final = (tags.ORDER_ID, tags.CL_ORD_ID, tags.ORIG_CL_ORD_ID)
 _TERMS: Final = (1, 55, 48, 22, 107, 54, 38, 44)
 _PROGRESS: Final = (tags.LEAVES_QTY, tags.CUM_QTY, tags.AVG_PX)
 
@@ -38,7 +37,8 @@ def order_status(copy: Message, report: Message) -> bytes:
     is_42, status = copy.layout.version is FIX42, report.get(tags.ORD_STATUS)
     fields: list[tuple[int, Value]] = [
         *reverse_route(copy),
-        *[(tag, report.get(tag)) for tag in _NAMES],
+        (tags.ORDER_ID, report.get(tags.ORDER_ID) or "NONE"),
+        (tags.CL_ORD_ID, copy.get(tags.CL_ORD_ID)),
         (tags.EXEC_ID, 0),
         (tags.EXEC_TRANS_TYPE, 3 if is_42 else None),
         (tags.EXEC_TYPE, status if is_42 else b"I"),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Final
 
 from gateway.clock import SECOND
+from gateway.dialects.decimals import parse_decimal
 from gateway.fix import msgtypes, tags
 from gateway.fix.codec import number
 from gateway.fix.message import Message
@@ -31,6 +32,8 @@ _ENDED: Final = (b"2", b"3", b"4", b"8", b"C")  # values of OrdStatus
 _PENDING: Final = (b"6", b"A", b"E")
 _FILLS: Final = (b"1", b"2", b"F", b"G", b"H")  # values of ExecType, with corrections and busts
 _OUTLIVES_THE_DAY: Final = (b"1", b"6")  # values of TimeInForce
+_QUERIES: Final = (msgtypes.QUOTE_REQUEST, msgtypes.ORDER_STATUS_REQUEST)
+_QUERY_IDS: Final = (tags.QUOTE_REQ_ID, 790, tags.CL_ORD_ID)  # 790 is OrdStatusReqID
 _TERMS: Final = (tags.MSG_TYPE, tags.SYMBOL, tags.SIDE, tags.ORDER_QTY, tags.PRICE)
 _SURELY_READ_NS: Final = 5 * SECOND  # a trader that still speaks this long after a report has had it
 
@@ -43,7 +46,24 @@ class Request:
     is_open: bool  # it may yet trade
     is_answered: bool = False
     is_said_to_be_in_doubt: bool = False
-    report: bytes = b""  # the latest on it
+    report: bytes = b""  # the one that shows it furthest on
+    successor: "Request | None" = None  # the replace or cancel that has taken effect on it
+
+    def latest_report(self) -> bytes:
+        request = self
+        while request.successor is not None:
+            request = request.successor
+        return request.report
+
+    def note_report(self, raw: bytes) -> None:
+        """Reports may come late, or twice. A rejection that follows another report is of some repeat."""
+        status, known = value_in(raw, tags.ORD_STATUS), value_in(self.report, tags.ORD_STATUS)
+        self.is_answered = True
+        if known in (b"", *_PENDING) or not (
+            known in _ENDED or status in (*_PENDING, b"8") or _is_behind(raw, self.report)
+        ):
+            self.report = raw
+            self.is_open = self.is_open and status not in _ENDED
 
 
 class Blotter:
@@ -52,6 +72,7 @@ class Blotter:
 
     def clear(self) -> None:
         self._requests: dict[bytes, Request] = {}  # oldest first
+        self._queries: dict[bytes, Request] = {}  # RFQs and status requests, until they are answered
         self._by_seq: dict[int, list[Request]] = {}  # of the latest epoch
         self._epoch = -1
         self._is_whole = False  # it has seen the latest epoch from its start
@@ -74,7 +95,8 @@ class Blotter:
 
     def unanswered(self, epoch: int, first: int, last: int) -> list[Request]:
         """An answer to one side of a cross shows that both have entered."""
-        asked = [it for it in self._requests.values() if it.epoch == epoch and first <= it.sent.seq <= last]
+        everything = [*self._requests.values(), *self._queries.values()]
+        asked = [it for it in everything if it.epoch == epoch and first <= it.sent.seq <= last]
         answered = {it.sent.seq for it in asked if it.is_answered}
         return [it for it in asked if it.sent.seq not in answered]
 
@@ -88,7 +110,7 @@ class Blotter:
 
     def add_exchange_traffic(self, traffic: SessionTraffic) -> None:
         if traffic.epoch != self._epoch:
-            self._epoch, self._by_seq = traffic.epoch, {}
+            self._epoch, self._by_seq, self._queries = traffic.epoch, {}, {}
             self._is_whole = traffic.next_out - len(traffic.sent) == 1
         for raw in traffic.received:
             self._note_answer(raw)
@@ -96,6 +118,10 @@ class Blotter:
             if (msg_type := value_in(sent.raw, tags.MSG_TYPE)) in REQUESTS:
                 for order_id in order_ids_in(sent.raw):
                     self._add(Request(order_id, traffic.epoch, sent, msg_type in NEW_ORDERS | REPLACES))
+            elif msg_type in _QUERIES and len(self._queries) < _MAX_REQUESTS:
+                name = next(filter(None, [value_in(sent.raw, tag) for tag in _QUERY_IDS]), b"")
+                query = self._queries[name] = Request(name, traffic.epoch, sent, False)
+                self._by_seq[sent.seq] = [query]
 
     def add_trader_traffic(self, traffic: SessionTraffic) -> None:
         fills = self.unconfirmed_fills
@@ -124,6 +150,8 @@ class Blotter:
     def _note_answer(self, raw: bytes) -> None:
         msg_type = value_in(raw, tags.MSG_TYPE)
         self.ended_in_logout = msg_type == msgtypes.LOGOUT
+        for tag in (*_QUERY_IDS, tags.BUSINESS_REJECT_REF_ID) if self._queries else ():
+            self._queries.pop(value_in(raw, tag), None)
         if msg_type in REJECTS:
             self._refuse(self._by_seq.get(number(value_in(raw, tags.REF_SEQ_NUM))) or self._named_by(raw))
         elif (request := self._requests.get(value_in(raw, tags.CL_ORD_ID))) is None:
@@ -132,11 +160,14 @@ class Blotter:
             self._refuse([request])
         else:
             status = value_in(raw, tags.ORD_STATUS)
-            request.is_answered, request.report = True, raw
-            request.is_open = request.is_open and status not in _ENDED
+            request.note_report(raw)
             original = self._requests.get(value_in(raw, tags.ORIG_CL_ORD_ID))
-            if original is not None and original is not request and status not in (*_PENDING, b"8"):
-                original.is_answered, original.is_open, original.report = True, False, raw
+            is_later = original is not None and (original.epoch, original.sent.seq) < (
+                request.epoch,
+                request.sent.seq,
+            )
+            if original is not None and is_later and status not in (*_PENDING, b"8"):
+                original.is_answered, original.is_open, original.successor = True, False, request
 
     def _note_own_answer(self, raw: bytes) -> None:
         """The gateway may have told the trader that a request is void, or in doubt."""
@@ -187,3 +218,8 @@ class Blotters:
     def _clear(self) -> None:
         for blotter in self._blotters.values():
             blotter.clear()
+
+
+def _is_behind(report: bytes, other: bytes) -> bool:
+    filled, others = (parse_decimal(value_in(it, tags.CUM_QTY) or b"0") or 0 for it in (report, other))
+    return filled < others

@@ -12,7 +12,9 @@ from gateway.fix.observer import Observer
 from gateway.fix.store import Sent
 from gateway.proxy.advisories import IN_DOUBT, MISSING, listed
 from gateway.proxy.answered import AnswerSearch
+from gateway.proxy.blotter import Request
 from gateway.proxy.recovery import Recovery
+from gateway.proxy.requests import value_in
 from gateway.rules.decision import Verdict
 
 _CHECK: Final = "Check open orders and fills with the exchange"
@@ -29,7 +31,12 @@ class ExchangeObserver(Observer):
         self._has_unread = False
 
     def on_logon(self, now: Instant) -> None:
-        self._recovery.standing.must_ask_for_reset = False
+        standing = self._recovery.standing
+        if standing.may_lose_reports:
+            self._say_missing(
+                "the exchange session's sequence numbers were changed while orders were open", now
+            )
+        standing.must_ask_for_reset = standing.may_lose_reports = False
         self._recovery.save()
 
     # Reports
@@ -126,12 +133,10 @@ class ExchangeObserver(Observer):
         blotter = recovery.blotter()
         # What was never sent is refused outright, by the route.
         self._say_in_doubt(1, (numbers.undelivered_from or numbers.next_out) - 1, why, now)
-        is_orderly = (is_scheduled and blotter.ended_in_logout) or (
-            session.is_up and not session.inbox.has_gap
-        )
-        is_told = recovery.standing.stop is not None or numbers.next_in == 1
-        if not (is_orderly or is_told) and blotter.may_have_open_orders(now.wall_ns):
-            self._say_missing(f"{why} while orders were open, so nothing missed can be asked for", now)
+        # In mid-session, only a gap can have lost anything, and the session reports that itself.
+        is_orderly = session.is_up or (is_scheduled and blotter.ended_in_logout)
+        if not is_orderly and blotter.may_have_open_orders(now.wall_ns):
+            recovery.standing.may_lose_reports = True
 
     def after_reset(self, undelivered: list[Sent], now: Instant) -> list[Sent]:
         self._search = None
@@ -147,6 +152,8 @@ class ExchangeObserver(Observer):
             )
         elif next_in < old_next_in:
             recovery.trader.outbox.void_origins()
+        if recovery.standing.stop is not None and recovery.blotter().may_have_open_orders(now.wall_ns):
+            recovery.standing.may_lose_reports = True
         recovery.standing.must_ask_for_reset = is_full_reset
         recovery.lift_stop()
 
@@ -159,6 +166,12 @@ class ExchangeObserver(Observer):
         self._recovery.save()
         self._say_in_doubt(first, last, why, now)
 
+    def _awaits_answer(self, request: Request) -> bool:
+        if value_in(request.sent.raw, tags.MSG_TYPE) != msgtypes.QUOTE_REQUEST:
+            return True
+        is_resent = self._session.outbox.is_resending and request.sent.seq in self._session.outbox.spared
+        return self._recovery.answers.desk.policy.rfq_ack and bool(request.sent.origin) and not is_resent
+
     def _say_missing(self, what: str, now: Instant) -> None:
         self._recovery.advise(MISSING, f"{what}. {_CHECK}", now)
 
@@ -166,7 +179,7 @@ class ExchangeObserver(Observer):
         """Unanswered requests may have entered. To call them rejected could contradict the exchange."""
         recovery = self._recovery
         unanswered = recovery.blotter().unanswered(self._session.numbers.epoch, first, last)
-        requests = [request for request in unanswered if not request.is_said_to_be_in_doubt]
+        requests = [it for it in unanswered if not it.is_said_to_be_in_doubt and self._awaits_answer(it)]
         if not requests:
             return
         advice = "may or may not have entered, and will not be sent again. Ask the exchange for the status"

@@ -13,6 +13,7 @@ from gateway.proxy.blotter import Blotter, Blotters
 from gateway.proxy.journal import Journal
 from gateway.proxy.standing import Advice, Stop, load_standing, save_standing
 from gateway.rules.decision import Verdict
+from gateway.rules.desk import Desk
 
 _STOPPED: Final = "stopped"
 _EVENTS: Final = {advisories.MISSING: "reports may be missing", advisories.IN_DOUBT: "orders in doubt"}
@@ -20,6 +21,9 @@ _EVENTS: Final = {advisories.MISSING: "reports may be missing", advisories.IN_DO
 
 class Answers(Protocol):
     """How a route answers its trader."""
+
+    @property
+    def desk(self) -> Desk: ...
 
     def report_on(
         self, part: Part, cross_id: bytes | None, verdict: Verdict, text: str, now: Instant

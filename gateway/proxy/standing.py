@@ -26,6 +26,7 @@ class Standing(msgspec.Struct, omit_defaults=True):
     stop: Stop | None = None
     advice: Advice | None = None  # the latest word of what may be missing or in doubt
     must_ask_for_reset: bool = False  # an operator has reset the exchange session, and it has yet to log on
+    may_lose_reports: bool = False  # until the next logon, at which the trader is told
     # Of our numbers on the exchange session, in this epoch:
     epoch: int = 0
     withheld_through: int = 0  # these are never resent

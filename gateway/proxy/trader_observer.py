@@ -29,13 +29,13 @@ class TraderObserver(Observer):
             return False
         original = recovery.blotter().original_of(message, now.wall_ns)
         # One that was refused before it could enter may be tried again.
-        if original is None or (original.is_answered and not _is_from_exchange(original.report)):
+        if original is None or (original.is_answered and not _is_from_exchange(original.latest_report())):
             return False
         order_id = listed([original.order_id])
         recovery.duplicate_count += 1
         recovery.notify("duplicate not forwarded", f"MsgSeqNum {message.seq} repeats {order_id}")
-        if original.report:
-            self._session.send(msgtypes.EXECUTION_REPORT, order_status(message, parse(original.report)), now)
+        if report := original.latest_report():
+            self._session.send(msgtypes.EXECUTION_REPORT, order_status(message, parse(report)), now)
         else:
             detail = f"{order_id} was sent to the exchange before, and not again. It has no answer yet"
             self._session.send(msgtypes.BUSINESS_MESSAGE_REJECT, advisory(DUPLICATE, detail), now)

@@ -2,9 +2,10 @@
 
 import pytest
 
+from gateway.proxy.journal import Replica, read_batches
 from tests.sessions.steps import ctl, entered, fill, filled, logged, may_dial, resting, told
 from tests.support.quickfix_dictionary import STOCK_DIR, validate
-from tests.support.rig import cross, order, report, rfq
+from tests.support.rig import cross, order, replace, report, rfq
 
 RESET = "crossgate ctl reset-sequence desk exchange"
 
@@ -233,6 +234,47 @@ def test_a_copy_that_an_operator_asked_for_gets_the_status_too(rig):
     rig.trader.send(order("O1").replace("35=D", "35=D|43=Y|122=<NOW>"))
     assert rig.trader.one().pick(11, 150, 39) == ("O1", "I", "0")
     assert entered(rig) == ["O1"]
+
+
+@pytest.mark.parametrize(
+    ("answers", "status"),
+    [
+        ([fill("O1"), report("O1")], "2"),
+        ([report("O1", "1", "14=5"), report("O1", "0", "14=0"), report("O1", "8")], "1"),
+        ([report("O1"), report("O2", "0", "41=O1"), fill("O2")], "2"),
+    ],
+    ids=["a late acknowledgement", "and a stray rejection", "replaced"],
+)
+def test_that_status_is_the_furthest_that_the_order_has_come(rig, answers, status):
+    rig.trader.send(order("O1"), replace("O1", "O2"))
+    rig.exchange.send(*answers)
+    rig.trader.take()
+    rig.trader.send(order("O1").replace("35=D", "35=D|97=Y"))
+    assert rig.trader.one().pick(11, 150, 39) == ("O1", "I", status)
+
+
+def test_what_a_stop_may_have_cost_is_said_when_it_ends_too(rig):
+    resting(rig)
+    rig.trader.send(rfq("Q1"), "35=H|11=O1|790=S1|54=1|55=CLF7")
+    lose_numbers(rig)
+    assert "Q1, S1 may or may not" in logged(rig, "orders in doubt")[0]
+    ctl(rig, RESET)
+    rig.restart(log_on=False)
+    rig.trader.log_on()
+    rig.exchange.next_out = 1
+    rig.exchange.log_on("141=Y")
+    assert told(rig) == ["OUTCOME_UNKNOWN", "REPORTS_MAY_BE_MISSING", "REPORTS_MAY_BE_MISSING"]
+
+
+def test_a_standby_takes_the_stop_over(rig):
+    filled(rig, "O1")
+    lose_numbers(rig)
+    replica = Replica(rig.folder / "standby" / "journal")
+    for batch in read_batches(rig.folder / "state" / "journal", 0):
+        replica.append(batch.data)
+    replica.close()
+    rig.reconfigure(rig.config.path.read_text().replace('"state"', '"standby"'))
+    assert (may_dial(rig), len(logged(rig, "route stopped"))) == (False, 2)
 
 
 def test_a_copy_on_the_heels_of_its_original_does_not_enter(rig):
