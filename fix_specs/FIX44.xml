@@ -128,6 +128,146 @@
    <field name="CrossLinkID" required="N" />
    <field name="CrossRole" required="N" />
   </message>
+  <message name="NewOrderMultileg" msgtype="AB" msgcat="app">
+   <field name="ClOrdID" required="Y" />
+   <field name="Side" required="Y" />
+   <field name="SecondaryClOrdID" required="N" />
+   <field name="ClOrdLinkID" required="N" />
+   <group name="NoPartyIDs" required="N">
+    <field name="PartyID" required="N" />
+    <field name="PartyIDSource" required="N" />
+    <field name="PartyRole" required="N" />
+    <group name="NoPartySubIDs" required="N">
+     <field name="PartySubID" required="N" />
+     <field name="PartySubIDType" required="N" />
+    </group>
+   </group>
+   <field name="Account" required="N" />
+   <field name="AccountType" required="N" />
+   <field name="OrderQty" required="N" />
+   <field name="OrderCapacity" required="N" />
+   <field name="CustOrderCapacity" required="N" />
+   <field name="PositionEffect" required="N" />
+   <field name="Text" required="N" />
+   <field name="EncodedTextLen" required="N" />
+   <field name="EncodedText" required="N" />
+   <field name="HandlInst" required="N" />
+   <field name="ExecInst" required="N" />
+   <field name="MinQty" required="N" />
+   <field name="ExDestination" required="N" />
+   <field name="Symbol" required="N" />
+   <field name="SymbolSfx" required="N" />
+   <field name="SecurityID" required="N" />
+   <field name="SecurityIDSource" required="N" />
+   <field name="CFICode" required="N" />
+   <field name="SecurityType" required="N" />
+   <field name="SecuritySubType" required="N" />
+   <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDate" required="N" />
+   <field name="PutOrCall" required="N" />
+   <field name="StrikePrice" required="N" />
+   <field name="SecurityExchange" required="N" />
+   <field name="SecurityDesc" required="N" />
+   <field name="TransactTime" required="Y" />
+   <field name="OrdType" required="Y" />
+   <field name="Price" required="N" />
+   <field name="StopPx" required="N" />
+   <field name="Currency" required="N" />
+   <field name="TimeInForce" required="N" />
+   <field name="ExpireDate" required="N" />
+   <field name="ExpireTime" required="N" />
+   <field name="MaxShow" required="N" />
+   <field name="ManualOrderIndicator" required="N" />
+   <group name="NoLegs" required="N">
+    <field name="LegSymbol" required="N" />
+    <field name="LegSymbolSfx" required="N" />
+    <field name="LegSecurityID" required="N" />
+    <field name="LegSecurityIDSource" required="N" />
+    <field name="LegCFICode" required="N" />
+    <field name="LegSecurityType" required="N" />
+    <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegMaturityDate" required="N" />
+    <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityExchange" required="N" />
+    <field name="LegSecurityDesc" required="N" />
+    <field name="LegRatioQty" required="N" />
+    <field name="LegSide" required="N" />
+   </group>
+   <field name="CrossProtocol" required="N" />
+   <field name="CrossLinkID" required="N" />
+   <field name="CrossRole" required="N" />
+  </message>
+  <message name="MultilegOrderCancelReplace" msgtype="AC" msgcat="app">
+   <field name="OrderID" required="N" />
+   <field name="OrigClOrdID" required="Y" />
+   <field name="ClOrdID" required="Y" />
+   <field name="Side" required="Y" />
+   <field name="SecondaryClOrdID" required="N" />
+   <field name="ClOrdLinkID" required="N" />
+   <group name="NoPartyIDs" required="N">
+    <field name="PartyID" required="N" />
+    <field name="PartyIDSource" required="N" />
+    <field name="PartyRole" required="N" />
+    <group name="NoPartySubIDs" required="N">
+     <field name="PartySubID" required="N" />
+     <field name="PartySubIDType" required="N" />
+    </group>
+   </group>
+   <field name="Account" required="N" />
+   <field name="AccountType" required="N" />
+   <field name="OrderQty" required="N" />
+   <field name="OrderCapacity" required="N" />
+   <field name="CustOrderCapacity" required="N" />
+   <field name="PositionEffect" required="N" />
+   <field name="Text" required="N" />
+   <field name="EncodedTextLen" required="N" />
+   <field name="EncodedText" required="N" />
+   <field name="HandlInst" required="N" />
+   <field name="ExecInst" required="N" />
+   <field name="MinQty" required="N" />
+   <field name="ExDestination" required="N" />
+   <field name="Symbol" required="N" />
+   <field name="SymbolSfx" required="N" />
+   <field name="SecurityID" required="N" />
+   <field name="SecurityIDSource" required="N" />
+   <field name="CFICode" required="N" />
+   <field name="SecurityType" required="N" />
+   <field name="SecuritySubType" required="N" />
+   <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDate" required="N" />
+   <field name="PutOrCall" required="N" />
+   <field name="StrikePrice" required="N" />
+   <field name="SecurityExchange" required="N" />
+   <field name="SecurityDesc" required="N" />
+   <field name="TransactTime" required="Y" />
+   <field name="OrdType" required="Y" />
+   <field name="Price" required="N" />
+   <field name="StopPx" required="N" />
+   <field name="Currency" required="N" />
+   <field name="TimeInForce" required="N" />
+   <field name="ExpireDate" required="N" />
+   <field name="ExpireTime" required="N" />
+   <field name="MaxShow" required="N" />
+   <field name="ManualOrderIndicator" required="N" />
+   <group name="NoLegs" required="N">
+    <field name="LegSymbol" required="N" />
+    <field name="LegSymbolSfx" required="N" />
+    <field name="LegSecurityID" required="N" />
+    <field name="LegSecurityIDSource" required="N" />
+    <field name="LegCFICode" required="N" />
+    <field name="LegSecurityType" required="N" />
+    <field name="LegMaturityMonthYear" required="N" />
+    <field name="LegMaturityDate" required="N" />
+    <field name="LegStrikePrice" required="N" />
+    <field name="LegSecurityExchange" required="N" />
+    <field name="LegSecurityDesc" required="N" />
+    <field name="LegRatioQty" required="N" />
+    <field name="LegSide" required="N" />
+   </group>
+   <field name="CrossProtocol" required="N" />
+   <field name="CrossLinkID" required="N" />
+   <field name="CrossRole" required="N" />
+  </message>
   <message name="OrderCancelRequest" msgtype="F" msgcat="app">
    <field name="OrigClOrdID" required="Y" />
    <field name="OrderID" required="N" />

@@ -12,7 +12,6 @@ import pytest
 from gateway.clock import SECOND
 from gateway.fix.codec import frame
 from gateway.fix.timestamps import parse_timestamp
-from gateway.ops.client import Client
 from tests.support.quickfix_dictionary import DICTIONARIES, STOCK_DIR, validate
 from tests.support.quickfix_peer import ROOT, Event, Peer, transact_time
 from tests.support.quickfix_stage import crossgate, eventually, free_ports, route, side_by_side, write_config
@@ -117,9 +116,9 @@ def trade_everything(trader, dialect, month):
 
 @side_by_side
 def every_dialect(folder):
-    fix_port, http_port, exchange_port = free_ports(3)
+    fix_port, exchange_port = free_ports(2)
     routes = [route(dialect, dialect, exchange_port, "rules.auto_rfq = true") for dialect in DICTIONARIES]
-    config, log = write_config(folder, fix_port, http_port, *routes), folder / "exchange.log"
+    config, log = write_config(folder, fix_port, 0, *routes), folder / "exchange.log"
     with ExitStack() as stack:
         simulator = stack.enter_context(crossgate(folder, "simulate", "--config", config, "--log", log))
         stack.enter_context(crossgate(folder, "run", "--config", config))
@@ -139,11 +138,6 @@ def every_dialect(folder):
             trader.send(f"35=D|11=late|54=1|38=1|{terms(about(dialect, 'ESH7'))}")
             trader.expect("35=j|379=late|380=4")
         stack.enter_context(crossgate(folder, "simulate", "--config", config, "--log", log))
-        # Only iLink's Logon tells the new simulator what number is due from it. The other routes stop.
-        operator = Client(config, None)
-        for dialect in DICTIONARIES.keys() - {"ilink2"}:
-            eventually(lambda: f"{dialect} exchange" in (folder / "run.err").read_text(), "stop")  # noqa: B023
-            operator.post("set-sequence", route=dialect, side="exchange", next_in=1)
         for dialect, trader in traders.items():
             wait_for_exchange(trader, about(dialect, "ESH7"), "again")
     lines = [line.partition(" : ") for line in log.read_text().replace("\x01", "|").splitlines()]

@@ -1,6 +1,7 @@
 """`crossgate demo`: simulator, gateway and scripted traders in one process, on loopback."""
 
 import asyncio
+import json
 import logging
 import signal
 import socket
@@ -20,6 +21,7 @@ from gateway.errors import InputError
 from gateway.inputs.config import Config, Listen, load_config
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
+from gateway.resources import CONFIG_DIR
 from gateway.simulator.service import Simulator, seats_of
 from gateway.simulator.trader import Trader
 from gateway.simulator.traffic import trade_for_ever
@@ -147,6 +149,7 @@ def _say_what_next(screen: Screen) -> None:
 def _write_config(folder: Path, exchange_port: int, serve: bool) -> Config:
     text = (
         f'state_dir = "state"\nrules.edition = "{_EDITION}"\n'
+        f"rules.files = [{json.dumps(str(CONFIG_DIR / 'always-open.toml'))}]\n"
         f'listen = {{ fix = "{_LOOPBACK}:0", http = "{_LOOPBACK}:{_console_port() if serve else 0}" }}\n'
     )
     for name, firm, dialect, mode in _STORY_ROUTES + (_BUSY_ROUTES if serve else ()):

@@ -221,7 +221,7 @@ class Sharing:
         if isinstance(fact, RfqFact):
             fact.serial, fact.is_own, shared.rfq = 0, False, fact
         else:
-            fact.aliases, shared.first = fact.aliases[:1], fact
+            fact.aliases, fact.price, fact.second, shared.first = fact.aliases[:1], None, None, fact
         is_exact = basis.desk.policy.rfq_ack and not basis.not_before_ns
         shared.pad_ns = ACKNOWLEDGEMENT_PAD_NS + (0 if is_exact else basis.margin_ns)
         return shared

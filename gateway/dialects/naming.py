@@ -58,6 +58,7 @@ _MAX_LAYOUTS: Final = 1024
 _other_tags: Final[dict[Layout, tuple[int, ...]]] = {}
 
 _OPTION_TYPES: Final = (b"OPT", b"OOF", b"OOC", b"OOP")
+_OUTRIGHT_TYPES: Final = frozenset({None, b"FUT", *_OPTION_TYPES})
 _PUT_OR_CALL: Final = {b"OP": PUT, b"OC": CALL}  # by the start of the CFI code
 _MONTH_YEAR: Final = re.compile(r"([0-9]{6})(?:[wW]([1-5])|([0-9]{2}))?")
 
@@ -153,7 +154,7 @@ def _read(
     strike = parse_decimal(strike_text or b"")
     # Many systems send a strike of 0 with every future. Options on spreads do have that strike.
     is_option = security_type in _OPTION_TYPES or cfi_code[:1] == b"O" or bool(strike_text and strike != 0)
-    is_outright = security_type in (None, b"FUT", *_OPTION_TYPES) and cfi_code[1:2] != b"M"
+    is_outright = security_type in _OUTRIGHT_TYPES and cfi_code[1:2] != b"M"
     rights = {text(at.put_or_call), _PUT_OR_CALL.get(cfi_code[:2], "")}
     terms: dict[Term, str | int] = {
         **_expiry(text(at.month_year), text(at.day), text(at.date)),

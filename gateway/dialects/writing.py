@@ -6,11 +6,11 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Final
 
-from gateway.dialects.crosses import Part
 from gateway.dialects.decimals import parse_decimal
 from gateway.dialects.dialect import Dialect
 from gateway.dialects.naming import INSTRUMENT_ORDER, MATURITY_DAY, naming_legs
 from gateway.dialects.private import CROSS_LINK_ID, PRIVATE_TAGS
+from gateway.dialects.sides import Part
 from gateway.fix import msgtypes, tags
 from gateway.fix.codec import Value, encode, number
 from gateway.fix.message import Field, Message, join
@@ -18,9 +18,8 @@ from gateway.fix.replies import reverse_route
 from gateway.fix.timestamps import format_timestamp
 from gateway.fix.versions import FIX42
 from gateway.rules.decision import Verdict
-from gateway.rules.watch import DAY_LIMIT, Style
 
-_STATUS: Final = {Verdict.HELD: b"A", Verdict.REJECTED: b"8", Verdict.CANCELLED: b"4"}
+ORD_STATUS: Final = {Verdict.HELD: b"A", Verdict.REJECTED: b"8", Verdict.CANCELLED: b"4"}
 # fmt: off
 # The tag that holds a message's own ID, where that is not ClOrdID.
 _ID_TAGS: Final = {
@@ -36,7 +35,16 @@ _NAMES_A_MESSAGE: Final = (
     tags.CROSS_ID,
     CROSS_LINK_ID,
 )
-_NOT_IN_AN_ORDER: Final = PRIVATE_TAGS | {548, 549, 550, 551, tags.SIDE_TIME_IN_FORCE}
+_IN_A_CANCEL: Final = (
+    tags.ACCOUNT,
+    *INSTRUMENT_ORDER,
+    tags.SIDE,
+    tags.ORDER_QTY,
+    tags.MANUAL_ORDER_INDICATOR,
+)
+_ORD_STATUS_REQ_ID: Final = 790
+_TOO_LATE_TO_CANCEL: Final = 0  # values of CxlRejReason
+_BROKER_OPTION: Final = 2
 _FORMS: Final = {
     tags.MATURITY_MONTH_YEAR: re.compile(rb"[0-9]{6}(?:[0-9]{2}|w[1-5])?"),
     MATURITY_DAY: re.compile(rb"[0-9]{1,2}"),
@@ -45,7 +53,7 @@ _FORMS: Final = {
     tags.STRIKE_PRICE: re.compile(rb"-?[0-9]+(?:\.[0-9]*)?"),
 }
 _OWN_RFQ_ID: Final = re.compile(rb"XG-[0-9a-f]{16}")
-_OWN_EXEC_ID: Final = re.compile(rb"XG(-[0-9a-f]+){3}")
+_OWN_ID: Final = re.compile(rb"XG(-[0-9a-f]+){3}")
 
 
 class BusinessRejectReason(IntEnum):
@@ -61,21 +69,26 @@ def execution_report(
     *,
     cross_id: bytes | None,
     cancel_id: bytes | None,
+    status_request: Message | None,
     exec_id: str,
     wall_ns: int,
 ) -> bytes:
     order_id, quantity = part.get(tags.CL_ORD_ID), _if_number(part.get(tags.ORDER_QTY))
+    status, is_42 = ORD_STATUS[verdict], dialect.version is FIX42
+    # FIX 4.2 has no ExecType for a status. iLink 2 borrowed the later one.
+    has_status_type = not is_42 or dialect.symbol_tag != tags.SYMBOL
     return encode(
         [
-            *reverse_route(part.message),
+            *reverse_route(status_request or part.message),
             (tags.ORDER_ID, "NONE"),
             (tags.CL_ORD_ID, cancel_id or order_id),
             (tags.ORIG_CL_ORD_ID, order_id if cancel_id else None),
             (tags.CROSS_ID, cross_id),
             (tags.EXEC_ID, exec_id),
-            (tags.EXEC_TRANS_TYPE, 0 if dialect.version is FIX42 else None),
-            (tags.EXEC_TYPE, _STATUS[verdict]),
-            (tags.ORD_STATUS, _STATUS[verdict]),
+            (_ORD_STATUS_REQ_ID, status_request.get(_ORD_STATUS_REQ_ID) if status_request else None),
+            (tags.EXEC_TRANS_TYPE, (3 if status_request else 0) if is_42 else None),
+            (tags.EXEC_TYPE, b"I" if status_request and has_status_type else status),
+            (tags.ORD_STATUS, status),
             (tags.ACCOUNT, part.get(tags.ACCOUNT)),
             *_instrument_of(part.get),
             (tags.SIDE, part.get(tags.SIDE)),
@@ -134,20 +147,36 @@ def renumbered(reject: Message, seq: int) -> bytes:
     )
 
 
-def worked_order(side: Part, style: Style, dialect: Dialect, wall_ns: int) -> bytes:
-    """One side of a cross as an order of its own."""
-    own = side.own or []
-    own_tags = {tag for tag, _ in own}
-    shared = [field for field in side.shared or [] if field[0] not in own_tags]
-    fields = [field for field in own + shared if field[0] not in _NOT_IN_AN_ORDER]
-    defaults = {tags.ORD_TYPE: b"2", tags.TRANSACT_TIME: format_timestamp(wall_ns)}
-    if dialect.version is FIX42:
-        defaults[tags.HANDL_INST] = b"1"
-    if style in (DAY_LIMIT, Style.FILL_AND_KILL):
-        fields = [field for field in fields if field[0] not in (tags.TIME_IN_FORCE, 126, 432)]  # and expiry
-        defaults[tags.TIME_IN_FORCE] = b"0" if style is DAY_LIMIT else b"3"
-    given = {tag for tag, _ in fields}
-    return join([*side.message.header(), *fields, *[it for it in defaults.items() if it[0] not in given]])
+def cancel_reject(message: Message, request_id: bytes, order_id: bytes, status: bytes, text: str) -> bytes:
+    return encode(
+        [
+            *reverse_route(message),
+            (tags.ORDER_ID, message.get(tags.ORDER_ID) or "NONE"),
+            (tags.CL_ORD_ID, request_id),
+            (tags.ORIG_CL_ORD_ID, order_id),
+            (tags.ORD_STATUS, status),
+            (tags.CXL_REJ_RESPONSE_TO, 1 if message.msg_type in msgtypes.CANCELS else 2),
+            (tags.CXL_REJ_REASON, _TOO_LATE_TO_CANCEL if status in (b"2", b"4", b"8") else _BROKER_OPTION),
+            (tags.TEXT, text),
+        ]
+    )
+
+
+def cancel_terms(order: Part) -> tuple[bytes, bytes]:
+    """The header fields and the body fields that a cancel of this order repeats."""
+    header = [field for field in order.message.header() if field[0] != tags.POSS_RESEND]
+    return join(header), encode((tag, order.get(tag)) for tag in _IN_A_CANCEL)
+
+
+def cancel_request(
+    header: bytes, terms: bytes, order_id: bytes, cancel_id: Value, exchange_id: bytes | None, wall_ns: int
+) -> bytes:
+    ids: list[tuple[int, Value]] = [
+        (tags.ORIG_CL_ORD_ID, order_id),
+        (tags.ORDER_ID, exchange_id),
+        (tags.CL_ORD_ID, cancel_id),
+    ]
+    return header + encode(ids) + terms + encode([(tags.TRANSACT_TIME, format_timestamp(wall_ns))])
 
 
 def own_rfq_id(message: Message) -> bytes:
@@ -163,7 +192,12 @@ def is_own_rfq_id(rfq_id: bytes) -> bool:
 def answers_own_report(message: Message) -> bool:
     """Whether it is about an execution report that the gateway wrote, and the exchange never saw."""
     exec_id = message.get(tags.EXEC_ID) or message.get(tags.BUSINESS_REJECT_REF_ID)
-    return exec_id is not None and _OWN_EXEC_ID.fullmatch(exec_id) is not None
+    return is_own_id(exec_id)
+
+
+def is_own_id(value: bytes | None) -> bool:
+    """Whether the gateway made this ExecID or ClOrdID."""
+    return value is not None and _OWN_ID.fullmatch(value) is not None
 
 
 def quote_request(message: Message, rfq_id: bytes, dialect: Dialect, wall_ns: int) -> bytes:

@@ -80,6 +80,7 @@ class _Draft:
         self._base = base
         self._values_ns: dict[str, int] = {}
         self._exposure: Exposure | None = None
+        self._wait_from_open = True
         self._groups: dict[str, ProductGroup] = {}
         self._products: dict[tuple[str, Kind], Classification] = {}
         self.editions: dict[str, Edition] = {}
@@ -96,6 +97,8 @@ class _Draft:
         try:
             self._values_ns |= {key: _ns(value) for key, value in file.values if isinstance(value, Decimal)}
             self._exposure = file.values.shorter_exposure or self._exposure
+            if file.values.wait_from_open is not None:
+                self._wait_from_open = file.values.wait_from_open
             for name, group in file.group.items():
                 self._define_group(name, group)
             self._products |= product_roots(file.product, self._groups)
@@ -122,7 +125,14 @@ class _Draft:
             Calendar(
                 ZoneInfo(hours.zone), hours.trade_date_rolls, hours.overnight_from, hours.overnight_through
             ),
-            Values(ns["rfq_memory_s"], ns["sequence_gap_s"], exposure_ns, ns["pre_cross_s"], shorter),
+            Values(
+                ns["rfq_memory_s"],
+                ns["sequence_gap_s"],
+                exposure_ns,
+                ns["pre_cross_s"],
+                shorter,
+                self._wait_from_open,
+            ),
             transition=self._transition(provenance),
             lapse=provenance.lapse(),
             source=provenance.source(),
@@ -145,7 +155,9 @@ class _Draft:
         return None
 
     def _define_group(self, name: str, group: Group) -> None:
-        defined = self._groups.get(name, ProductGroup(name, (self._base.calendar.session_opens,)))
+        hours = self._base.calendar
+        pre_opens = () if hours.pre_open_starts is None else (hours.pre_open_starts,)
+        defined = self._groups.get(name, ProductGroup(name, (hours.session_opens,), None, pre_opens))
         if group.like is not None:
             if name in self._groups:
                 raise ValueError(f"group.{name}.like: only a new group can copy another; choose a new name")
@@ -155,10 +167,20 @@ class _Draft:
             self._shipped = {key: _copy_group(e, group.like, name) for key, e in self._shipped.items()}
         if group.opens:  # for every date, unless the file goes on to give new hours
             opens, later = tuple(group.opens), defined.new_hours
-            defined = replace(defined, opens=opens, new_hours=later and replace(later, opens=opens))
+            defined = replace(
+                defined,
+                opens=opens,
+                pre_opens=(),
+                new_hours=later and replace(later, opens=opens, pre_opens=()),
+            )
+        if group.pre_opens is not None:
+            defined = replace(defined, pre_opens=tuple(group.pre_opens))
         if new := group.new_hours:
             defined = replace(
-                defined, new_hours=NewHours(new.first_day, new.trade_date_rolls, tuple(new.opens))
+                defined,
+                new_hours=NewHours(
+                    new.first_day, new.trade_date_rolls, tuple(new.opens), tuple(new.pre_opens)
+                ),
             )
         self._groups[name] = replace(defined, title=group.title or defined.title)
 

@@ -104,11 +104,13 @@ class LaterHours(Model):
     first_day: Day = Field(validation_alias="from")
     trade_date_rolls: Minute
     opens: Opens
+    pre_opens: list[Minute] = Field(default_factory=list)
 
 
 class Group(Model):
     title: str | None = None
     opens: Opens | None = None
+    pre_opens: list[Minute] | None = None
     new_hours: LaterHours | None = None
     like: str | None = None
 
@@ -136,6 +138,7 @@ class Figures(Model):
     future_exposure_s: Seconds | None = None
     option_exposure_s: Seconds | None = None
     shorter_exposure: Exposure | None = None
+    wait_from_open: bool | None = None
 
 
 class RuleFile(Model):
@@ -174,6 +177,7 @@ class Hours(Model):
     zone: str
     trade_date_rolls: Minute
     session_opens: Minute
+    pre_open_starts: Minute | None = None
     overnight_from: Minute
     overnight_through: Minute
 

@@ -106,7 +106,11 @@ class Metrics:
         yield gauge("holds", "Crosses and orders held now.", each(lambda it: len(it.desk.holds)))
         yield gauge("live_rfqs", "RFQs still remembered, used or not.", each(lambda it: it.desk.rfq_count))
         yield gauge("halted", "1 while the route is halted.", each(lambda it: int(it.desk.halt is not None)))
-        yield counter("business_rejects", "Messages refused with 35=j.", each(lambda it: it.refused_count))
+        yield counter(
+            "business_rejects",
+            "Messages that the gateway refused.",
+            each(lambda it: it.answers.refused_count),
+        )
 
     def _of_recovery(self) -> Iterator[Metric]:
         recoveries = [({"route": name}, recovery) for name, recovery in self._gateway.recoveries.items()]

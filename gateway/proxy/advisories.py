@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Final
 
+from gateway.dialects.sides import Part
 from gateway.fix import msgtypes, tags
 from gateway.fix.codec import Value, decode, encode
 from gateway.fix.message import Message
@@ -32,11 +33,11 @@ def advisory(code: str, detail: str) -> bytes:
     )
 
 
-def order_status(copy: Message, report: Message) -> bytes:
+def order_status(copy: Part, report: Message) -> bytes:
     """The answer that FIX gives to a duplicate order: its status, here as the latest report left it."""
-    is_42, status = copy.layout.version is FIX42, report.get(tags.ORD_STATUS)
+    is_42, status = copy.message.layout.version is FIX42, report.get(tags.ORD_STATUS)
     fields: list[tuple[int, Value]] = [
-        *reverse_route(copy),
+        *reverse_route(copy.message),
         (tags.ORDER_ID, report.get(tags.ORDER_ID) or "NONE"),
         (tags.CL_ORD_ID, copy.get(tags.CL_ORD_ID)),
         (tags.EXEC_ID, 0),

@@ -82,6 +82,9 @@ class Blotter:
     def knows(self, order_id: bytes) -> bool:
         return order_id in self._requests
 
+    def find(self, order_id: bytes) -> Request | None:
+        return self._requests.get(order_id)
+
     def original_of(self, copy: Message, wall_ns: int) -> Request | None:
         """Some traders start their IDs again each day, so the terms must match too."""
         request = self._requests.get(copy.get(tags.CL_ORD_ID) or b"")

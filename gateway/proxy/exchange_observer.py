@@ -4,7 +4,7 @@ from contextlib import suppress
 from typing import Final
 
 from gateway.clock import SECOND, Instant
-from gateway.dialects.crosses import read_parts
+from gateway.dialects.sides import read_parts
 from gateway.fix import msgtypes, tags
 from gateway.fix.message import Message, parse
 from gateway.fix.mismatch import Mismatch
@@ -19,7 +19,7 @@ from gateway.rules.decision import Verdict
 
 _CHECK: Final = "Check open orders and fills with the exchange"
 _RFQ_MATTERS_NS: Final = 300 * SECOND  # well beyond any window
-_HAVE_SIDES: Final = (msgtypes.NEW_ORDER_SINGLE, msgtypes.NEW_ORDER_CROSS)
+_HAVE_SIDES: Final = (*msgtypes.NEW_ORDERS, msgtypes.NEW_ORDER_CROSS)
 
 
 class ExchangeObserver(Observer):

@@ -4,7 +4,7 @@ Each fact is one of the structs below, as JSON, under a key that starts with its
 format: add fields with defaults, and rename none.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
@@ -12,20 +12,21 @@ from typing import Any, TypeVar
 import msgspec
 
 from gateway.clock import NEVER, Instant
-from gateway.dialects.crosses import read_parts
 from gateway.dialects.requests import Legs, leg_names
+from gateway.dialects.sides import read_parts
 from gateway.fix import tags
 from gateway.fix.message import parse
 from gateway.proxy.flights import Flight
 from gateway.proxy.journal import Journal
 from gateway.proxy.route import Route
+from gateway.proxy.sent_orders import SentOrder, SentOrders
 from gateway.rules.decision import Verdict
 from gateway.rules.desk import Desk, Halt
 from gateway.rules.enforcer import halfway_note
 from gateway.rules.guard import Guard
 from gateway.rules.identifiers import Identifiers, InstrumentLeg
 from gateway.rules.instruments import MAX_LEARNED, Definition
-from gateway.rules.ledger import Basis, FirstOrder, Name, Rfq
+from gateway.rules.ledger import Basis, FirstOrder, Name, Rfq, SecondOrder
 from gateway.rules.reference import Reference
 from gateway.rules.subject import Subject, subject_of
 from gateway.rules.ticket import Leg, Ticket
@@ -64,6 +65,8 @@ class FirstOrderFact(BasisFact, kw_only=True, omit_defaults=True):
     is_withdrawn: bool = False
     has_ended: bool = False
     lapses_wall_ns: int = NEVER
+    price: int | None = None
+    second: SecondOrder | None = None
 
 
 class HeldOrder(msgspec.Struct):
@@ -88,6 +91,7 @@ class FlightFact(msgspec.Struct):
     is_whole: bool
     follows: bytes | None
     is_worked: bool
+    is_pending: bool = False
 
 
 class SpreadRequestFact(msgspec.Struct):
@@ -153,6 +157,9 @@ class Facts:
         fact = FlightFact(*[getattr(flight, name) for name in FlightFact.__struct_fields__])
         self._set(f"flight/{route}/{flight.seq}", fact if is_flying else None)
 
+    def _order_changed(self, prefix: str, order_id: bytes, order: SentOrder | None) -> None:
+        self._set(f"{prefix}/{order_id.hex()}", order)
+
     def _spread_request_changed(self, route: str, request_id: bytes, legs: Legs | None) -> None:
         fact = None if legs is None else SpreadRequestFact(route, request_id, leg_names(legs), legs)
         self._set(f"spread/{route}/{request_id.hex()}", fact)
@@ -182,12 +189,27 @@ class Facts:
                     request.request_id,
                     request.whole_legs or tuple(InstrumentLeg(Identifiers(*it), "") for it in request.legs),
                 )
+        self._recover_orders("entered", lambda route: route.entered)
+        self._recover_orders("open", lambda route: route.open_orders.orders if route.open_orders else None)
         for key, hold in self._read("hold", HoldFact):
             self._cancel_hold(key, hold, now)
         guard.memory = self
         for name, route in self._routes.items():
             route.flights.on_change = partial(self._flight_changed, name)
             route.on_spread_request = partial(self._spread_request_changed, name)
+            if route.open_orders is not None:  # the restart ended the trader's session
+                route.open_orders.abandon_all()
+
+    def _recover_orders(self, kind: str, table_of: Callable[[Route], SentOrders | None]) -> None:
+        tables = {name: table for name, route in self._routes.items() if (table := table_of(route))}
+        for key, order in self._read(kind, SentOrder):
+            _, name, order_id = key.split("/")
+            if name in tables:
+                tables[name].put(bytes.fromhex(order_id), order)
+            else:
+                self._set(key, None)
+        for name, table in tables.items():
+            table.on_change = partial(self._order_changed, f"{kind}/{name}")
 
     def _read(self, kind: str, shape: type[T]) -> list[tuple[str, T]]:
         decode = msgspec.json.Decoder(shape).decode
@@ -241,7 +263,7 @@ class Facts:
             reported.add((order.route, order.order_id))
             for part in read_parts(parse(order.message or fact.orders[0].message)):
                 if part.get(tags.CL_ORD_ID) == order.order_id:
-                    route.report_on(part, fact.cross_id, Verdict.CANCELLED, detail, now)
+                    route.report_on(part, fact.cross_id, Verdict.CANCELLED, detail, now, was_held=True)
         self._guard.emit(fact.subject.decide(Verdict.CANCELLED, None, detail, now))
 
 
@@ -269,6 +291,8 @@ def fact_of(basis: Basis) -> RfqFact | FirstOrderFact:
         is_withdrawn=basis.is_withdrawn,
         has_ended=basis.has_ended,
         lapses_wall_ns=basis.lapses_wall_ns,
+        price=basis.price,
+        second=basis.second and replace(basis.second),
         **shared,
     )
 
@@ -286,7 +310,7 @@ def first_order_of(fact: FirstOrderFact, desk: Desk, reference: Reference, now: 
     first = FirstOrder(fact.link_id, leg, _name(fact, reference, now), fact.sent_ns)
     first.order_id, first.aliases = fact.order_id, fact.aliases
     first.is_withdrawn, first.has_ended = fact.is_withdrawn, fact.has_ended
-    first.lapses_wall_ns = fact.lapses_wall_ns
+    first.lapses_wall_ns, first.price, first.second = fact.lapses_wall_ns, fact.price, fact.second
     _fill(first, fact)
     return first
 

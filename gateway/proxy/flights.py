@@ -24,6 +24,7 @@ class Flight:
     is_whole: bool  # an RFC, and not one of two orders
     follows: bytes | None = None  # the first order of the cross, if this is its second
     is_worked: bool = False
+    is_pending: bool = False  # the exchange has it, and has yet to accept or refuse it
     basis: Basis | None = None  # unknown after a restart
     wait_ns: int = 0
     is_on_this_connection: bool = False  # so the exchange may be keeping it behind a gap
@@ -70,6 +71,11 @@ class Flights:
             del self.by_cross_id[flight.cross_id]
         if self.on_change is not None:
             self.on_change(flight, False)
+
+    def note_pending(self, flight: Flight) -> None:
+        flight.is_pending = True
+        if self.on_change is not None:
+            self.on_change(flight, True)
 
     def second_of(self, first: Flight) -> Flight | None:
         following = self.by_seq.get(first.seq + 1)

@@ -1,11 +1,14 @@
 """What a route does with each message from its exchange, and with the exchange's requests to resend."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Final
 
 from gateway.clock import NEVER, Instant
 from gateway.dialects import writing
-from gateway.dialects.crosses import read_parts
+from gateway.dialects.decimals import parse_decimal
+from gateway.dialects.refusals import orders_in
 from gateway.dialects.requests import read_definition, read_refused_instruments
+from gateway.dialects.sides import read_parts
 from gateway.dialects.writing import BusinessRejectReason
 from gateway.fix import msgtypes, tags
 from gateway.fix.message import Message, parse
@@ -22,14 +25,17 @@ if TYPE_CHECKING:
 
 _LONG_AGO_NS: Final = -NEVER // 2
 _REJECTED: Final = b"8"
+_PENDING_NEW: Final = b"A"
+_NEW_TERMS: Final = (b"5", b"D")  # values of ExecType: replaced, restated
 _ENDED: Final = frozenset({b"2", b"3", b"4", b"8", b"C"})  # values of OrdStatus
 _PENDING: Final = frozenset({b"6", b"A", b"E"})
 _QUOTE_ACCEPTED: Final = (None, b"0", b"16")  # values of QuoteStatus: accepted, active
 _QUOTE_REFUSED: Final = (b"5", b"9", b"11")  # rejected, not found, passed
 _QUOTE: Final = b"S"
 _RFQ_ANSWERS: Final = frozenset({_QUOTE, b"b", b"AG", b"AI"})
-_CHANGES: Final = (msgtypes.ORDER_CANCEL_REQUEST, msgtypes.ORDER_CANCEL_REPLACE_REQUEST)
-_ENTRIES: Final = (msgtypes.NEW_ORDER_SINGLE, msgtypes.NEW_ORDER_CROSS)
+_CHANGES: Final = (msgtypes.ORDER_CANCEL_REQUEST, *msgtypes.REPLACES)
+_EXCHANGE_IS_DOWN: Final = "exchange"  # as a cause of the trader's session being down
+_ENTRIES: Final = (*msgtypes.NEW_ORDERS, msgtypes.NEW_ORDER_CROSS)
 
 
 class FromExchange:
@@ -44,16 +50,25 @@ class FromExchange:
         if not self._desk.policy.rfq_ack and self._desk.enforces:
             # The exchange may yet ask again for an RFQ that it missed, and no cross may be behind it then.
             self._route.settled_ns = now.mono_ns + 2 * self._desk.margin_ns if self._has_bases() else 0
+        self._route.trader.let_up(_EXCHANGE_IS_DOWN)
+        self._route.cancel_abandoned_orders(now)
 
     def on_logout(self, reason: str, now: Instant) -> None:
         for flight in self._flights.by_seq.values():
             flight.is_on_this_connection = False
         detail = "cancelled because the exchange session ended; send it again when the session is back"
         self._guard.cancel_holds(self._desk, None, Reason.EXCHANGE_UNAVAILABLE, detail, now)
+        self.keep_trader_out(now)
+
+    def keep_trader_out(self, now: Instant) -> None:
+        if self._route.options.on_exchange_disconnect == "logout":
+            reason = "the exchange session is down; log on again when it is back"
+            self._route.trader.keep_down(_EXCHANGE_IS_DOWN, reason, now)
 
     def on_reset(self, undelivered: list[Sent], now: Instant) -> None:
         for sent in undelivered:
             self._withdraw(sent, parse(sent.raw), str(UNAVAILABLE), now)
+        self._void_unanswered_bases(now)
         self._route.receipts.clear()
         for flight in list(self._flights.by_seq.values()):
             self._flights.remove(flight)
@@ -74,6 +89,17 @@ class FromExchange:
             elif msg_type == msgtypes.SECURITY_DEFINITION:
                 self._on_definition(message, now)
 
+    def _void_unanswered_bases(self, now: Instant) -> None:
+        """The exchange can no longer ask for them, so nothing will show whether they entered."""
+        desk = self._desk
+        for rfq in [rfq for namesakes in desk.rfqs.values() for rfq in namesakes]:
+            if not (rfq.is_acknowledged or rfq.is_refused):
+                rfq.is_refused = True
+                self._ledger.changed(rfq, now)
+        for first in [first for first in desk.first_orders if not first.is_acknowledged]:
+            first.has_ended = True
+            self._ledger.changed(first, now)
+
     def _has_bases(self) -> bool:
         return bool(self._desk.rfq_count or self._desk.first_orders)
 
@@ -90,13 +116,38 @@ class FromExchange:
         if flights.by_seq:
             cross_id = message.get(tags.CROSS_ID) or b""
             flight = flights.by_id.get(order_id) if order_id else flights.by_cross_id.get(cross_id)
-            if flight is not None:
+            if flight is not None and status == _PENDING_NEW:
+                flights.note_pending(flight)
+            elif flight is not None:
                 self._land(flight, status == _REJECTED, now)
+        if self._route.open_orders is not None:
+            self._route.open_orders.reported(message)
+        if desk.seconds_by_id and (linked := self._first_met_by(message)) is not None:
+            self._on_second_order_report(linked, message, now)
         if desk.first_orders_by_id:
             by_id = desk.first_orders_by_id
             first = by_id.get(order_id) or by_id.get(message.get(tags.ORIG_CL_ORD_ID) or b"")
             if first is not None:
                 self._on_first_order_report(first, message, now)
+
+    def _first_met_by(self, report: Message) -> FirstOrder | None:
+        by_id = self._desk.seconds_by_id
+        return by_id.get(report.get(tags.CL_ORD_ID) or b"") or by_id.get(
+            report.get(tags.ORIG_CL_ORD_ID) or b""
+        )
+
+    def _on_second_order_report(self, first: FirstOrder, report: Message, now: Instant) -> None:
+        second, order_id = first.second, report.get(tags.CL_ORD_ID) or b""
+        if second is None:
+            return
+        if report.get(tags.ORD_STATUS) in _ENDED:
+            self._ledger.set_second_order(first, replace(second, has_ended=True))
+        elif report.get(tags.EXEC_TYPE) in _NEW_TERMS and order_id:
+            price = parse_decimal(report.get(tags.PRICE) or b"")
+            price = second.asked_price if price is None else price
+            self._ledger.set_second_order(
+                first, replace(second, order_id=order_id, price=price, asked_price=price)
+            )
 
     def _on_first_order_report(self, first: FirstOrder, message: Message, now: Instant) -> None:
         status = message.get(tags.ORD_STATUS) or message.get(tags.EXEC_TYPE)
@@ -108,6 +159,11 @@ class FromExchange:
             first.is_refused = True
         elif message.get(tags.CL_ORD_ID) == first.order_id and not first.is_acknowledged:
             first.acknowledge(now.mono_ns)
+        if message.get(tags.EXEC_TYPE) in _NEW_TERMS and first.is_acknowledged:
+            price = parse_decimal(message.get(tags.PRICE) or b"")
+            if None not in (price, first.price) and price != first.price:  # the exchange has repriced it
+                first.price = price
+                first.acknowledge(now.mono_ns)
         first.has_ended = first.has_ended or status in _ENDED
         self._ledger.changed(first, now)
 
@@ -166,6 +222,7 @@ class FromExchange:
         if (
             sent is None
             or sent.layout.is_session_level
+            or writing.is_own_id(sent.get(tags.CL_ORD_ID))
             or self._is_own_rfq(sent.get(tags.QUOTE_REQ_ID) or b"")
         ):
             return None
@@ -176,6 +233,8 @@ class FromExchange:
         desk = self._desk
         if not request_id:
             return
+        if self._route.open_orders is not None:
+            self._route.open_orders.refused(request_id)
         if msg_type in (msgtypes.QUOTE_REQUEST, b""):
             self._ledger.answer_rfq(desk, request_id, False, now)
         first = desk.first_orders_by_id.get(request_id)
@@ -191,7 +250,7 @@ class FromExchange:
                 first.is_refused = True
                 self._ledger.changed(first, now)
             flight = self._flights.by_id.get(request_id)
-            if msg_type != msgtypes.NEW_ORDER_SINGLE:
+            if msg_type not in msgtypes.NEW_ORDERS:
                 flight = self._flights.by_cross_id.get(request_id, flight)
             if flight is not None:
                 self._land(flight, True, now)
@@ -250,7 +309,7 @@ class FromExchange:
                 self._route.send_promptly(now)
             return True
         flight = self._flights.by_seq.get(sent.seq)
-        if flight is None:
+        if flight is None or flight.is_pending:
             return False  # the exchange has answered it, or the trader has been told that it is void
         objection = flight.objection(now.mono_ns, desk.policy.rfq_ack)
         if objection is None:
@@ -267,6 +326,8 @@ class FromExchange:
         for flight in reversed(self._flights.by_seq.values()):
             if not flight.is_on_this_connection:
                 break
+            if flight.is_pending:
+                continue
             is_lawful = flight.objection(now.mono_ns, self._desk.policy.rfq_ack) is None
             self._route.resend_by(flight.deadline_ns if is_lawful else _LONG_AGO_NS)
 
@@ -276,7 +337,7 @@ class FromExchange:
         self._give_back_basis(flight)
         detail = objection.detail + self._left_live(flight)
         for part in read_parts(message):
-            self._desk.young_orders.remove(part.get(tags.CL_ORD_ID) or b"")
+            self._forget(part.get(tags.CL_ORD_ID) or b"")
             self._route.report_on(
                 part, flight.cross_id, Verdict.REJECTED, f"{objection.reason}: {detail}", now
             )
@@ -288,9 +349,16 @@ class FromExchange:
     def _withdraw(self, sent: Sent, message: Message, text: str, now: Instant) -> None:
         """Tell the trader of a message that the exchange will never get."""
         if sent.origin:
-            payload = writing.business_reject(
-                message, max(sent.origin, 0), BusinessRejectReason.APPLICATION_NOT_AVAILABLE, text
-            )
-            self._route.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)
+            message.seq = max(sent.origin, 0)
+            self._route.refuse(message, text, now, BusinessRejectReason.APPLICATION_NOT_AVAILABLE)
+        for part in orders_in(message):
+            self._forget(part.get(tags.CL_ORD_ID) or b"")
         request_id = message.get(tags.QUOTE_REQ_ID) or message.get(tags.CL_ORD_ID) or b""
         self._note_refusal(message.msg_type, request_id, now)
+
+    def _forget(self, order_id: bytes) -> None:
+        """The order was sent, but never entered."""
+        self._desk.young_orders.remove(order_id)
+        self._route.entered.remove(order_id)
+        if self._route.open_orders is not None:
+            self._route.open_orders.refused(order_id)

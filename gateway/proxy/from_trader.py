@@ -1,6 +1,10 @@
 """What a route does with each message from its trader."""
 
+from dataclasses import replace
+from itertools import islice
 from typing import TYPE_CHECKING, Final
+
+from msgspec.structs import replace as replace_fields
 
 from gateway.clock import SECOND, Instant
 from gateway.dialects import writing
@@ -13,20 +17,24 @@ from gateway.dialects.orders import (
     check_unrepeated,
     read_order,
 )
-from gateway.dialects.private import CROSS_ROLE, has_private_tags, public_payload
+from gateway.dialects.private import CROSS_LINK_ID, CROSS_ROLE, has_private_tags, public_payload
+from gateway.dialects.refusals import changes_in, listed_orders, orders_in
 from gateway.dialects.requests import read_rfq
+from gateway.dialects.sides import Part
 from gateway.dialects.writing import BusinessRejectReason
 from gateway.fix import msgtypes, tags
+from gateway.fix.groups import GroupError
 from gateway.fix.message import Message, parse
 from gateway.fix.store import Sent
 from gateway.rules.decision import Verdict
 from gateway.rules.desk import Halt
 from gateway.rules.enforcer import HALTED, hold_note
 from gateway.rules.ledger import FirstOrder
+from gateway.rules.replaces import check_first_order_replace, check_second_order_replace
 from gateway.rules.screening import screen
 from gateway.rules.subject import decide
 from gateway.rules.terms import Objection, Reason
-from gateway.rules.ticket import Form, Ticket
+from gateway.rules.ticket import Form, Leg, Ticket
 from gateway.rules.watch import Book, Order
 
 if TYPE_CHECKING:
@@ -39,7 +47,6 @@ _ALREADY_HELD: Final = "this ID is already held, and that hold stands; to send a
 _CANCELS: Final = frozenset({b"F", b"K", b"Z", b"q", b"u", b"CA"})
 _REJECTS: Final = frozenset({msgtypes.REJECT, msgtypes.BUSINESS_MESSAGE_REJECT})
 _ORDER_ENTRY: Final = frozenset({b"D", b"E", b"G", b"S", b"i", b"t", b"AB", b"AC"})  # what a full halt stops
-_OTHER_ORDERS: Final = frozenset({b"E", b"AB", b"AC"})  # lists, and multileg orders
 _ABOUT_A_REPORT: Final = frozenset({b"Q", b"BN", b"j"})
 _MAX_NAMESAKES: Final = 1_000  # live RFQs under one ID: each answer has to look through them
 _ONE_SECURITY: Final = b"1"  # as MassCancelRequestType and as MassActionScope
@@ -64,6 +71,12 @@ class FromTrader:
     def on_logout(self, reason: str, now: Instant) -> None:
         detail = "Cancelled because the trader's session ended; send it again if it is still wanted"
         self._guard.cancel_holds(self._desk, None, None, detail, now)
+        route = self._route
+        if route.open_orders is not None:
+            route.open_orders.abandon_all()
+            route.cancel_abandoned_orders(now)
+        elif route.options.on_trader_disconnect == "logout" and route.exchange.is_up:
+            route.exchange.log_out("the trader's session has ended", now)
 
     def on_reset(self, undelivered: list[Sent], now: Instant) -> None:
         """Reports that the trader never had go again, under new numbers."""
@@ -87,7 +100,7 @@ class FromTrader:
             self._allowance_ends_ns = now.mono_ns + SECOND
         self._allowance -= 1
         is_restricted = self._allowance < 0 or self._desk.halt is not None or not self._route.exchange.is_up
-        if is_restricted and self._turn_away(message, now):
+        if is_restricted and (self._answer_locally(message, now) or self._turn_away(message, now)):
             return
         try:
             if msg_type == msgtypes.NEW_ORDER_SINGLE:
@@ -99,9 +112,13 @@ class FromTrader:
 
     def _on_other(self, message: Message, now: Instant) -> None:
         msg_type = message.msg_type
+        if self._route.answers.ended and self._route.answers.answer_if_ended(message, now):
+            return
         if msg_type == msgtypes.ORDER_CANCEL_REQUEST:
             self._on_cancel(message, now)
-        elif msg_type == msgtypes.ORDER_CANCEL_REPLACE_REQUEST:
+        elif msg_type == msgtypes.NEW_ORDER_MULTILEG:
+            self._on_order(message, now)
+        elif msg_type in msgtypes.REPLACES:
             self._on_replace(message, now)
         elif msg_type == msgtypes.QUOTE_REQUEST:
             self._on_rfq(message, now)
@@ -123,12 +140,10 @@ class FromTrader:
             self._on_reject(message, now)
         elif has_private_tags(message) and msg_type not in _CANCELS:
             raise UnreadableError(
-                "tags 20539 to 20541 belong on 35=D and 35=s; enter the cross as one of those"
+                "tags 20539 to 20541 belong on 35=D, 35=AB and 35=s; enter the cross as one of those"
             )
-        elif msg_type in _OTHER_ORDERS and any(
-            tag == tags.SIDE and value in CROSS_SIDES for tag, value in message.body()
-        ):
-            raise UnreadableError("one order cannot be both sides; send a cross (35=s), or two linked orders")
+        elif msg_type == msgtypes.NEW_ORDER_LIST:
+            self._on_list(message, now)
         elif msg_type == msgtypes.SECURITY_DEFINITION_REQUEST:
             self._on_definition_request(message, now)
         else:
@@ -137,13 +152,20 @@ class FromTrader:
     def _forward(self, message: Message, now: Instant) -> int:
         if has_private_tags(message):
             return self._route.send_as(message, message.msg_type, public_payload(message), now)
-        return self._route.exchange.forward(message, now)
+        return self._route.forward(message, now)
 
     def _stop(self, message: Message, text: str, now: Instant) -> None:
         if self._desk.enforces:
             self._route.refuse(message, text, now)
         else:
             self._forward(message, now)
+
+    def _answer_locally(self, message: Message, now: Instant) -> bool:
+        """What needs no exchange is answered whatever else is refused, so that no refusal contradicts it."""
+        msg_type = message.msg_type
+        if msg_type == msgtypes.NEW_ORDER_CROSS or msg_type in msgtypes.NEW_ORDERS:
+            return self._answer_repeat(message, orders_in(message), now)
+        return self._route.answers.answer_if_ended(message, now)
 
     def _turn_away(self, message: Message, now: Instant) -> bool:
         """Refuse what the exchange's absence, the rate limit or a halt rules out."""
@@ -179,24 +201,51 @@ class FromTrader:
             self._submit(read_linked_order(message.detached(), self._dialect, desk), now)
             return
         check_unrepeated(message, ORDER_TAGS)
+        if self._route.answers.ended:
+            self._route.answers.ended.pop(message.get(tags.CL_ORD_ID) or b"", None)
         book = self._book_of(message, now)
         order = None if book is None else read_order(message)
         if book is None or order is None:
-            self._route.exchange.forward(message, now)
+            self._route.forward(message, now)
             return
         met = book.met_by(order, now.mono_ns) if self._watches else None
         if met is not None or (book.held and message.get(tags.ACCOUNT) in book.held):
-            if order.order_id in desk.held_legs:
-                self._route.refuse(message, _ALREADY_HELD, now)
+            if self._answer_repeat(message, [Part(message)], now):
                 return
             ticket = plain_ticket(message.detached(), order, self._dialect, desk)
             objection = self._guard.check_order(ticket, book, met, now)
             if objection is not None:
                 self._guard.stop_order(ticket, objection, now)
                 return
-        self._route.exchange.forward(message, now)
+        self._route.forward(message, now)
         if self._watches:
             self._guard.note_order(desk, book, order, now.mono_ns)
+
+    def _on_list(self, message: Message, now: Instant) -> None:
+        """A list goes whole or not at all, so it is never held."""
+        try:
+            listed = listed_orders(message)
+        except GroupError as error:
+            raise UnreadableError(f"{error}; correct it and send it again") from None
+        if any(tag == tags.SIDE and value in CROSS_SIDES for tag, value in message.body()):
+            raise UnreadableError("one order cannot be both sides; send a cross (35=s), or two linked orders")
+        for each in listed:
+            check_unrepeated(each, ORDER_TAGS)
+        desk = self._desk
+        noted: list[bytes] = []
+        for each, book, order in [(it, self._book_of(it, now), read_order(it)) for it in listed]:
+            if book is None or order is None:
+                continue
+            if objection := self._objection_to(each, book, order, False, now):
+                for order_id in noted:
+                    desk.young_orders.remove(order_id)
+                for part in orders_in(message):
+                    self._route.report_on(part, None, Verdict.REJECTED, str(objection), now)
+                return
+            if self._watches:
+                self._guard.note_order(desk, book, order, now.mono_ns)
+                noted.append(order.order_id)
+        self._route.forward(message, now)
 
     def _book_of(self, message: Message, now: Instant) -> Book | None:
         watch, spelling = self._desk.watch, spelling_of(message, self._symbol_tag)
@@ -224,11 +273,27 @@ class FromTrader:
                 "a replace cannot make an order part of a cross; leave off tags 20539 to 20541, and keep "
                 "the side a buy or a sell"
             )
-        book = self._book_of(message, now)
-        order = None if book is None else read_order(message)
-        is_crossing = first is not None and bool(first.holders)
-        if book and order and not self._admit_replace(message, book, order, is_crossing, now):
+        book, met_first = self._book_of(message, now), desk.seconds_by_id.get(original_id)
+        order = read_order(message) if book or first or met_first else None
+        objection = None
+        if order and first and desk.enforces:
+            objection = check_first_order_replace(first, order, now)
+        elif order and met_first and desk.enforces:
+            objection = check_second_order_replace(met_first, order, now)
+        if objection is not None:
+            ticket = plain_ticket(message, order, self._dialect, desk) if order else None
+            assert ticket is not None
+            ticket.instrument = book.instrument if book else None
+            self._guard.emit(decide(ticket, None, Verdict.REJECTED, objection.reason, objection.detail, now))
+        elif book and order:
+            objection = self._objection_to(
+                message, book, order, first is not None and bool(first.holders), now
+            )
+        if objection is not None:  # a replace is never held: what follows it would overtake it
+            self._route.refuse(message, str(objection), now)
             return
+        if order and met_first and met_first.second:
+            self._guard.ledger.set_second_order(met_first, replace(met_first.second, asked_price=order.price))
         seq = self._forward(message, now)
         desk.young_orders.remove(original_id)
         if book is not None and order is not None and self._watches:
@@ -237,20 +302,20 @@ class FromTrader:
             first.receipt, order_id = seq, message.get(tags.CL_ORD_ID) or b""
             self._route.keep_receipt(seq, message.msg_type, order_id)
             self._route.send_promptly(now)
-            self._guard.ledger.replace_first_order(first, order_id, now)
+            self._guard.ledger.replace_first_order(first, order_id, order.price if order else None, now)
 
-    def _admit_replace(
+    def _objection_to(
         self, message: Message, book: Book, order: Order, is_part_of_cross: bool, now: Instant
-    ) -> bool:
+    ) -> Objection | None:
+        """Raise the alerts of an order that cannot be held, and reject it if the route's policy says so."""
         met = book.met_by(order, now.mono_ns) if self._watches else None
         if met is None and message.get(tags.ACCOUNT) not in book.held:
-            return True
+            return None
         ticket = plain_ticket(message, order, self._dialect, self._desk)
         objection = self._guard.check_order(ticket, book, met, now, is_part_of_cross)
-        if objection is not None:  # a replace is never held: what follows it would overtake it
-            self._route.refuse(message, str(objection), now)
+        if objection is not None:
             self._guard.emit(decide(ticket, None, Verdict.REJECTED, objection.reason, objection.detail, now))
-        return objection is None
+        return objection
 
     def _on_cancel(self, message: Message, now: Instant) -> None:
         desk, original_id = self._desk, message.get(tags.ORIG_CL_ORD_ID) or b""
@@ -258,10 +323,16 @@ class FromTrader:
             self._cancel_hold(ticket, {original_id: message.get(tags.CL_ORD_ID)}, now)
             return
         seq = self._forward(message, now)
-        desk.young_orders.remove(original_id)
-        if (first := self._first_order_of(message)) is not None:
-            cancel_id = message.get(tags.CL_ORD_ID) or b""
-            self._route.keep_receipt(seq, message.msg_type, cancel_id)
+        self._note_cancel(
+            seq, original_id, self._first_order_of(message), message.get(tags.CL_ORD_ID) or b"", now
+        )
+
+    def _note_cancel(
+        self, seq: int, order_id: bytes, first: FirstOrder | None, cancel_id: bytes, now: Instant
+    ) -> None:
+        self._desk.young_orders.remove(order_id)
+        if first is not None:
+            self._route.keep_receipt(seq, msgtypes.ORDER_CANCEL_REQUEST, cancel_id)
             self._guard.ledger.add_alias(first, cancel_id)
             self._guard.withdraw_first_order(first, now)
 
@@ -272,7 +343,10 @@ class FromTrader:
             self._forward(message, now)
             return
         leg = next(leg for leg in ticket.unsent if leg.desk is self._desk and leg.order.order_id == order_id)
-        self._route.report(ticket, leg, Verdict.HELD, hold_note(ticket, now), now)
+        text = hold_note(ticket, now)
+        self._route.answers.report(
+            leg.handle, ticket.cross_id, Verdict.HELD, text, now, status_request=message
+        )
 
     def _first_order_of(self, message: Message) -> FirstOrder | None:
         by_id = self._desk.first_orders_by_id
@@ -284,19 +358,53 @@ class FromTrader:
     # Crosses
 
     def _submit(self, ticket: Ticket, now: Instant) -> None:
-        """A repeat gets 35=j, since a rejection under its IDs would read as the end of the original."""
-        desk, order_ids = self._desk, [leg.order.order_id for leg in ticket.legs]
-        is_repeat = (
-            ticket.handle.msg_type == msgtypes.NEW_ORDER_CROSS and ticket.cross_id in desk.held_crosses
-        )
-        firsts = [first for it in order_ids if (first := desk.first_orders_by_id.get(it)) is not None]
-        if is_repeat or any(order_id in desk.held_legs for order_id in order_ids):
-            self._route.refuse(ticket.handle, _ALREADY_HELD, now)
-        elif desk.enforces and any(first.awaits_second(now) for first in firsts):
-            text = "a first order with this ClOrdID is live, and it stands; to send another, give it a new ID"
-            self._route.refuse(ticket.handle, text, now)
-        else:
+        if not self._answer_repeat(ticket.handle, [leg.handle for leg in ticket.legs], now):
+            for leg in ticket.legs:
+                self._route.answers.ended.pop(leg.order.order_id, None)
             self._guard.submit(ticket, now)
+
+    def _answer_repeat(self, message: Message, orders: list[Part], now: Instant) -> bool:
+        """Answer a message whose orders are held or have entered already."""
+        desk, answers = self._desk, self._route.answers
+        order_ids = [part.get(tags.CL_ORD_ID) or b"" for part in orders]
+        held = {it: leg.handle for it in order_ids if (leg := self._held_leg(it)) is not None}
+        firsts = {it: first for it in order_ids if (first := desk.first_orders_by_id.get(it)) is not None}
+        is_cross = message.msg_type == msgtypes.NEW_ORDER_CROSS
+        if held or (is_cross and message.get(tags.CROSS_ID) in desk.held_crosses):
+            answers.refuse_repeat(message, held, set(firsts), _ALREADY_HELD, now)
+        elif self._is_copy_of_entered(message, order_ids, now):
+            for part, order_id in zip(orders, order_ids, strict=True):
+                if order_id in self._route.entered.by_id:
+                    answers.repeat_status(part, now)
+                else:
+                    text = "the other side of this cross has entered without it; start a new cross"
+                    answers.report(part, message.get(tags.CROSS_ID), Verdict.CANCELLED, text, now)
+            self._route.notify(
+                self._route.name, "duplicate not forwarded", f"MsgSeqNum {message.seq} repeats a cross"
+            )
+        elif desk.enforces and any(first.awaits_second(now) for first in firsts.values()):
+            text = "a first order with this ClOrdID is live, and it stands; to send another, give it a new ID"
+            answers.refuse_repeat(message, held, set(firsts), text, now)
+        else:
+            return False
+        return True
+
+    def _held_leg(self, order_id: bytes) -> Leg | None:
+        ticket = self._desk.held_legs.get(order_id)
+        legs = ticket.unsent if ticket else []
+        return next((leg for leg in legs if leg.desk is self._desk and leg.order.order_id == order_id), None)
+
+    def _is_copy_of_entered(self, message: Message, order_ids: list[bytes], now: Instant) -> bool:
+        if not (message.flag(tags.POSS_RESEND) or message.flag(tags.POSS_DUP_FLAG)):
+            return False
+        route, cross_id = self._route, message.get(tags.CROSS_ID) or message.get(CROSS_LINK_ID)
+        return any(
+            order.cross_id == cross_id
+            and order.is_recent(now.wall_ns)
+            and route.answers.latest_report(it) is not None
+            for it in order_ids
+            if (order := route.entered.by_id.get(it)) is not None
+        )
 
     def _on_rfq(self, message: Message, now: Instant) -> None:
         desk, rfq_id = self._desk, message.get(tags.QUOTE_REQ_ID) or b""
@@ -344,25 +452,48 @@ class FromTrader:
             self._guard.submit(ticket, now)
 
     def _on_cross_cancel(self, message: Message, now: Instant) -> None:
-        desk, fields = self._desk, message.body()
-        originals = [value for tag, value in fields if tag == tags.ORIG_CL_ORD_ID]
-        cancel_ids = [value for tag, value in fields if tag == tags.CL_ORD_ID]
+        """The exchange knows a G- or A-Cross only as two orders, so each that has entered gets a 35=F."""
+        desk, route, changes = self._desk, self._route, changes_in(message)
+        originals = [value for tag, value in message.body() if tag == tags.ORIG_CL_ORD_ID]
         cross_id = message.get(tags.ORIG_CROSS_ID) or message.get(tags.CROSS_ID) or b""
         ticket = desk.held_crosses.get(cross_id) or next(
             filter(None, map(desk.held_legs.get, originals)), None
         )
-        if ticket is None:
+        cross_id = (ticket and ticket.cross_id) or cross_id
+        entered = list(islice(route.entered.of_cross(cross_id, now.wall_ns), 2))
+        entered = [
+            (order_id, order)
+            for order_id, order in entered
+            if not order.is_in_rfc and not (ticket and ticket.form is Form.RFC)
+        ]
+        if ticket is None and not entered:
             self._forward(message, now)
-        else:
-            are_paired = len(originals) == len(cancel_ids)
-            self._cancel_hold(
-                ticket, dict(zip(originals, cancel_ids, strict=True)) if are_paired else {}, now
-            )
+            return
+        cancel_ids: dict[bytes, bytes | None] = {it.order_id: it.request_id for it in changes}
+        if ticket is not None:
+            self._name_cancels(ticket, cancel_ids)
+        for order_id, order in reversed(entered):
+            first = desk.first_orders_by_id.get(order_id)
+            if ticket is not None and (first is None or first is not ticket.basis):
+                continue  # an earlier cross had this ID
+            named = [it for it in changes if it.order_id == order_id] or [
+                it for it in changes if it.side == order.side
+            ]
+            current_id = first.order_id if first else named[0].order_id if named else order_id
+            cancel_id = named[0].request_id if named else route.answers.new_id(now).encode()
+            known = replace_fields(order, exchange_id=_exchange_id(route.answers.latest_report(order_id)))
+            seq = route.cancel_at_exchange(current_id, known, cancel_id, message.seq, now)
+            self._note_cancel(seq, current_id, first, cancel_id, now)
+        if ticket is not None and ticket in self._guard.holds:
+            self._cancel_hold(ticket, cancel_ids, now)
 
-    def _cancel_hold(self, ticket: Ticket, cancel_ids: dict[bytes, bytes | None], now: Instant) -> None:
+    def _name_cancels(self, ticket: Ticket, cancel_ids: dict[bytes, bytes | None]) -> None:
         for leg in ticket.unsent:
             if leg.desk is self._desk:
                 leg.cancel_id = cancel_ids.get(leg.order.order_id)
+
+    def _cancel_hold(self, ticket: Ticket, cancel_ids: dict[bytes, bytes | None], now: Instant) -> None:
+        self._name_cancels(ticket, cancel_ids)
         self._guard.cancel(ticket, None, "Cancelled by the trader while held", now)
 
     def _on_mass_cancel(self, message: Message, now: Instant) -> None:
@@ -391,7 +522,11 @@ def exchange_alias(message: Message) -> bytes:
     return b"\x01" + (message.get(tags.ORDER_ID) or b"")
 
 
+def _exchange_id(report: Message | bytes | None) -> bytes | None:
+    return report.get(tags.ORDER_ID) if isinstance(report, Message) else None
+
+
 def _is_linked_order(message: Message) -> bool:
-    if message.msg_type != msgtypes.NEW_ORDER_SINGLE:
+    if message.msg_type not in msgtypes.NEW_ORDERS:
         return False
     return has_private_tags(message) or message.get(tags.SIDE) in CROSS_SIDES

@@ -16,7 +16,7 @@ from gateway.proxy.facts import Facts
 from gateway.proxy.journal import Journal
 from gateway.proxy.journal.disk import Disk
 from gateway.proxy.recovery import Recovery
-from gateway.proxy.route import Route
+from gateway.proxy.route import Options, Route
 from gateway.proxy.trader_observer import TraderObserver
 from gateway.rules.decision import Decision
 from gateway.rules.desk import Policy
@@ -96,6 +96,8 @@ class Gateway:
         for recovery in self.recoveries.values():
             recovery.recover(now)
         self.facts.recover(now)
+        for each in self.routes.values():
+            each.from_exchange.keep_trader_out(now)
         for warning in journal.warnings:
             self.notify("journal", "warning", warning)
         journal.on_warning = lambda warning: self.notify("journal", "warning", warning)
@@ -128,13 +130,17 @@ class Gateway:
     def _add_route(self, given: settings.Route) -> None:
         config = self.config
         policy = policy_of(config, given)
-        route = Route(given.name, given.firm, DIALECTS[given.dialect], policy, self.guard, self.notify)
+        options = Options(given.trader.refusals, given.on_trader_disconnect, given.on_exchange_disconnect)
+        route = Route(
+            given.name, given.firm, DIALECTS[given.dialect], policy, self.guard, self.notify, options
+        )
         trader = self.engine.add_session(trader_settings(config, given), route.from_trader)
         exchange = self.engine.add_session(exchange_settings(config, given), route.from_exchange)
         route.trader, route.exchange = trader, exchange
         route.find_sent = exchange.find_sent
         recovery = Recovery(route.name, trader, exchange, route, self.journal, self._blotters, self.notify)
         trader.observer, exchange.observer = TraderObserver(recovery), ExchangeObserver(recovery)
+        route.answers.latest_report = recovery.latest_report
         self.recoveries[route.name] = recovery
         self.routes[route.name] = route
         self.sessions |= {session.settings.name: session for session in (trader, exchange)}

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from typing import Final, Protocol
 
 from gateway.clock import Instant, rfc3339
-from gateway.dialects.crosses import Part
+from gateway.dialects.sides import Part
 from gateway.fix import msgtypes
-from gateway.fix.message import Message
+from gateway.fix.message import Message, parse
 from gateway.fix.session import Session
 from gateway.proxy import advisories
 from gateway.proxy.blotter import Blotter, Blotters
@@ -79,6 +79,14 @@ class Recovery:
         self.trader.record()
         self.exchange.record()
         return self._blotters.of(self.name)
+
+    def latest_report(self, order_id: bytes) -> Message | bytes | None:
+        """Empty if nothing is known, and None if the order was refused before it could enter."""
+        request = self.blotter().find(order_id)
+        report = b"" if request is None else request.latest_report()
+        if report and b"\x0117=XG-" not in report:
+            return parse(report)
+        return None if request is not None and request.is_answered else b""
 
     def stop(self, reason: str, command: str, now: Instant) -> None:
         self.standing.stop = Stop(rfc3339(now.wall_ns), reason, command)

@@ -5,20 +5,26 @@ through which the guard sends and reports.
 """
 
 from collections.abc import Callable
-from typing import Final, Protocol
+from dataclasses import dataclass
+from typing import Final, Literal, Protocol
 
 from gateway.clock import MILLISECOND, NEVER, Instant
 from gateway.dialects import writing
-from gateway.dialects.crosses import Part
 from gateway.dialects.dialect import Dialect
 from gateway.dialects.private import public_payload
 from gateway.dialects.requests import Legs
+from gateway.dialects.sides import Part
+from gateway.dialects.worked import worked_order
 from gateway.dialects.writing import BusinessRejectReason
-from gateway.fix import msgtypes
-from gateway.fix.message import Message
+from gateway.fix import msgtypes, tags
+from gateway.fix.codec import Value, decode, frame
+from gateway.fix.message import Message, parse
+from gateway.proxy.answers import Answers
 from gateway.proxy.flights import Flight, Flights
 from gateway.proxy.from_exchange import FromExchange
 from gateway.proxy.from_trader import FromTrader
+from gateway.proxy.open_orders import MAX_OPEN_ORDERS, OpenOrders
+from gateway.proxy.sent_orders import SentOrder, SentOrders
 from gateway.rules.decision import Verdict
 from gateway.rules.desk import Policy
 from gateway.rules.guard import Guard
@@ -28,8 +34,16 @@ from gateway.rules.terms import CrossProtocol
 from gateway.rules.ticket import Form, Leg, Ticket
 
 _MAX_RECEIPTS: Final = 16_384
+_MAX_ENTERED: Final = 20_000
 _MAX_SPREAD_REQUESTS: Final = 1_024
 _PROMPT_NS: Final = 50 * MILLISECOND  # however small the margin, a step has to be journalled
+
+
+@dataclass(frozen=True)
+class Options:
+    refusals: Literal["business", "order"] = "business"
+    on_trader_disconnect: Literal["keep", "cancel", "logout"] = "keep"
+    on_exchange_disconnect: Literal["keep", "logout"] = "keep"
 
 
 class End(Protocol):
@@ -58,6 +72,12 @@ class End(Protocol):
 
     def origin_of(self, seq: int) -> int: ...
 
+    def log_out(self, reason: str, now: Instant) -> None: ...
+
+    def keep_down(self, cause: str, reason: str, now: Instant) -> None: ...
+
+    def let_up(self, cause: str) -> None: ...
+
 
 class Route:
     trader: End
@@ -71,6 +91,7 @@ class Route:
         policy: Policy,
         guard: Guard,
         notify: Callable[[str, str, str], None],
+        options: Options | None = None,
     ) -> None:
         """Set `trader` and `exchange` before use."""
         self.name = name
@@ -84,9 +105,13 @@ class Route:
         self.on_spread_request: Callable[[bytes, Legs | None], None] | None = None
         self.find_sent: Callable[[int], Message | None] | None = None  # to the exchange, by its number there
         self.settled_ns = 0
-        self.refused_count = 0
-        self._number = len(guard.desks)  # keeps ExecIDs apart between routes
-        self._report_count = 0
+        self.options = options = options or Options()
+        as_orders = options.refusals == "order"
+        self.answers = Answers(len(guard.desks), dialect, as_orders, self.desk.held_legs, self._tell_trader)
+        self.entered = SentOrders(_MAX_ENTERED)  # the sides of crosses
+        self.open_orders = (
+            OpenOrders(self._note_overflow) if options.on_trader_disconnect == "cancel" else None
+        )
         self.from_trader: FromTrader = FromTrader(self)
         self.from_exchange: FromExchange = FromExchange(self)
 
@@ -98,13 +123,14 @@ class Route:
     def enter(self, ticket: Ticket, leg: Leg | None, finding: Finding | None, now: Instant) -> None:
         message: Message = ticket.handle if leg is None else leg.handle.message
         if leg is not None and ticket.form is Form.WORKED:
-            msg_type = msgtypes.NEW_ORDER_SINGLE
-            payload = writing.worked_order(leg.handle, leg.order.style, self.dialect, now.wall_ns)
+            msg_type, payload = worked_order(leg.handle, leg.order.style, self.dialect, now.wall_ns)
         else:
             msg_type, payload = message.msg_type, public_payload(message)
         is_timed = finding is not None and finding.basis is not None and self.desk.enforces
         deadline_ns = self._deadline_ns(ticket, finding, now) if finding and is_timed else 0
         seq = self.send_as(message, msg_type, payload, now, self._with_grace(deadline_ns))
+        if ticket.form is not Form.PLAIN:
+            self._note_entered(ticket, leg, now)
         if leg is not None and leg is not ticket.legs[0] and ticket.legs[0].desk is not self.desk:
             self.exchange.write_last()
         if finding is not None and finding.basis is not None:
@@ -127,9 +153,55 @@ class Route:
         if leg is None:
             self.refuse(ticket.handle, text, now)
         else:
-            self.report_on(leg.handle, ticket.cross_id, verdict, text, now, leg.cancel_id)
+            self.report_on(
+                leg.handle, ticket.cross_id, verdict, text, now, leg.cancel_id, ticket.is_announced
+            )
+
+    def _note_entered(self, ticket: Ticket, leg: Leg | None, now: Instant) -> None:
+        for each in ticket.legs if leg is None else [leg]:
+            part: Part = each.handle
+            order = SentOrder(
+                now.wall_ns, part.get(tags.SIDE) or b"", *writing.cancel_terms(part), ticket.cross_id
+            )
+            order.is_in_rfc = leg is None and part.own is not None
+            self.entered.remove(each.order.order_id)
+            self.entered.put(each.order.order_id, order)
 
     # For both sides
+
+    def forward(self, message: Message, now: Instant) -> int:
+        if self.open_orders is not None:
+            self.open_orders.sent(message, now.wall_ns)
+        return self.exchange.forward(message, now)
+
+    def cancel_at_exchange(
+        self, order_id: bytes, order: SentOrder, cancel_id: Value, origin: int, now: Instant
+    ) -> int:
+        payload = writing.cancel_request(
+            order.header, order.terms, order_id, cancel_id, order.exchange_id, now.wall_ns
+        )
+        return self.exchange.send(msgtypes.ORDER_CANCEL_REQUEST, payload, now, origin)
+
+    def cancel_abandoned_orders(self, now: Instant) -> None:
+        """Those whose trader has gone. Where the exchange session is down too, they wait for it."""
+        if self.open_orders is None or not self.exchange.is_up:
+            return
+        abandoned = self.open_orders.abandoned()
+        for order_id, order in abandoned:
+            self.cancel_at_exchange(order_id, order, self.answers.new_id(now), 0, now)
+            if (first := self.desk.first_orders_by_id.get(order_id)) is not None:
+                self.guard.withdraw_first_order(first, now)
+        if abandoned:
+            self.notify(self.name, "cancelling open orders", f"{len(abandoned):,}, as the trader has gone")
+
+    def _note_overflow(self, order_id: bytes) -> None:
+        detail = (
+            f"over {MAX_OPEN_ORDERS:,} are open, so {decode(order_id)} would stay live after a disconnect"
+        )
+        self.notify(self.name, "too many open orders", detail)
+
+    def _tell_trader(self, msg_type: bytes, payload: bytes, now: Instant) -> None:
+        self.trader.send(msg_type, payload, now)
 
     def send_as(
         self, message: Message, msg_type: bytes, payload: bytes, now: Instant, deadline_ns: int = 0
@@ -138,6 +210,9 @@ class Route:
         seq = self.exchange.send(msg_type, message.onward(payload), now, message.seq, deadline_ns)
         if message.layout.has_secrets:
             self.exchange.mask_last()
+        if self.open_orders is not None:
+            sent = parse(frame(message.layout.begin_string, b"35=%b\x01%b" % (msg_type, payload)))
+            self.open_orders.sent(sent, now.wall_ns)
         return seq
 
     def report_on(
@@ -148,19 +223,11 @@ class Route:
         text: str,
         now: Instant,
         cancel_id: bytes | None = None,
+        was_held: bool = False,
     ) -> None:
-        self._report_count += 1
-        payload = writing.execution_report(
-            part,
-            self.dialect,
-            verdict,
-            text,
-            cross_id=cross_id,
-            cancel_id=cancel_id,
-            exec_id=f"XG-{self._number:x}-{now.wall_ns // MILLISECOND:x}-{self._report_count:x}",
-            wall_ns=now.wall_ns,
-        )
-        self.trader.send(msgtypes.EXECUTION_REPORT, payload, now)
+        self.answers.report(part, cross_id, verdict, text, now, cancel_id=cancel_id)
+        if verdict is not Verdict.HELD:
+            self.answers.note_end(part, cross_id, verdict, was_held)
 
     def refuse(
         self,
@@ -169,9 +236,7 @@ class Route:
         now: Instant,
         reason: BusinessRejectReason = BusinessRejectReason.OTHER,
     ) -> None:
-        self.refused_count += 1
-        payload = writing.business_reject(message, message.seq, reason, text)
-        self.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)
+        self.answers.refuse(message, text, now, reason)
 
     def held_messages(self) -> list[Message]:
         """The trader's messages that have yet to be sent on."""

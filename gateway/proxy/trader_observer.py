@@ -3,6 +3,7 @@
 from typing import Final
 
 from gateway.clock import Instant
+from gateway.dialects.sides import Part
 from gateway.fix import msgtypes, tags
 from gateway.fix.codec import number
 from gateway.fix.message import Message, parse
@@ -35,7 +36,7 @@ class TraderObserver(Observer):
         recovery.duplicate_count += 1
         recovery.notify("duplicate not forwarded", f"MsgSeqNum {message.seq} repeats {order_id}")
         if report := original.latest_report():
-            self._session.send(msgtypes.EXECUTION_REPORT, order_status(message, parse(report)), now)
+            self._session.send(msgtypes.EXECUTION_REPORT, order_status(Part(message), parse(report)), now)
         else:
             detail = f"{order_id} was sent to the exchange before, and not again. It has no answer yet"
             self._session.send(msgtypes.BUSINESS_MESSAGE_REJECT, advisory(DUPLICATE, detail), now)

@@ -7,13 +7,15 @@ from typing import Final
 
 from gateway.dialects.private import CROSS_LINK_ID, CROSS_PROTOCOL, CROSS_ROLE
 from gateway.fix import msgtypes, tags
-from gateway.fix.codec import SOH, encode, frame
+from gateway.fix.codec import SOH, encode, frame, number
 from gateway.fix.message import Message
 from gateway.replay.recording import Entry
 
 MAX_DECLARATIONS: Final = 200_000
 
-_ID_TAGS: Final = {msgtypes.NEW_ORDER_SINGLE: tags.CL_ORD_ID, msgtypes.NEW_ORDER_CROSS: tags.CROSS_ID}
+_ID_TAGS: Final = dict.fromkeys(msgtypes.NEW_ORDERS, tags.CL_ORD_ID) | {
+    msgtypes.NEW_ORDER_CROSS: tags.CROSS_ID
+}
 
 
 class Declarations:
@@ -47,7 +49,8 @@ class Declarations:
 
     def _note_sides(self, route: str, cross: Message) -> None:
         """The gateway enters this cross as two orders, each under its side's ClOrdID."""
-        role = b""
+        role, has_legs = b"", number(cross.get(tags.NO_LEGS)) > 0
+        msg_type = msgtypes.NEW_ORDER_MULTILEG if has_legs else msgtypes.NEW_ORDER_SINGLE
         for tag, value in cross.fields():
             if tag == tags.SIDE:
                 is_buy, buyer_initiates = value == b"1", cross.get(tags.CROSS_PRIORITIZATION) == b"1"
@@ -58,4 +61,4 @@ class Declarations:
                     (CROSS_LINK_ID, cross.get(tags.CROSS_ID)),
                     (CROSS_ROLE, role),
                 )
-                self._tags[route, msgtypes.NEW_ORDER_SINGLE, value] = encode(declared)
+                self._tags[route, msg_type, value] = encode(declared)

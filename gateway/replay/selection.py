@@ -15,7 +15,13 @@ _CL_ORD_ID: Final = re.compile(rb"\x0111=([^\x01]*)")
 _ORIG_CL_ORD_ID: Final = re.compile(rb"\x0141=([^\x01]*)")
 
 # The messages about an order, and where each names it.
-ORDER_TYPES: Final = {b"D": _CL_ORD_ID, b"F": _ORIG_CL_ORD_ID, b"G": _ORIG_CL_ORD_ID}
+ORDER_TYPES: Final = {
+    b"D": _CL_ORD_ID,
+    b"F": _ORIG_CL_ORD_ID,
+    b"G": _ORIG_CL_ORD_ID,
+    b"AB": _CL_ORD_ID,
+    b"AC": _ORIG_CL_ORD_ID,
+}
 
 
 class Selection:

@@ -81,6 +81,15 @@ class StandIn:
     def origin_of(self, seq: int) -> int:
         return 0
 
+    def log_out(self, reason: str, now: Instant) -> None:
+        pass
+
+    def keep_down(self, cause: str, reason: str, now: Instant) -> None:
+        pass
+
+    def let_up(self, cause: str) -> None:
+        pass
+
     def take(self) -> list[Outgoing]:
         taken, self.outgoing = self.outgoing, []
         return taken
@@ -135,7 +144,10 @@ def acknowledge(route: Route, sent: Outgoing, now: Instant) -> None:
     """Answers as an exchange would, where a recording has no answer and a wait would depend on one."""
     if sent.msg_type == msgtypes.QUOTE_REQUEST and route.desk.policy.rfq_ack:
         body = [(tags.MSG_TYPE, msgtypes.QUOTE_ACKNOWLEDGEMENT), (tags.QUOTE_REQ_ID, _value(b"131", sent))]
-    elif sent.msg_type in (b"D", b"G") and (order_id := _value(b"11", sent)) in route.desk.first_orders_by_id:
+    elif (
+        sent.msg_type in (b"D", b"G", b"AB", b"AC")
+        and (order_id := _value(b"11", sent)) in route.desk.first_orders_by_id
+    ):
         body = [
             (tags.MSG_TYPE, msgtypes.EXECUTION_REPORT),
             (tags.CL_ORD_ID, order_id),

@@ -16,6 +16,7 @@ class NewHours:
     first_day: date  # on the local calendar; not a trade date
     trade_date_rolls: time
     opens: tuple[time, ...]
+    pre_opens: tuple[time, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +24,7 @@ class ProductGroup:
     title: str
     opens: tuple[time, ...]
     new_hours: NewHours | None = None
+    pre_opens: tuple[time, ...] = ()  # from each until the next open, orders rest but do not trade
 
     def new_hours_on(self, day: date) -> NewHours | None:
         return self.new_hours if self.new_hours and day >= self.new_hours.first_day else None
@@ -74,6 +76,19 @@ class Calendar:
         today = self.local(wall_ns).date()
         candidates = (self.wall_ns(d, at) for d in (today, today - _DAY) for at in self._opens_on(d, groups))
         return max(open_ns for open_ns in candidates if open_ns <= wall_ns)
+
+    def pre_open_ends_ns(self, wall_ns: int, groups: Sequence[ProductGroup]) -> int:
+        """The open that ends the pre-open at this instant, or 0 outside one. A spread awaits each leg's."""
+        today = self.local(wall_ns).date()
+        ends_ns = 0
+        for group in groups:
+            hours = [(day, group.new_hours_on(day) or group) for day in (today - _DAY, today, today + _DAY)]
+            opens = [self.wall_ns(day, at) for day, it in hours for at in it.opens]
+            starts = [self.wall_ns(day, at) for day, it in hours for at in it.pre_opens]
+            latest_open_ns = max(it for it in opens if it <= wall_ns)
+            if any(latest_open_ns < it <= wall_ns for it in starts):
+                ends_ns = max(ends_ns, min(it for it in opens if it > wall_ns))
+        return ends_ns
 
     def _opens_on(self, day: date, groups: Sequence[ProductGroup]) -> list[time]:
         opens = [at for group in groups for at in (group.new_hours_on(day) or group).opens]

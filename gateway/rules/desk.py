@@ -70,3 +70,6 @@ class Desk:
         self.rfq_count = 0
         self.first_orders: dict[FirstOrder, None] = {}
         self.first_orders_by_id: dict[bytes, FirstOrder] = {}
+        self.seconds_by_id: dict[
+            bytes, FirstOrder
+        ] = {}  # the first order that each live second order follows

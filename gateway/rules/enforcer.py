@@ -13,7 +13,7 @@ from gateway.rules.decision import Decision, Verdict
 from gateway.rules.desk import Halt
 from gateway.rules.holds import Holds
 from gateway.rules.judge import Finding, Judge
-from gateway.rules.ledger import RETRY_NS, FirstOrder, Ledger, Name, Rfq, seconds
+from gateway.rules.ledger import RETRY_NS, FirstOrder, Ledger, Name, Rfq, SecondOrder, seconds
 from gateway.rules.reference import Reference
 from gateway.rules.screening import screen
 from gateway.rules.subject import decide, text_of
@@ -92,13 +92,19 @@ class Enforcer:
         name = Name.of(ticket.instrument) if ticket.instrument else Name("", "")
         first = FirstOrder(prefix + (ticket.cross_id or b""), leg, name, now.mono_ns)
         if leg.order.style is not LONGER_LIMIT:
-            ruling, calendar = ticket.ruling, self.reference.rulebook.calendar
-            first.lapses_wall_ns = (
-                ruling.trade_date_end_ns if ruling else calendar.trade_date_end_ns(now.wall_ns)
-            )
+            first.lapses_wall_ns = self._day_end_ns(ticket, now)
         self._ledger.add_first_order(first, now)
         self._enter_leg(ticket, leg, None, now)
         return first
+
+    def _day_end_ns(self, ticket: Ticket, now: Instant) -> int:
+        """A day order that enters in the pre-open belongs to the session that is about to begin."""
+        rulebook = self.reference.rulebook
+        if ticket.instrument is None or ticket.ruling is None:
+            return rulebook.calendar.trade_date_end_ns(now.wall_ns)
+        return rulebook.ruling(
+            ticket.instrument, ticket.ruling.pre_open_ends_ns or now.wall_ns
+        ).trade_date_end_ns
 
     def _enter_leg(self, ticket: Ticket, leg: Leg, finding: Finding | None, now: Instant) -> None:
         leg.desk.port.enter(ticket, leg, finding, now)
@@ -209,6 +215,11 @@ class Enforcer:
         self._holds.remove(ticket)
         if finding.basis is not None:
             self._ledger.set_used(finding.basis, True)
+        if isinstance(finding.basis, FirstOrder):
+            leg = ticket.legs[-1]
+            price = leg.order.price
+            second = SecondOrder(leg.desk.name, leg.order.order_id, price, price, finding.wait_ns)
+            self._ledger.set_second_order(finding.basis, second)
         self.enter(ticket, finding, now)
         detail = entry_note(ticket, now)
         if not ticket.desk.enforces:
@@ -280,6 +291,8 @@ def hold_note(ticket: Ticket, now: Instant) -> str:
     noun = "RFQ" if isinstance(basis, Rfq) else "first order"
     if basis.entered_by_ns == NEVER:
         return f"Held until about {until}: the wait starts when the exchange acknowledges the {noun}"
+    if isinstance(basis, FirstOrder) and ticket.ruling and ticket.ruling.pre_open_ends_ns:
+        return f"Held until {until}: the market is in its pre-open, and the wait counts from the open"
     return f"Held until {until}, when the wait after the {noun} is over"
 
 

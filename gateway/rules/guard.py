@@ -49,7 +49,7 @@ class Guard:
         self.memory: Memory | None = None
         self.desks: dict[str, Desk] = {}
         self.halts: dict[str, Halt] = {}  # by route, or EVERYWHERE
-        self.ledger = Ledger(self.reconsider, self._basis_changed)
+        self.ledger = Ledger(self.desks, self.reconsider, self._basis_changed)
         self.holds = Holds(self._hold_changed)
         self.enforcer = Enforcer(reference, self.ledger, self.holds, emit)
         self._monitor = Monitor(self.enforcer, self.ledger, self.holds, emit)
@@ -244,6 +244,9 @@ class Guard:
             f"{order} would meet the firm's own order {text_of(met.order_id)}, which has rested less than "
             f"{seconds(book.exposure_ns)}"
         )
+        rested_ns = now.mono_ns - (met.exposed_ns - book.exposure_ns)
+        if note := self.reference.rulebook.exposure_note(book.instrument.kind, now.wall_ns, rested_ns):
+            detail += f". {note}"
         if desk.enforces and desk.policy.undeclared != "alert":
             advice = f"send it after {rfc3339(now.wall_at(met.exposed_ns))}, or enter the two as a cross"
             return Objection(Reason.UNDECLARED_CROSS, f"{detail}; {advice}")

@@ -64,6 +64,7 @@ class Judge:
         # The first order of an A-Cross may have gone already, and it too has to be inside the window.
         entered_ns = ticket.legs[0].entered_ns if self._protocol is CrossProtocol.A else None
         self._began_ns = now.mono_ns if entered_ns is None else entered_ns
+        self._shown_from_ns = 0  # the open, for a first order that entered in the pre-open
         self._can_wait = (ticket.desk.enforces or ticket.may_wait) and entered_ns is None
 
     def find(self) -> Finding:
@@ -89,6 +90,10 @@ class Judge:
         if first.is_refused or (self._can_wait and not first.rests(self._now)):
             fate = "was refused" if first.is_refused else "no longer rests"
             return Finding(Objection(Reason.NO_FIRST_ORDER, f"the first order {fate}; {again}"), basis=first)
+        if open_ns := self._rulebook.ruling(
+            self._instrument, self._now.wall_at(first.sent_ns)
+        ).pre_open_ends_ns:
+            self._shown_from_ns = open_ns - self._now.wall_ns + now_ns
         if not self._can_wait:
             return self._assess_one(first)
         finding = self._wait_for(first, NEVER)
@@ -134,9 +139,9 @@ class Judge:
         return basis.sent_ns + self._longest_ns - self._margin_ns if self._longest_ns else NEVER
 
     def _opens_ns(self, basis: Basis) -> int:
-        if basis.entered_by_ns == NEVER:
-            return self._now.mono_ns + ACKNOWLEDGEMENT_PAD_NS + self._wait_ns
-        return basis.entered_by_ns + self._wait_ns
+        is_acknowledged = basis.entered_by_ns != NEVER
+        entered_by_ns = basis.entered_by_ns if is_acknowledged else self._now.mono_ns + ACKNOWLEDGEMENT_PAD_NS
+        return max(entered_by_ns, self._shown_from_ns) + self._wait_ns
 
     def _wait_for(self, basis: Basis, closes_ns: int) -> Finding:
         opens_ns, now_ns = self._opens_ns(basis), self._now.mono_ns
@@ -179,11 +184,11 @@ class Judge:
         return finding
 
     def _assess_one(self, basis: Basis) -> Finding:
-        entered_by_ns, now_ns = basis.likely_entered_by_ns, self._now.mono_ns
+        entered_by_ns, now_ns = max(basis.likely_entered_by_ns, self._shown_from_ns), self._now.mono_ns
         closes_ns = self._closes_ns(basis)
         finding = Finding(None, True, basis, self._wait_ns, entered_by_ns + self._wait_ns, closes_ns)
         age = f"the {_noun(basis)} was about {seconds(self._began_ns - basis.sent_ns)} old"
-        if self._began_ns + self._margin_ns < basis.sent_ns + self._wait_ns:
+        if self._began_ns + self._margin_ns < max(basis.sent_ns, self._shown_from_ns) + self._wait_ns:
             finding.objection = self._too_early(basis, finding.opens_ns)
         elif self._longest_ns and now_ns > entered_by_ns + self._longest_ns:
             finding.objection = self._expired(basis)
@@ -297,9 +302,15 @@ class Judge:
         return objection
 
     def _too_early(self, basis: Basis, opens_ns: int) -> Objection:
+        age = (
+            "entered in the pre-open"
+            if self._shown_from_ns
+            else f"is {seconds(max(0, self._began_ns - basis.sent_ns))} old"
+        )
         text = (
-            f"the {_noun(basis)} is {seconds(max(0, self._began_ns - basis.sent_ns))} old and the wait is "
-            f"{seconds(self._wait_ns)}; send this {seconds(max(0, opens_ns - self._began_ns))} later"
+            f"the {_noun(basis)} {age} and the wait is {seconds(self._wait_ns)}"
+            f"{' from the open' if self._shown_from_ns else ''}; "
+            f"send this {seconds(max(0, opens_ns - self._began_ns))} later"
         )
         return Objection(Reason.TOO_EARLY, text)
 

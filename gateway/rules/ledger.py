@@ -6,7 +6,8 @@ The gateway never sees the exchange take a message in. It knows only that this h
 
 from bisect import insort
 from collections import deque
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import islice
 from typing import Final, NamedTuple
 
@@ -80,6 +81,18 @@ class Rfq(Basis):
         self.unanswered_copies = 0  # resent by the trader; the exchange may refuse these as duplicates
 
 
+@dataclass(frozen=True)
+class SecondOrder:
+    """A G-Cross's second order, once it has been sent. The journal stores it: rename no field."""
+
+    route: str
+    order_id: bytes
+    price: int | None  # None takes any price
+    asked_price: int | None  # by its latest replace, which the exchange may have accepted
+    wait_ns: int
+    has_ended: bool = False
+
+
 class FirstOrder(Basis):
     def __init__(self, link_id: bytes, leg: Leg, name: Name, now_ns: int) -> None:
         super().__init__(leg.desk, name, leg.identifiers, leg.source, now_ns)
@@ -91,7 +104,9 @@ class FirstOrder(Basis):
         self.has_ended = False
         self.lapses_wall_ns = NEVER  # a day order's report of expiry may never be seen
         self.promised_until_ns = 0  # another gateway's second order may be on its way until then
-        self.before_replace: tuple[bytes, int, int] | None = None
+        self.price = leg.order.price
+        self.second: SecondOrder | None = None
+        self.before_replace: tuple[bytes, int, int, int | None] | None = None
 
     def rests(self, now: Instant) -> bool:
         is_over = self.is_refused or self.has_ended or self.is_withdrawn or self.is_forgotten
@@ -113,8 +128,12 @@ class Line:
 
 class Ledger:
     def __init__(
-        self, reconsider: Callable[[Ticket, Instant], None], on_change: Callable[[Basis], None]
+        self,
+        desks: Mapping[str, Desk],
+        reconsider: Callable[[Ticket, Instant], None],
+        on_change: Callable[[Basis], None],
     ) -> None:
+        self._desks = desks
         self._reconsider = reconsider
         self._on_change = on_change
         self._lines: dict[tuple[str, str], Line] = {}
@@ -242,6 +261,7 @@ class Ledger:
         desk.first_orders[first] = None
         for alias in first.aliases:
             desk.first_orders_by_id[alias] = first
+        self._index_second(first, True)
         self._check_departure(first, now)
         self._on_change(first)
 
@@ -273,9 +293,12 @@ class Ledger:
         ):
             by_id[order_id] = first  # otherwise it is a duplicate, which the exchange will refuse
 
-    def replace_first_order(self, first: FirstOrder, order_id: bytes, now: Instant) -> None:
+    def replace_first_order(
+        self, first: FirstOrder, order_id: bytes, price: int | None, now: Instant
+    ) -> None:
         desk = first.desk
-        first.before_replace = (first.order_id, first.sent_ns, first.entered_by_ns)
+        first.before_replace = (first.order_id, first.sent_ns, first.entered_by_ns, first.price)
+        first.price = price
         first.order_id, first.sent_ns, first.margin_ns = order_id, now.mono_ns, desk.margin_ns
         first.entered_by_ns = NEVER if desk.policy.rfq_ack else now.mono_ns + desk.margin_ns
         first.is_acknowledged = False
@@ -289,7 +312,7 @@ class Ledger:
         """The exchange refused to cancel or replace it, so it stands as it was."""
         if request_id == first.order_id and not first.is_acknowledged:
             if first.before_replace is not None:  # a restart forgets it, and the wait then starts again
-                first.order_id, first.sent_ns, first.entered_by_ns = first.before_replace
+                first.order_id, first.sent_ns, first.entered_by_ns, first.price = first.before_replace
                 first.before_replace = None
             if first.entered_by_ns == NEVER:
                 first.acknowledge(now.mono_ns)  # the exchange answers in order
@@ -298,8 +321,26 @@ class Ledger:
             first.is_withdrawn = False
         self.changed(first, now)
 
+    def set_second_order(self, first: FirstOrder, second: SecondOrder | None) -> None:
+        self._index_second(first, False)
+        first.second = second
+        if not first.is_forgotten:
+            self._index_second(first, True)
+            self._on_change(first)
+
+    def _index_second(self, first: FirstOrder, is_wanted: bool) -> None:
+        second = first.second
+        if second is None or second.route not in self._desks:
+            return
+        by_id = self._desks[second.route].seconds_by_id
+        if is_wanted and not second.has_ended:
+            by_id[second.order_id] = first
+        elif by_id.get(second.order_id) is first:
+            del by_id[second.order_id]
+
     def _forget_first_order(self, first: FirstOrder) -> None:
         desk = first.desk
+        self._index_second(first, False)
         first.is_forgotten = True
         del self._first_orders[desk.firm, first.link_id]
         del desk.first_orders[first]
@@ -375,6 +416,8 @@ class Ledger:
 
     def set_used(self, basis: Basis, is_used: bool) -> None:
         basis.is_used = is_used
+        if isinstance(basis, FirstOrder) and not is_used:
+            self.set_second_order(basis, None)
         self._record(basis)
 
     def _record(self, basis: Basis) -> None:

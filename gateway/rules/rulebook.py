@@ -97,6 +97,7 @@ class Values:
     exposure_ns: Mapping[Kind, int]
     pre_cross_ns: int
     shorter_exposure: ShorterExposure | None = None
+    wait_from_open: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,6 +131,7 @@ class Ruling:
     session_open_ns: int
     trade_date: date
     trade_date_end_ns: int
+    pre_open_ends_ns: int  # 0 outside a pre-open
     _objections: Mapping[CrossProtocol, Objection] = field(repr=False)
     _notes: Mapping[CrossProtocol, tuple[str, ...]] = field(repr=False)
     _contrasts: Mapping[CrossProtocol, str] = field(repr=False)  # where another edition decides otherwise
@@ -223,6 +225,7 @@ class Rulebook:
             calendar.latest_open_ns(wall_ns, groups),
             trade_date,
             calendar.trade_date_end_ns(wall_ns, groups),
+            calendar.pre_open_ends_ns(wall_ns, groups) if self.values.wait_from_open else 0,
             dict.fromkeys(CrossProtocol, none),
             {},
             {},

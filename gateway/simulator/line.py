@@ -22,6 +22,7 @@ from gateway.simulator.faults import Faults
 
 LOGON_REFUSAL: Final = "Logon refused by a simulated fault"
 
+_ANSWERS_TO_A_MESSAGE: Final = 100  # far more than any session averages
 _TOO_LOW: Final = re.compile(r"too low, expecting (\d{1,18})")  # the gateway's words, and QuickFIX's
 
 
@@ -108,7 +109,8 @@ class Line:
         """The venue keeps nothing across a restart, so it takes the peer's word for both numbers.
 
         Asking for what came before would enter old orders again. What the peer expects from us is in its
-        Logon (789 or 369), or else in the Logout with which it refuses our first answer.
+        Logon (789 or 369). Failing that, the venue starts well ahead and gap-fills, since a number that is
+        too low stops a gateway's route. A peer that refuses even that one gives the right one in its Logout.
         """
         session = self.session
         if session.connection is not None or logon.seq < 1 or logon.flag(tags.RESET_SEQ_NUM_FLAG):
@@ -121,6 +123,8 @@ class Line:
             number(logon.get(tags.NEXT_EXPECTED_MSG_SEQ_NUM)),
             number(logon.get(tags.LAST_MSG_SEQ_NUM_PROCESSED)) + 1,
         )
+        if next_out == 1 and logon.seq > 1 and not self._has_lost_numbers:
+            next_out = logon.seq * _ANSWERS_TO_A_MESSAGE
         session.renumber(logon.seq, next_out, self._agenda.now)
 
     def _check_resend_limit(self, message: Message) -> Fault | None:

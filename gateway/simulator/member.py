@@ -59,6 +59,8 @@ class Member:
         self._header = b""  # for answers to the message in hand
         self._handlers: dict[bytes, Callable[[Message, Fields], None]] = {
             msgtypes.NEW_ORDER_SINGLE: self._new_order,
+            msgtypes.NEW_ORDER_MULTILEG: self._new_order,
+            msgtypes.MULTILEG_ORDER_CANCEL_REPLACE: self._replace,
             msgtypes.NEW_ORDER_CROSS: self._new_cross,
             msgtypes.ORDER_CANCEL_REQUEST: self._cancel,
             msgtypes.CROSS_ORDER_CANCEL_REQUEST: self._cancel_cross,

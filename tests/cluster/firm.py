@@ -24,7 +24,8 @@ WINDOW_S = 4
 CORN = "ZCH7"  # R-Cross and G-Cross
 
 _RULES = f"""
-format = 1
+format = 2
+values.wait_from_open = false
 edition = {{ name = "quick", notice = "none", based_on = "2020-04-06", effective = 2030-01-01 }}
 permit = [
   {{ protocol = "R", kinds = ["future"], groups = ["cbot-agriculture"], min_wait_s = {WAIT_S}, max_wait_s = {WINDOW_S} }},

@@ -124,7 +124,7 @@ def test_an_answer_to_the_gateways_own_report_stays_away_from_the_exchange(rig, 
     assert "=E|" in rig.exchange.one().text
 
 
-@pytest.mark.parametrize("text", ["35=AB|11=O1|54=8", "35=E|66=L|73=2|11=O1|54=1|11=O2|54=8"])
+@pytest.mark.parametrize("text", ["35=AC|11=O1|54=8", "35=E|66=L|73=2|11=O1|54=1|11=O2|54=8"])
 def test_no_kind_of_order_is_both_sides(rig, text):
     rig.trader.send(text)
     assert (rig.trader.one()[35], rig.exchange.take()) == ("j", [])

@@ -126,7 +126,7 @@ class World:
         return checker.violations(self.edition, self.entries)
 
     def named(self, *verdicts):
-        return {it.cross_id for it in self.rig.decisions if it.verdict in verdicts}
+        return {it.cross_id for it in self.rig.decisions if it.verdict in verdicts and it.cross_id}
 
 
 @pytest.mark.parametrize(

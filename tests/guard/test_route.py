@@ -157,7 +157,9 @@ def test_a_restart_keeps_rfqs_and_their_use_and_cancels_holds(rig):
     rig.at(11.01).trader.send(cross("X3"), cross("X4"))
     assert rig.verdicts[2:] == ["cancelled", "forwarded", "rejected RFQ_ALREADY_USED"]
     assert rig.decisions[3].rfq_id == "RESERVED"
-    assert [key for key in rig.at(100).gateway.journal.facts if not key.startswith("flight")] == []
+    assert [
+        key for key in rig.at(100).gateway.journal.facts if not key.startswith(("flight", "entered"))
+    ] == []
 
 
 def test_a_restart_keeps_first_orders_and_says_which_is_live(rig):

@@ -162,9 +162,8 @@ def test_a_worked_cross_needs_an_initiator(rig):
     assert rig.exchange.take() == []
 
 
-@pytest.mark.parametrize("request_", [cancel("X1-S"), "35=u|548=X2|551=X1"])
-def test_a_worked_cross_that_ends_halfway_names_the_live_order(rig, request_):
-    first_order_rests(rig, worked("G"), "X1-B").trader.send(request_)
+def test_a_worked_cross_that_ends_halfway_names_the_live_order(rig):
+    first_order_rests(rig, worked("G"), "X1-B").trader.send(cancel("X1-S"))
     ended = rig.trader.one()
     assert ended.pick(39, 54) == ("4", "2")
     assert "Order X1-B is still live" in ended[58]

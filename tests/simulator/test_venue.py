@@ -24,11 +24,11 @@ def test_after_a_restart_it_learns_its_own_number_from_the_peers_complaint():
     us = Bench().us
     us.seq = 57
     us.log_on()
-    us.send("35=5|58=MsgSeqNum too low, expecting 80 but received 1")
-    us.gets("35=A|34=1", "35=5")
+    us.send("35=5|58=MsgSeqNum too low, expecting 8000 but received 5700")
+    us.gets("35=A|34=5700", "35=5")
     us.log_on()
     us.order("A", 1, 1, 70)
-    us.gets("35=A|34=80", "35=8|34=81")
+    us.gets("35=A|34=8000", "35=8|34=8001")
 
 
 def test_once_it_has_numbers_it_holds_the_peer_to_them_and_keeps_missed_fills():

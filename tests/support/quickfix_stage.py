@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 
 import pytest
 
+from gateway.resources import CONFIG_DIR
 from tests.support.quickfix_peer import ROOT
 
 _scenarios = {}
@@ -66,7 +67,8 @@ reconnect_s = 0.25
 def write_config(folder, fix_port, http_port, *routes):
     path = folder / "crossgate.toml"
     listen = f'listen = {{ fix = "127.0.0.1:{fix_port}", http = "127.0.0.1:{http_port}" }}'
-    path.write_text(f'state_dir = "state"\nrules.edition = "2020-04-06"\n{listen}\n{"".join(routes)}')
+    rules = f'rules.edition = "2020-04-06"\nrules.files = "{CONFIG_DIR / "always-open.toml"}"'
+    path.write_text(f'state_dir = "state"\n{rules}\n{listen}\n{"".join(routes)}')
     return path
 
 

@@ -25,6 +25,7 @@ INDEX = "ESH7"  # G-Cross
 WITH_A_CROSS = "2020-04-06"  # the last edition that has the protocol
 
 _SESSION_TYPES = {"0", "1", "2", "4", "5", "A"}
+_ROUTE_KEYS = ("on_trader_disconnect", "on_exchange_disconnect")
 _rulebook = cache(load_rulebook)
 
 
@@ -229,7 +230,11 @@ class Rig:
 
 def _config(routes, limits, settings):
     instruments = settings.pop("instruments", [])
-    shared = {key: settings.pop(key) for key in ("dialect", "rfq_ack", "reset_on_logon") if key in settings}
+    shared = {
+        key: settings.pop(key)
+        for key in ("dialect", "rfq_ack", "reset_on_logon", "refusals", *_ROUTE_KEYS)
+        if key in settings
+    }
     if "rule_files" in settings:
         settings["files"] = settings.pop("rule_files")
     text = _keys({"state_dir": "state", "instruments": instruments})
@@ -237,7 +242,12 @@ def _config(routes, limits, settings):
     for name, given in routes.items():
         own = {"firm": "ACME", "dialect": "fix44", "rfq_ack": True, "reset_on_logon": False} | shared | given
         route = {"name": name, "firm": own.pop("firm"), "dialect": own.pop("dialect")}
-        trader = {"target_comp_id": f"T-{name}", "reset_on_logon": own.pop("reset_on_logon")}
+        route |= {key: own.pop(key) for key in _ROUTE_KEYS if key in own}
+        trader = {
+            "target_comp_id": f"T-{name}",
+            "refusals": own.pop("refusals", "business"),
+            "reset_on_logon": own.pop("reset_on_logon"),
+        }
         exchange = {"target_comp_id": f"E-{name}", "rfq_ack": own.pop("rfq_ack"), "heartbeat_s": 3600}
         text += f"[[route]]\n{_keys(route)}[route.rules]\n{_keys(own)}"
         text += f'[route.trader]\nsender_comp_id = "GW"\n{_keys(trader)}'
