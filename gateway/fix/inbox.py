@@ -69,10 +69,13 @@ class Inbox:
         elif (fault := self._checks.fatal_fault(message, now)) is not None:
             self._end_over(message, fault, str(fault), now)
         else:
+            had_gap = self.has_gap
             if not (message.layout.is_session_level and self._act_at_once(message, now)):
                 self._put_in_sequence(message, now)
             if self._gap.waiting:
                 self._close_gap(now)
+            if had_gap and not self._gap.waiting and self._session.is_up:
+                self._session.observer.on_gap_closed(now)
 
     def count(self, message: Message) -> None:
         self._numbers.next_in += 1

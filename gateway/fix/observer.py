@@ -34,6 +34,9 @@ class Observer:
     def on_overdue(self, seq: int, now: Instant) -> None:
         """A ResendRequest has brought nothing. Once for each gap."""
 
+    def on_gap_closed(self, now: Instant) -> None:
+        pass
+
     # Resending
 
     def on_resend_request(self, begin: int, unread: list[Message], is_at_logon: bool, now: Instant) -> None:

@@ -64,6 +64,7 @@ class Session:
         self._agenda = agenda
         self._irregularities: set[str] = set()  # the kinds that have been logged
         self._down_reasons: dict[str, str] = {}
+        self._is_asked_ahead = False  # by a request that has yet to open its gap
         self._is_touched = False
         self._has_resent = False  # in this step
         self._give_up_ns = NEVER  # on an answer to our Logon or Logout
@@ -79,6 +80,11 @@ class Session:
             and connection is not None
             and not (connection.backlog_bytes or self.outbox.is_resending)
         )
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the peer has sent messages that have yet to be read."""
+        return self.inbox.has_gap or self._is_asked_ahead
 
     def forward(self, message: Message, now: Instant) -> int:
         """Send on what another session received. Returns the number that it was given here."""
@@ -270,6 +276,7 @@ class Session:
     def note_resend_request(self, begin: int, request: Message, now: Instant) -> None:
         """`request` is a ResendRequest, or a Logon with 789."""
         unread = self.inbox.waiting() + ([request] if request.seq > self.numbers.next_in else [])
+        self._is_asked_ahead = request.seq > self.numbers.next_in
         is_at_logon = 0 <= request.seq - self._handshake.peer_logon_seq <= 1 and begin <= self.logon_seq
         self.observer.on_resend_request(begin, unread, is_at_logon, now)
 
@@ -278,6 +285,7 @@ class Session:
         self.is_closing_gap = is_widened or begin < self._handshake.logon_seq
         self.outbox.start_resend(begin, end)
         self._continue_resend(now)
+        self._is_asked_ahead = False
 
     def log_on_again(self, message: Message, now: Instant) -> None:
         self._handshake.receive_reset(message, now)

@@ -149,6 +149,12 @@ class Answers:
                 self._reject_change(message, change, writing.ORD_STATUS[order.verdict], text, now)
         return True
 
+    def reject_unsent(self, message: Message, change: Change, now: Instant) -> None:
+        """Answer for one side of a cross cancel, whose order is neither held nor at the exchange."""
+        ended = self.ended.get(change.order_id)
+        status = writing.ORD_STATUS[ended.verdict if ended else Verdict.CANCELLED]
+        self._reject_change(message, change, status, "this side of the cross never reached the exchange", now)
+
     def _status_of(self, order_id: bytes) -> bytes:
         """With no word of it, an order is called new: any final status could be wrong in a way that costs."""
         if order_id in self._held_ids:

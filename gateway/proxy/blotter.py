@@ -30,7 +30,6 @@ _MAX_REQUESTS: Final = 20_000
 _DAY_NS: Final = 24 * 3600 * SECOND
 _ENDED: Final = (b"2", b"3", b"4", b"8", b"C")  # values of OrdStatus
 _PENDING: Final = (b"6", b"A", b"E")
-_FILLS: Final = (b"1", b"2", b"F", b"G", b"H")  # values of ExecType, with corrections and busts
 _OUTLIVES_THE_DAY: Final = (b"1", b"6")  # values of TimeInForce
 _QUERIES: Final = (msgtypes.QUOTE_REQUEST, msgtypes.ORDER_STATUS_REQUEST)
 _QUERY_IDS: Final = (tags.QUOTE_REQ_ID, 790, tags.CL_ORD_ID)  # 790 is OrdStatusReqID
@@ -77,7 +76,7 @@ class Blotter:
         self._epoch = -1
         self._is_whole = False  # it has seen the latest epoch from its start
         self.ended_in_logout = False  # the exchange's last word
-        self.unconfirmed_fills: deque[bytes] = deque(maxlen=_MAX_REQUESTS)  # sent to the trader
+        self.unconfirmed: deque[bytes] = deque(maxlen=_MAX_REQUESTS)  # answers sent to the trader
 
     def knows(self, order_id: bytes) -> bool:
         return order_id in self._requests
@@ -127,19 +126,18 @@ class Blotter:
                 self._by_seq[sent.seq] = [query]
 
     def add_trader_traffic(self, traffic: SessionTraffic) -> None:
-        fills = self.unconfirmed_fills
-        for raw in traffic.received if fills else ():
+        sent = self.unconfirmed
+        for raw in traffic.received if sent else ():
             msg_type = value_in(raw, tags.MSG_TYPE)
             if msg_type == msgtypes.LOGOUT:
-                fills.clear()
+                sent.clear()
             elif msg_type != msgtypes.LOGON:
-                while fills and sending_time_of(raw) - sending_time_of(fills[0]) >= _SURELY_READ_NS:
-                    fills.popleft()
+                while sent and sending_time_of(raw) - sending_time_of(sent[0]) >= _SURELY_READ_NS:
+                    sent.popleft()
         for raw in traffic.sent:
-            if value_in(raw, tags.EXEC_TYPE) in _FILLS:
-                fills.append(raw)
-            else:
-                self._note_own_answer(raw)
+            if subject_of(raw):
+                sent.append(raw)
+            self._note_own_answer(raw)
 
     def _add(self, request: Request) -> None:
         self._requests.pop(request.order_id, None)
@@ -226,3 +224,10 @@ class Blotters:
 def _is_behind(report: bytes, other: bytes) -> bool:
     filled, others = (parse_decimal(value_in(it, tags.CUM_QTY) or b"0") or 0 for it in (report, other))
     return filled < others
+
+
+def subject_of(answer: bytes) -> bytes:
+    """The ID of the request that it answers, or nothing."""
+    ids = (tags.CL_ORD_ID, tags.QUOTE_REQ_ID, tags.BUSINESS_REJECT_REF_ID)
+    is_broadcast = value_in(answer, tags.MSG_TYPE) == msgtypes.QUOTE_REQUEST
+    return b"" if is_broadcast else next(filter(None, [value_in(answer, tag) for tag in ids]), b"")

@@ -71,6 +71,9 @@ class ExchangeObserver(Observer):
         command = f"{self._command('set-sequence')} --next-in {seq + 1} --disconnect"
         self._recovery.notify("resend overdue", f"to go on without message {seq}: {command}")
 
+    def on_gap_closed(self, now: Instant) -> None:
+        self._recovery.answers.on_gap_closed(now)
+
     # Resends
 
     def on_resend_request(self, begin: int, unread: list[Message], is_at_logon: bool, now: Instant) -> None:

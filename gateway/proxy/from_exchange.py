@@ -45,6 +45,7 @@ class FromExchange:
         self._guard = route.guard
         self._ledger = route.guard.ledger
         self._flights = route.flights
+        self._withheld: dict[int, tuple[Message, Objection]] = {}  # gap-filled crosses, by number
 
     def on_logon(self, now: Instant) -> None:
         if not self._desk.policy.rfq_ack and self._desk.enforces:
@@ -70,6 +71,7 @@ class FromExchange:
             self._withdraw(sent, parse(sent.raw), str(UNAVAILABLE), now)
         self._void_unanswered_bases(now)
         self._route.receipts.clear()
+        self._withheld.clear()
         for flight in list(self._flights.by_seq.values()):
             self._flights.remove(flight)
 
@@ -309,14 +311,22 @@ class FromExchange:
                 self._route.send_promptly(now)
             return True
         flight = self._flights.by_seq.get(sent.seq)
-        if flight is None or flight.is_pending:
+        if flight is None or flight.is_pending or sent.seq in self._withheld:
             return False  # the exchange has answered it, or the trader has been told that it is void
         objection = flight.objection(now.mono_ns, desk.policy.rfq_ack)
         if objection is None:
             self._route.resend_by(flight.deadline_ns)
+        elif self._route.exchange.is_behind:  # its answer may be among what is still to be read
+            self._withheld[sent.seq] = message, objection
         else:
             self._void(flight, message, objection, now)
         return objection is None
+
+    def on_gap_closed(self, now: Instant) -> None:
+        withheld, self._withheld = self._withheld, {}
+        for seq, (message, objection) in withheld.items():
+            if (flight := self._flights.by_seq.get(seq)) is not None and not flight.is_pending:
+                self._void(flight, message, objection, now)
 
     def _mind_what_waits_behind_the_gap(self, now: Instant) -> None:
         """A cross sent since the Logon enters when the gap closes, whether or not it is sent again.

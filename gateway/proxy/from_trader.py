@@ -470,6 +470,7 @@ class FromTrader:
             self._forward(message, now)
             return
         cancel_ids: dict[bytes, bytes | None] = {it.order_id: it.request_id for it in changes}
+        unanswered = [it for it in changes if it.order_id not in desk.held_legs]
         if ticket is not None:
             self._name_cancels(ticket, cancel_ids)
         for order_id, order in reversed(entered):
@@ -484,6 +485,9 @@ class FromTrader:
             known = replace_fields(order, exchange_id=_exchange_id(route.answers.latest_report(order_id)))
             seq = route.cancel_at_exchange(current_id, known, cancel_id, message.seq, now)
             self._note_cancel(seq, current_id, first, cancel_id, now)
+            unanswered = [it for it in unanswered if it.request_id != cancel_id]
+        for change in unanswered:
+            route.answers.reject_unsent(message, change, now)
         if ticket is not None and ticket in self._guard.holds:
             self._cancel_hold(ticket, cancel_ids, now)
 

@@ -33,6 +33,8 @@ class Answers(Protocol):
 
     def held_messages(self) -> list[Message]: ...
 
+    def on_gap_closed(self, now: Instant) -> None: ...
+
 
 class Recovery:
     def __init__(

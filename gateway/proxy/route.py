@@ -58,6 +58,9 @@ class End(Protocol):
     @property
     def is_closing_gap(self) -> bool: ...
 
+    @property
+    def is_behind(self) -> bool: ...
+
     def forward(self, message: Message, now: Instant) -> int: ...
 
     def send(
@@ -237,6 +240,9 @@ class Route:
         reason: BusinessRejectReason = BusinessRejectReason.OTHER,
     ) -> None:
         self.answers.refuse(message, text, now, reason)
+
+    def on_gap_closed(self, now: Instant) -> None:
+        self.from_exchange.on_gap_closed(now)
 
     def held_messages(self) -> list[Message]:
         """The trader's messages that have yet to be sent on."""

@@ -11,6 +11,7 @@ from gateway.fix.observer import Observer
 from gateway.fix.session import MAX_UNDELIVERED
 from gateway.fix.store import Sent
 from gateway.proxy.advisories import DUPLICATE, MISSING, advisory, listed, order_status
+from gateway.proxy.blotter import subject_of
 from gateway.proxy.recovery import Recovery
 from gateway.proxy.requests import NEW_ORDERS, REPLACES, value_in
 
@@ -22,7 +23,7 @@ class TraderObserver(Observer):
     def __init__(self, recovery: Recovery) -> None:
         self._recovery = recovery
         self._session = recovery.trader
-        self._unconfirmed: list[bytes] = []  # the ClOrdIDs of fills, from one half of a reset to the other
+        self._unconfirmed: list[bytes] = []  # IDs, from one half of a reset to the other
 
     def takes_repeat(self, message: Message, now: Instant) -> bool:
         recovery = self._recovery
@@ -49,20 +50,17 @@ class TraderObserver(Observer):
             self._recovery.warn(MISSING, f"the trader rejected the report that was its message {seq}", now)
 
     def before_reset(self, is_scheduled: bool, now: Instant) -> None:
-        """A fill written to a dying connection is in no queue, and cannot be asked for afterwards."""
-        fills, queued_from = (
-            self._recovery.blotter().unconfirmed_fills,
-            self._session.numbers.undelivered_from,
-        )
-        written = [it for it in fills if not 0 < queued_from <= number(value_in(it, tags.MSG_SEQ_NUM))]
-        self._unconfirmed = [value_in(fill, tags.CL_ORD_ID) for fill in written]
-        fills.clear()
+        """A report written to a dying connection is in no queue, and cannot be asked for afterwards."""
+        sent, queued_from = self._recovery.blotter().unconfirmed, self._session.numbers.undelivered_from
+        written = [it for it in sent if not 0 < queued_from <= number(value_in(it, tags.MSG_SEQ_NUM))]
+        self._unconfirmed = [subject_of(answer) for answer in written]
+        sent.clear()
         self._void_origins()
 
     def after_reset(self, undelivered: list[Sent], now: Instant) -> list[Sent]:
         if self._unconfirmed:
             detail = (
-                f"fills of {listed(self._unconfirmed)} were sent just before the trader's sequence numbers "
+                f"reports on {listed(self._unconfirmed)} were sent just before the trader's sequence numbers "
                 "were reset, and nothing shows that they arrived. Ask for the status of these orders"
             )
             self._unconfirmed = []

@@ -58,6 +58,10 @@ class StandIn:
     def is_closing_gap(self) -> bool:
         return False
 
+    @property
+    def is_behind(self) -> bool:
+        return False
+
     def forward(self, message: Message, now: Instant) -> int:
         return self.send(message.msg_type, message.payload() if self._keeps else b"", now, message.seq)
 

@@ -22,12 +22,45 @@ _2020 = {
     INDEX: {"C": 0},
     BITCOIN: {"C": 0},
     "CLF7": {"G": 5, "A": 5},
-    "CLF27": {"G": 5, "A": 5},
     "ESH7": {"G": 5},
 }
-_2024 = _2020 | {CORN: {"C": 0}, CRUDE: {"R": 15}, "CLF7": {"G": 5}, "CLF27": {"G": 5}}
+_2024 = _2020 | {CORN: {"C": 0}, CRUDE: {"R": 15}, "CLF7": {"G": 5}}
 _2026 = _2024 | {CORN: {"C": 0, "R": 5}, MILK: {"R": 5, "C": 0}, NOTE: {"C": 0, "R": 15}}
 WAITS_S = {"2020-04-06": _2020, "2024-04-19": _2024, "2026-02-23": _2026}
+
+
+# How order systems spell each instrument, as tag 55 and the fields that follow it.
+NAMINGS = {
+    CORN: [
+        CORN,
+        "OZCH27 C0450",
+        "OZC|167=OPT|200=202703|201=1|202=450",
+        "OZC|461=OCAFPS|541=20270219|202=450",
+    ],
+    CRUDE: [CRUDE, "LOF27 C7000", "LO|167=OPT|200=202701|201=1|202=70|207=XNYM"],
+    NOTE: [NOTE, "OZN|167=OPT|200=202703|201=1|202=112"],
+    INDEX: [INDEX, "ES|167=OPT|200=202703|201=1|202=6000"],
+    MILK: [MILK, "DCH27 C1800"],
+    BITCOIN: [BITCOIN],
+    "CLF7": ["CLF7", "CLF27", "CL|167=FUT|200=202701"],
+    "ESH7": ["ESH7", "ES|200=202703"],
+    "OZCH7 C0460": ["OZCH7 C0460", "OZC|167=OPT|200=202703|201=1|202=460"],
+    "OZCH7 P0450": ["OZC|167=OPT|200=202703|201=0|202=450"],
+    "LOF7 C7050": ["LOF7 C7050", "LO|167=OPT|200=202701|201=1|202=70.5"],
+    "LO2F7 C7000": ["LO|167=OPT|200=202701w2|201=1|202=70"],
+}
+# An RFQ in one of these backs nothing.
+NEIGHBOURS = {CORN: ["OZCH7 C0460", "OZCH7 P0450"], CRUDE: ["LOF7 C7050", "LO2F7 C7000"]}
+_NAMING_TAGS = (55, 167, 461, 200, 541, 201, 202, 207)
+_LISTED_AS = {
+    frozenset(f"55={it}".split("|")): symbol for symbol, namings in NAMINGS.items() for it in namings
+}
+
+
+def as_listed(message):
+    """The message with the exchange's own symbol in tag 55."""
+    naming = frozenset(f"{tag}={message[tag]}" for tag in _NAMING_TAGS if tag in message)
+    return {**message, 55: _LISTED_AS[naming]}
 
 
 def run_as(edition, symbol, cross_type):

@@ -183,3 +183,17 @@ def test_what_may_have_been_lost_in_a_reset_backs_no_cross(make, second):
     rig.exchange.log_on("141=Y")
     rig.at(8).trader.send(cross() if second == "RFQ" else linked("G", 2))
     assert rig.verdicts == ["rejected NO_RFQ" if second == "RFQ" else "rejected NO_FIRST_ORDER"]
+
+
+@pytest.mark.parametrize("was_answered", [True, False])
+def test_a_late_cross_is_called_rejected_only_once_the_exchanges_answers_have_been_read(rig, was_answered):
+    rig.quoted().at(6).trader.send(cross())
+    seq, missed = rig.exchange.one()[34], rig.exchange.next_out
+    rig.exchange.next_out += 1
+    rig.at(40).exchange.send(f"35=2|7={seq}|16=0")
+    assert (rig.at(41).trader.take(), rig.exchange.take()) == ([], [])
+    rig.exchange.next_out = missed
+    rig.exchange.send(
+        copy_of(report("X1-B", "2") if was_answered else f"35=4|123=Y|36={missed + 1}", "43=Y|122=<NOW>")
+    )
+    assert [it[39] for it in rig.trader.take() if it[35] == "8"] == (["2"] if was_answered else ["8", "8"])

@@ -3,11 +3,13 @@
 import heapq
 import itertools
 import random
+import re
 
 import pytest
 
 from gateway.inputs.rulebook import load_rulebook
-from gateway.rules import rulebook, screening
+from gateway.rules import contracts, rulebook, screening
+from gateway.rules.identifiers import Identifiers
 from tests.guard import checker
 from tests.support.rig import (
     CRUDE,
@@ -50,6 +52,11 @@ class World:
         while rig.guard.wake_ns < rig.began_ns + ns(600) or self.events:
             self.run_next()
 
+    def respelled(self, text):
+        """The message with its instrument spelled in any of the ways that name it."""
+        symbol = re.search(r"\|55=([^|]+)", text)[1]
+        return text.replace(f"|55={symbol}", f"|55={self.random.choice(checker.NAMINGS[symbol])}")
+
     def later(self, at_ns, action, *arguments):
         heapq.heappush(self.events, (at_ns, next(self.turn), action, arguments))
 
@@ -75,20 +82,32 @@ class World:
         one, another = pick([("a", "a"), ("a", "b"), ("other", "other")])
         first, second = self.rig.traders[one], self.rig.traders[another]
         for copy in range(pick([0, 1, 1, 1, 2]) if protocol in "AX" else 0):
-            self.later(at_ns + ns(copy * chance()), first.send, rfq(f"Q{number}.{copy}", symbol))
+            self.later(
+                at_ns + ns(copy * chance()),
+                first.send,
+                self.respelled(
+                    rfq(f"Q{number}.{copy}", pick([symbol] * 4 + checker.NEIGHBOURS.get(symbol, [])))
+                ),
+            )
         cross_ns, held = at_ns + ns(pick(DELAYS_S)), f"{name}-S"
         protocols = {protocol}
         if protocol == "X":
             cross_type, mark = pick([3, 3, 20, 20, 21]), pick(["", "", "20539=C", "20539=R"])
             protocols = {checker.run_as(self.edition, symbol, cross_type), *({"R"} & set(mark))}
-            self.later(cross_ns, second.send, cross(name, symbol, mark, cross_type=cross_type))
+            self.later(
+                cross_ns, second.send, self.respelled(cross(name, symbol, mark, cross_type=cross_type))
+            )
         elif chance() < 0.5:
-            self.later(cross_ns, second.send, worked(protocol, name, symbol))
+            self.later(cross_ns, second.send, self.respelled(worked(protocol, name, symbol)))
         else:
             held, sender = f"{name}-2", first if protocol == "G" else second
-            self.later(at_ns if protocol == "G" else cross_ns, sender.send, linked(protocol, 1, name, symbol))
+            self.later(
+                at_ns if protocol == "G" else cross_ns,
+                sender.send,
+                self.respelled(linked(protocol, 1, name, symbol)),
+            )
             gap_s = pick([0, 0.5, 0.9, 1.5]) if protocol == "A" else 0
-            self.later(cross_ns + ns(gap_s), second.send, linked(protocol, 2, name, symbol))
+            self.later(cross_ns + ns(gap_s), second.send, self.respelled(linked(protocol, 2, name, symbol)))
             if gap_s > 0.5:
                 self.withdrawn.add(name)
             if protocol == "G" and chance() < 0.5:
@@ -103,7 +122,9 @@ class World:
         exchange, pick = self.rig.exchanges[route], self.random.choice
         was_refused = message[35] in "RG" or message.get(11, "").endswith("-1")
         was_refused = was_refused and self.random.random() < 0.15
-        self.entries.append(checker.Entry(at_ns, exchange.route.firm, message, was_refused))
+        self.entries.append(
+            checker.Entry(at_ns, exchange.route.firm, checker.as_listed(message), was_refused)
+        )
         name = message.get(131) or message.get(11)
         if message[35] == "R":
             answer = f"35=b|131={name}|297={5 if was_refused else 0}"
@@ -178,12 +199,20 @@ def believe_the_mark(ticket, ruling):
             lambda ruling, asked: asked or min(ruling.permitted, default=ruling.default),
         ),
         (screening, "_choose_protocol", believe_the_mark),
+        (contracts.Contract, "identity", property(lambda contract: contract.root)),
         (rulebook.Rulebook, "_in_force", lambda book, _: book.edition("2020-04-06")),
     ],
-    ids=["549 is ignored", "C is always the default", "the mark is believed", "the edition is out of date"],
+    ids=[
+        "549 is ignored",
+        "C is always the default",
+        "the mark is believed",
+        "an instrument is its root",
+        "the edition is out of date",
+    ],
 )
 def test_the_checker_finds_violations_when_the_guard_is_broken(make, monkeypatch, fault):
     # Rulings are cached, and other tests share the rig's rulebook.
     monkeypatch.setattr("tests.support.rig._rulebook", load_rulebook)
     monkeypatch.setattr(*fault)
+    monkeypatch.setattr(Identifiers, "agrees_with", lambda *_: True)  # a second line of defence
     assert any(World(make, TODAY, seed).violations() for seed in range(20))

@@ -126,3 +126,11 @@ def test_a_cross_cancel_needs_no_sides(rig):
     rig.trader.send(worked(), "35=u|548=X2|551=X1")
     assert [it.pick(35, 41) for it in rig.exchange.take()] == [("D", None), ("F", "B")]
     assert "Order B is live until the exchange confirms its cancel" in rig.trader.take()[-1][58]
+
+
+def test_a_cross_cancel_is_answered_for_a_side_that_never_entered(rig):
+    rig.trader.send(worked(), cancel("S"))
+    rig.trader.take()
+    rig.trader.send(CANCEL)
+    assert rig.trader.one().pick(35, 11, 41, 39) == ("9", "KS", "S", "4")
+    assert [it.pick(35, 41) for it in rig.exchange.take()] == [("D", None), ("F", "B")]
