@@ -99,8 +99,8 @@ class Blotter:
         """An answer to one side of a cross shows that both have entered."""
         everything = [*self._requests.values(), *self._queries.values()]
         asked = [it for it in everything if it.epoch == epoch and first <= it.sent.seq <= last]
-        answered = {it.sent.seq for it in asked if it.is_answered}
-        return [it for it in asked if it.sent.seq not in answered]
+        answered = {it.sent.seq for it in asked if it.is_answered and _is_cross(it)}
+        return [it for it in asked if not it.is_answered and it.sent.seq not in answered]
 
     def may_have_open_orders(self, wall_ns: int) -> bool:
         return not self._is_whole or any(
@@ -188,8 +188,12 @@ class Blotter:
 
     def _named_by(self, reject: bytes) -> list[Request]:
         named = value_in(reject, tags.BUSINESS_REJECT_REF_ID)
-        if named in self._requests:
-            return [self._requests[named]]
+        if request := self._requests.get(named):  # a status request bears its order's ID too
+            is_same_type = value_in(reject, tags.REF_MSG_TYPE) in (
+                b"",
+                value_in(request.sent.raw, tags.MSG_TYPE),
+            )
+            return [request] if is_same_type else []
         if not named or value_in(reject, tags.REF_MSG_TYPE) != msgtypes.NEW_ORDER_CROSS:
             return []
         cross = b"\x01548=%b\x01" % named
@@ -231,3 +235,7 @@ def subject_of(answer: bytes) -> bytes:
     ids = (tags.CL_ORD_ID, tags.QUOTE_REQ_ID, tags.BUSINESS_REJECT_REF_ID)
     is_broadcast = value_in(answer, tags.MSG_TYPE) == msgtypes.QUOTE_REQUEST
     return b"" if is_broadcast else next(filter(None, [value_in(answer, tag) for tag in ids]), b"")
+
+
+def _is_cross(request: Request) -> bool:
+    return value_in(request.sent.raw, tags.MSG_TYPE) == msgtypes.NEW_ORDER_CROSS
