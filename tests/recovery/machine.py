@@ -5,6 +5,7 @@ within the gateway's margin or never; the gateway promises nothing for a network
 """
 
 from collections import deque
+from functools import partial
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant
 from gateway.errors import InputError
@@ -20,7 +21,7 @@ class Socket:
     def __init__(self, world, process, peer):
         self.connection = None
         self._world, self._process, self._peer = world, process, peer
-        self._unsent = []
+        self._unsent = {}  # with the time at which the gateway made each
         self._blocked_until_ns = 0
         self._inbound_ns = self._outbound_ns = 0
         self._is_broken = False  # what is in flight is lost
@@ -33,14 +34,14 @@ class Socket:
         self._peer_notices()
         self._inbound(lambda _: self._gateway_notices(), b"")
 
-    def send(self, output):
+    def send(self, output, written_ns):
         world = self._world
         if self._is_closed:
             return
         if self._process.now().mono_ns > output.deadline_ns:
             self.cut()
             return
-        self._unsent.append(output)
+        self._unsent[output] = written_ns
         if world.time_ns >= self._blocked_until_ns:
             self._drain()
             return
@@ -75,10 +76,10 @@ class Socket:
 
     def _drain(self):
         if self._world.time_ns >= self._blocked_until_ns and self._unsent:
-            unsent, self._unsent = self._unsent, []
+            unsent, self._unsent = self._unsent, {}
             self.connection.backlog_bytes = 0
-            for output in unsent:
-                self._outbound(self._reach_peer, output.data)
+            for output, written_ns in unsent.items():
+                self._outbound(partial(self._reach_peer, written_ns), output.data)
                 if output.close:
                     self.cut()
 
@@ -100,9 +101,9 @@ class Socket:
     def _arrive(self, data):
         self._process.give(lambda engine, now: self._is_closed or engine.receive(self.connection, data, now))
 
-    def _reach_peer(self, data):
+    def _reach_peer(self, written_ns, data):
         if self._peer.socket is self:
-            self._peer.read(data)
+            self._peer.read(data, written_ns)
 
     def _peer_notices(self):
         if self._peer.socket is self:
@@ -140,6 +141,11 @@ class Process:
             return
         self.gateway = Gateway(world.config, world.reference, self.journal, self.now())
         self.give(lambda engine, now: None)
+
+    @property
+    def is_responsive(self):
+        is_awake = self.is_alive and self.frozen_until_ns <= self._world.time_ns
+        return is_awake and not (self._inputs or self.gateway.engine.stall)
 
     def now(self):
         world = self._world
@@ -207,8 +213,8 @@ class Process:
                 mishap()
             else:
                 self.at_next_send = mishap
-                output = self._outputs.popleft()
-                output.connection.handle.send(output)
+                output, written_ns = self._outputs.popleft()
+                output.connection.handle.send(output, written_ns)
             return True
         if now.mono_ns >= engine.wake_ns:
             engine.tick(now)
@@ -217,7 +223,7 @@ class Process:
         else:
             self._arm(engine.wake_ns, now)
             return False
-        self._outputs += engine.collect(now)
+        self._outputs += [(output, self._world.time_ns) for output in engine.collect(now)]
         self._world.note(self.gateway.take_news())
         return True
 

@@ -49,3 +49,10 @@ def test_an_rfq_backs_one_cross_in_its_own_instrument():
 @pytest.mark.parametrize(("first_s", "second_s", "is_fault"), [(0, 5, False), (0, 4.999, True), (6, 0, True)])
 def test_a_g_cross_waits_for_its_first_order(first_s, second_s, is_fault):
     assert bool(faults([WORKED], [(first_s, FIRST), (second_s, SECOND_ORDER)])) == is_fault
+
+
+@pytest.mark.parametrize(("replaced_s", "is_fault"), [(2, False), (2.001, True), (7.001, False)])
+def test_a_replace_starts_the_wait_again(replaced_s, is_fault):
+    entered = [Seen(SECOND, FIRST), Seen(7 * SECOND, SECOND_ORDER)]
+    replaced = [Seen(round(replaced_s * SECOND), "35=8|11=R|41=Ga|17=EX1|150=5|39=0|")]
+    assert bool(History([Seen(0, WORKED)], replaced, entered, replaced).faults()) == is_fault

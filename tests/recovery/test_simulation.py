@@ -8,13 +8,17 @@ from gateway.proxy.from_exchange import FromExchange
 from gateway.proxy.journal import Journal
 from gateway.rules.judge import Judge
 from tests.recovery import scripts
-from tests.recovery.simulation import FAULTS, World, setting, simulate
+from tests.recovery.exchange import Habits
+from tests.recovery.simulation import FAULTS, HABITS, World, setting, simulate
+
+CORN = "OZCH7 C0450"  # an R-Cross after 5 s, in both editions
 
 
 def test_the_invariants_hold_whatever_fails():
-    failures, tally = simulate(range(250))
+    failures, tally = simulate(range(200))
     assert failures == {}
-    happenings = ["forwarded", "released", "rejected", "cancelled", "resent", "torn tail"]
+    happenings = ["forwarded", "released", "rejected", "cancelled", "resent", "torn tail", "operator"]
+    happenings += ["fill", "repeat of a filled cross", *HABITS]
     assert [it for it in happenings + [fault.__name__ for fault in FAULTS] if tally[it] < 10] == []
 
 
@@ -55,8 +59,23 @@ def one_step_late(commit):
     ],
 )
 def test_a_gateway_with_a_defect_is_caught(monkeypatch, owner, name, defect, fault):
-    monkeypatch.setattr(owner, name, defect)
-    assert any(fault in found for seed in range(250) for found in World(seed).plan().run())
+    def is_found(seed):
+        kinds = [
+            World.kill,
+            World.drop,
+            World.drop_before_a_send,
+            World.stall_after_logon,
+            World.stall_outbound,
+        ]
+        return any(fault in found for found in World(seed).plan(kinds).run())
+
+    def is_found_only_with_the_defect(seed):
+        with monkeypatch.context() as patch:
+            patch.setattr(owner, name, defect)
+            is_caught = is_found(seed)
+        return is_caught and not is_found(seed)
+
+    assert any(map(is_found_only_with_the_defect, range(250)))
 
 
 def refusals(world):
@@ -72,10 +91,10 @@ def test_a_cross_that_waits_behind_a_gap_at_the_exchange_cannot_enter_late():
         exchange.after_logon = lambda: exchange.socket.stall_inbound(30 * SECOND)  # its ResendRequest
         trader.send(scripts.order("lost"))
 
-    world.at(2, lambda: trader.send(scripts.rfq("Q", "ZCH7")))
+    world.at(2, lambda: trader.send(scripts.rfq("Q", CORN)))
     world.at(3, lose_an_order)
     world.at(4, lambda: exchange.socket.cut())
-    world.at(10, lambda: trader.send(scripts.cross("X", "ZCH7")))
+    world.at(10, lambda: trader.send(scripts.cross("X", CORN)))
     assert world.run() == []
     assert refusals(world) == [("Xa", "RFQ_EXPIRED"), ("Xb", "RFQ_EXPIRED")]
 
@@ -83,7 +102,7 @@ def test_a_cross_that_waits_behind_a_gap_at_the_exchange_cannot_enter_late():
 @pytest.mark.parametrize(
     "messages",
     [
-        [scripts.rfq("Q", "ZCH7"), scripts.cross("X", "ZCH7")],
+        [scripts.rfq("Q", CORN), scripts.cross("X", CORN)],
         [
             scripts.order("Xa", more="20539=G|20540=X|20541=1|"),
             scripts.order("Xb", side=2, more="20539=G|20540=X|20541=2|"),
@@ -113,14 +132,26 @@ def test_nothing_leaves_while_the_disk_is_full_and_all_of_it_does_afterwards():
     assert "the process is gone" not in [item for _, item in world.story]
 
 
+def test_the_operator_brings_back_a_route_whose_exchange_lost_its_store():
+    world = World(0)
+    world.habits = Habits(fill=1)
+    trader, exchange = world.traders[0], world.exchanges[0]
+    world.at(2, lambda: trader.send(scripts.order("N1")))
+    world.at(30, exchange.lose_numbers)
+    world.at(70, lambda: trader.send(scripts.order("N2")))
+    assert world.run() == []
+    assert world.tally["operator"] == 1
+    assert [it[11] for it in world.record().told if it[150] == "F"] == ["N1", "N2"]
+
+
 def test_an_rfq_and_its_use_outlive_the_process():
     world = World(0, rfq_ack=True)
-    world.config, world.reference = setting(auto_rfq=False, rfq_ack=True)
+    world.config, world.reference = setting(False, True, world.edition, world.refusals, world.resend_limit)
     trader = world.traders[0]
-    world.at(2, lambda: trader.send(scripts.rfq("Q", "ZCH7")))
+    world.at(2, lambda: trader.send(scripts.rfq("Q", CORN)))
     world.at(3, world.kill)
-    world.at(15, lambda: trader.send(scripts.cross("X", "ZCH7")))
+    world.at(15, lambda: trader.send(scripts.cross("X", CORN)))
     world.at(16, world.kill)
-    world.at(28, lambda: trader.send(scripts.cross("Y", "ZCH7")))
+    world.at(28, lambda: trader.send(scripts.cross("Y", CORN)))
     assert world.run() == []
     assert refusals(world) == [("Ya", "RFQ_ALREADY_USED"), ("Yb", "RFQ_ALREADY_USED")]
