@@ -18,7 +18,7 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
 
-from gateway.inputs.instruments import load_instruments
+from gateway.inputs.instruments.load import load_instruments
 
 LIMIT_S_PER_MILLION = 20
 LIMIT_MB = 1000

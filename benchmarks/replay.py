@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from gateway.clock import MILLISECOND, SECOND
-from gateway.fix.codec import frame
-from gateway.fix.timestamps import format_timestamp, parse_timestamp
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 
 START_NS = parse_timestamp(b"20190312-14:00:00")
 TURNS = 3  # the median counts; simplefix and --alerts take minutes, and run once

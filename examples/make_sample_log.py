@@ -10,10 +10,10 @@ from collections import Counter
 
 from gateway.clock import SECOND, Instant
 from gateway.dialects.dialect import DIALECTS
-from gateway.fix.codec import frame
-from gateway.fix.timestamps import format_timestamp, parse_timestamp
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 from gateway.inputs.reference import load_reference
-from gateway.simulator.line import Seat
+from gateway.simulator.fix.session import Seat
 from gateway.simulator.venue import Options, Venue
 
 START = Instant(0, parse_timestamp(b"20261208-15:30:00"))

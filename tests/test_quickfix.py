@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import pytest
 
 from gateway.clock import SECOND
-from gateway.fix.codec import frame
-from gateway.fix.timestamps import parse_timestamp
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.timestamps import parse_timestamp
 from tests.support.quickfix_dictionary import DICTIONARIES, STOCK_DIR, validate
 from tests.support.quickfix_peer import ROOT, Event, Peer, transact_time
 from tests.support.quickfix_stage import crossgate, eventually, free_ports, route, side_by_side, write_config

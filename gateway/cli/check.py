@@ -10,7 +10,7 @@ from gateway.clock import read_clock
 
 if TYPE_CHECKING:
     from gateway.inputs.config import Config, Route
-    from gateway.rules.reference import Reference
+    from gateway.rulebook.reference import Reference
 
 
 def check(

@@ -11,7 +11,7 @@ from typer.core import TyperGroup
 from gateway.errors import InputError
 
 if TYPE_CHECKING:
-    from gateway.ops.client import Client
+    from gateway.ops.http.client import Client
 
 _SHARED: Final = ("--config", "--url")
 
@@ -55,7 +55,7 @@ DisconnectOption = Annotated[bool, typer.Option("--disconnect", help="If it is l
 @app.command()
 def status(config: ConfigOption = None, url: UrlOption = None, as_json: JsonOption = False) -> None:
     """Sessions, sequence numbers and halts."""
-    from gateway.cli.ctl_view import show_status
+    from gateway.cli.views.ctl import show_status
 
     answer = _client(config, url).get("status")
     (_show_json if as_json else show_status)(answer)
@@ -70,7 +70,7 @@ def holds(
     as_json: JsonOption = False,
 ) -> None:
     """What is being held, oldest first."""
-    from gateway.cli.ctl_view import show_holds
+    from gateway.cli.views.ctl import show_holds
 
     answer = _client(config, url).get("holds", route=route, limit=limit)
     (_show_json if as_json else show_holds)(answer)
@@ -148,13 +148,13 @@ def reload(config: ConfigOption = None, url: UrlOption = None) -> None:
 
 
 def _client(config: Path | None, url: str | None) -> "Client":
-    from gateway.ops.client import Client
+    from gateway.ops.http.client import Client
 
     return Client(config, url)
 
 
 def _change(config: Path | None, url: str | None, action: str, **body: object) -> None:
-    from gateway.cli.ctl_view import printable
+    from gateway.cli.views.ctl import printable
 
     typer.echo(printable(_client(config, url).post(action, **body)["detail"]))
 

@@ -14,17 +14,17 @@ from typing import Annotated, Final
 import typer
 import uvloop
 
-from gateway.cli.demo_screen import Screen
-from gateway.cli.demo_story import ExchangeRecord, Story, StoryError
 from gateway.cli.run import running
+from gateway.cli.views.demo_screen import Screen
+from gateway.cli.views.demo_story import ExchangeRecord, Story, StoryError
 from gateway.errors import InputError
 from gateway.inputs.config import Config, Listen, load_config
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
 from gateway.resources import CONFIG_DIR
 from gateway.simulator.service import Simulator, seats_of
-from gateway.simulator.trader import Trader
-from gateway.simulator.traffic import trade_for_ever
+from gateway.simulator.traders.trader import Trader
+from gateway.simulator.traders.traffic import trade_for_ever
 from gateway.simulator.venue import Options
 
 _EDITION: Final = "2026-02-23"  # named, so that the story is the same on any date

@@ -26,7 +26,7 @@ def init(
         _create(path, (CONFIG_DIR / _FILE_NAME).read_text("utf-8"))
         notes, commands = [], ["simulate", "run"]
     else:
-        from gateway.inputs.draft import draft_config
+        from gateway.inputs.quickfix.draft import draft_config
 
         draft = draft_config(from_quickfix)
         _create(path, draft.toml)

@@ -12,11 +12,11 @@ from typing import Annotated, Any, Final
 
 import typer
 
+from gateway import journal
 from gateway.clock import NEVER, SECOND, rfc3339
 from gateway.errors import InputError
-from gateway.fix.codec import readable
-from gateway.proxy import journal
-from gateway.proxy.journal import Event, Reader, Record
+from gateway.fix.wire.codec import readable
+from gateway.journal import Event, Reader, Record
 
 app = typer.Typer(help="Read, check and export the journal.", no_args_is_help=True)
 

@@ -16,11 +16,11 @@ from gateway.clock import SECOND
 from gateway.errors import InputError
 
 if TYPE_CHECKING:
+    from gateway.guard.decision import Decision
     from gateway.inputs.config import Address
-    from gateway.replay.expect import Expectation
-    from gateway.replay.output import Output
     from gateway.replay.progress import Advance, Progress
-    from gateway.rules.decision import Decision
+    from gateway.replay.report import Output
+    from gateway.replay.report.expect import Expectation
 
 _FOUND: Final = 1
 
@@ -69,7 +69,7 @@ def replay(
 ) -> None:
     """Judge recorded traffic. Exits with 1 if a cross broke the rule or was rejected."""
     from gateway.inputs.config import load_config
-    from gateway.replay.expect import Expectation
+    from gateway.replay.report.expect import Expectation
     from gateway.replay.run import Replay, Settings
 
     if to is not None and (enforce or edition or instruments):
@@ -102,7 +102,7 @@ def replay(
         output.write(summary, sys.stdout)
 
     if output_format is not Format.TABLE:
-        from gateway.replay.output.table import write_summary
+        from gateway.replay.report.table import write_summary
 
         write_summary(summary, sys.stderr)
     if summary.is_cut_short:
@@ -125,14 +125,14 @@ def _address(text: str) -> "Address":
 
 def _output(output_format: Format, cleanup: ExitStack) -> "Output":
     if output_format is Format.TABLE:
-        from gateway.replay.output.table import TableOutput
+        from gateway.replay.report.table import TableOutput
 
         return TableOutput()
     if output_format is Format.HTML:
-        from gateway.replay.output.report import ReportOutput
+        from gateway.replay.report.html import ReportOutput
 
         return ReportOutput()
-    from gateway.replay.output.data import CsvOutput, JsonOutput
+    from gateway.replay.report.data import CsvOutput, JsonOutput
 
     spool = cleanup.enter_context(_spool())
     return JsonOutput(spool) if output_format is Format.JSON else CsvOutput(spool)
@@ -166,7 +166,7 @@ def _progress_bar() -> Iterator["Progress"]:
 
 
 def _differs(expectation: "Expectation", path: Path | None) -> bool:
-    from gateway.replay.output.table import counted, plain
+    from gateway.replay.report.table import counted, plain
 
     expectation.finish()
     count, shown = expectation.difference_count, expectation.differences

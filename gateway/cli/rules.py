@@ -14,8 +14,8 @@ from gateway.clock import SECOND, read_clock
 from gateway.errors import InputError
 
 if TYPE_CHECKING:
-    from gateway.rules.reference import Reference
-    from gateway.rules.rulebook import Edition, Rulebook
+    from gateway.rulebook.reference import Reference
+    from gateway.rulebook.rulebook import Edition, Rulebook
 
 app = typer.Typer(help="Look up Rule 539.C as it is enforced.", no_args_is_help=True)
 
@@ -59,9 +59,9 @@ def explain(
     as_json: JsonOption = False,
 ) -> None:
     """May this be crossed, how, and after what wait."""
-    from gateway.cli import rules_view
-    from gateway.rules import explain as answers
-    from gateway.rules.terms import Reason
+    from gateway.cli.views import rules as rules_view
+    from gateway.rulebook import explain as answers
+    from gateway.rulebook.terms import Reason
 
     reference = _load(config, instruments or (), edition)
     wall_ns = _instant(at, reference.rulebook.calendar.zone)
@@ -82,8 +82,8 @@ def table(
     as_json: JsonOption = False,
 ) -> None:
     """Every permitted protocol, by product group."""
-    from gateway.cli import rules_view
-    from gateway.rules import explain as answers
+    from gateway.cli.views import rules as rules_view
+    from gateway.rulebook import explain as answers
 
     rulebook = _load(config, (), edition).rulebook
     found = rulebook.edition_at(_instant(at, rulebook.calendar.zone))
@@ -103,8 +103,8 @@ def diff(
     as_json: JsonOption = False,
 ) -> None:
     """What changes from one edition to another."""
-    from gateway.cli import rules_view
-    from gateway.rules import explain as answers
+    from gateway.cli.views import rules as rules_view
+    from gateway.rulebook import explain as answers
 
     rulebook = _load(config, (), None).rulebook
     answer = answers.diff(_edition(rulebook, before), _edition(rulebook, after))

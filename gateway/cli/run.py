@@ -18,12 +18,12 @@ from gateway.inputs.config import Config, load_config
 from gateway.inputs.preflight import preflight
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
-from gateway.ops.metrics import Metrics
-from gateway.ops.mqtt import Publisher
+from gateway.net.shell import Address
+from gateway.ops.http.server import http_server
+from gateway.ops.metrics.metrics import Metrics
+from gateway.ops.mqtt.publisher import Publisher
 from gateway.ops.node import Node
-from gateway.ops.server import http_server
 from gateway.proxy.service import Service, calm_collector
-from gateway.proxy.shell import Address
 
 log = structlog.get_logger()
 

@@ -12,17 +12,17 @@ import typer
 import uvloop
 
 from gateway.clock import MILLISECOND, SECOND, read_clock
+from gateway.engine.store import StoreError
 from gateway.errors import InputError
-from gateway.fix.store import StoreError
 from gateway.inputs.config import Config, load_config
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
-from gateway.rules.reference import Reference
+from gateway.rulebook.reference import Reference
 from gateway.simulator.faults import Faults
-from gateway.simulator.line import Seat
-from gateway.simulator.makers import MAX_MAKERS
+from gateway.simulator.fix.session import Seat
+from gateway.simulator.matching.makers import MAX_MAKERS
+from gateway.simulator.matching.starting_book import read_starting_book
 from gateway.simulator.service import Simulator, addresses_of, seats_of
-from gateway.simulator.starting_book import read_starting_book
 from gateway.simulator.venue import Options
 
 

@@ -10,19 +10,19 @@ import structlog
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
 from gateway.clock import SECOND
-from gateway.cluster.bus import TIMEOUT_S, Bus
-from gateway.cluster.copying import Source
-from gateway.cluster.fence import Fence
-from gateway.cluster.holder import DeposedError, Holder, Lease, Takeover, log_of
-from gateway.cluster.joining import SharedLedger
-from gateway.cluster.mirror import Mirror
-from gateway.cluster.presence import Presence
-from gateway.cluster.seat import Seat
-from gateway.cluster.standby import Standby
+from gateway.cluster.ledger.joining import SharedLedger
+from gateway.cluster.ledger.mirror import Mirror
+from gateway.cluster.nats.connection import TIMEOUT_S, Bus
+from gateway.cluster.nats.presence import Presence
+from gateway.cluster.standby.copying import Source
+from gateway.cluster.standby.lease import DeposedError, Holder, Lease, Takeover, log_of
+from gateway.cluster.standby.node_record import Seat
+from gateway.cluster.standby.standby import Standby
+from gateway.cluster.standby.watchdog_control import Fence
 from gateway.cluster.tasks import alongside, cancel, until
 from gateway.inputs.config import Config
 from gateway.proxy.service import Service
-from gateway.rules.reference import Reference
+from gateway.rulebook.reference import Reference
 
 _EXCHANGE_PATIENCE_S: Final = 5.0
 

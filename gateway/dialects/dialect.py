@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Final
 
-from gateway.fix import tags
-from gateway.fix.versions import FIX42, FIX44, FIXT11, Version
+from gateway.fix.wire import tags
+from gateway.fix.wire.versions import FIX42, FIX44, FIXT11, Version
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from gateway.inputs.reference import load_reference
 from gateway.inputs.sessions import exchange_settings, trader_settings
 from gateway.inputs.text import unreadable
 from gateway.inputs.tls import client_context, server_context
-from gateway.rules.reference import Reference
+from gateway.rulebook.reference import Reference
 
 
 def preflight(config: Config) -> Reference:

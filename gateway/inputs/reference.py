@@ -5,10 +5,10 @@ from pathlib import Path
 
 from gateway.errors import InputError
 from gateway.inputs.config import Config, Rules
-from gateway.inputs.consent import load_consent
-from gateway.inputs.instruments import load_instruments
-from gateway.inputs.rulebook import UnknownEditionError, load_rulebook
-from gateway.rules.reference import Reference
+from gateway.inputs.instruments.load import load_instruments
+from gateway.inputs.rules.consent import load_consent
+from gateway.inputs.rules.rulebook import UnknownEditionError, load_rulebook
+from gateway.rulebook.reference import Reference
 
 
 def load_reference(

@@ -9,17 +9,17 @@ from typing import Final
 from zoneinfo import ZoneInfo
 
 from gateway.clock import SECOND
-from gateway.dialects import ilink
 from gateway.dialects.dialect import DIALECTS
-from gateway.fix import tags
-from gateway.fix.connection import Connection
-from gateway.fix.message import Field, Message
-from gateway.fix.schedule import Schedule
-from gateway.fix.settings import Limits, SessionSettings
-from gateway.fix.versions import ANY_LENGTH_TAGS
+from gateway.dialects.fix import ilink2_logon as ilink
+from gateway.engine.connection import Connection
+from gateway.engine.schedule import Schedule
+from gateway.fix.session.settings import Limits, SessionSettings
+from gateway.fix.wire import tags
+from gateway.fix.wire.message import Field, Message
+from gateway.fix.wire.versions import ANY_LENGTH_TAGS
 from gateway.inputs.config import Config, Exchange, Hours, ILink, Route, Secret, Trader
 from gateway.inputs.config.values import DAYS
-from gateway.inputs.dictionaries import load_validator
+from gateway.inputs.quickfix.dictionaries import load_validator
 
 Credentials = Callable[[dict[int, bytes]], list[Field]]
 

@@ -13,12 +13,12 @@ from prometheus_client import CollectorRegistry
 
 from gateway.clock import read_clock
 from gateway.errors import InputError
+from gateway.guard.decision import Decision
 from gateway.inputs.config import Config
 from gateway.inputs.reference import load_reference
 from gateway.proxy import control
 from gateway.proxy.service import Service
-from gateway.rules.decision import Decision
-from gateway.rules.reference import Reference
+from gateway.rulebook.reference import Reference
 
 KEPT_DECISIONS: Final = 500
 

@@ -10,14 +10,14 @@ import msgspec
 
 from gateway.clock import Instant
 from gateway.errors import InputError
-from gateway.fix.session import Session
+from gateway.fix.session.session import Session
+from gateway.guard.cross import Ticket
+from gateway.guard.guard import EVERYWHERE, Guard
+from gateway.guard.policy import Desk, Halt
+from gateway.guard.subject import text_of
 from gateway.inputs.schema import choices
 from gateway.proxy.gateway import Gateway
-from gateway.rules.desk import Desk, Halt
-from gateway.rules.guard import EVERYWHERE, Guard
-from gateway.rules.reference import Reference
-from gateway.rules.subject import text_of
-from gateway.rules.ticket import Ticket
+from gateway.rulebook.reference import Reference
 
 Body = Mapping[str, Any]
 Side = Literal["trader", "exchange"]

@@ -6,23 +6,23 @@ from typing import Any, Final
 
 from gateway.clock import MILLISECOND, SECOND, Instant, rfc3339
 from gateway.dialects.dialect import DIALECTS
-from gateway.fix.engine import Engine
-from gateway.fix.session import Session
+from gateway.engine.engine import Engine
+from gateway.fix.session.session import Session
+from gateway.guard.decision import Decision
+from gateway.guard.guard import Guard
+from gateway.guard.policy import Policy
 from gateway.inputs import config as settings
 from gateway.inputs.sessions import exchange_settings, limits_of, trader_settings
-from gateway.proxy.blotter import Blotters
-from gateway.proxy.exchange_observer import ExchangeObserver
-from gateway.proxy.facts import Facts
-from gateway.proxy.journal import Journal
-from gateway.proxy.journal.disk import Disk
-from gateway.proxy.recovery import Recovery
-from gateway.proxy.route import Options, Route
-from gateway.proxy.trader_observer import TraderObserver
-from gateway.rules.decision import Decision
-from gateway.rules.desk import Policy
-from gateway.rules.guard import Guard
-from gateway.rules.identity import learn
-from gateway.rules.reference import Reference
+from gateway.journal import Journal
+from gateway.journal.disk import Disk
+from gateway.proxy.fix.recovery.exchange_observer import ExchangeObserver
+from gateway.proxy.fix.recovery.recovery import Recovery
+from gateway.proxy.fix.recovery.request_history import Blotters
+from gateway.proxy.fix.recovery.trader_observer import TraderObserver
+from gateway.proxy.fix.route import Options, Route
+from gateway.proxy.stored import Facts
+from gateway.rulebook.instruments.identity import learn
+from gateway.rulebook.reference import Reference
 
 STOPPING: Final = "Cancelled because the gateway is stopping; send it again if it is still wanted"
 

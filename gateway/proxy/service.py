@@ -9,13 +9,13 @@ from typing import Final, TypeVar
 import structlog
 
 from gateway.clock import Instant, read_clock
+from gateway.guard.decision import Decision, Verdict
 from gateway.inputs.config import Config
 from gateway.inputs.tls import client_context, server_context
+from gateway.net.polling import Polling
+from gateway.net.shell import Address, Shell
 from gateway.proxy.gateway import Gateway, Notice, open_journal
-from gateway.proxy.polling import Polling
-from gateway.proxy.shell import Address, Shell
-from gateway.rules.decision import Decision, Verdict
-from gateway.rules.reference import Reference
+from gateway.rulebook.reference import Reference
 
 T = TypeVar("T")
 

@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from typing import Final
 
-from gateway.replay.tally import Place
-from gateway.rules.decision import Decision
+from gateway.guard.decision import Decision
+from gateway.replay.read.tally import Place
 
 MAX_SHOWN_CHARACTERS: Final = 2000
 

@@ -9,18 +9,18 @@ from typing import Final
 
 from gateway.clock import NEVER
 from gateway.errors import InputError
+from gateway.guard.decision import Decision, Verdict
 from gateway.inputs.config import Address, Config
 from gateway.inputs.reference import load_reference
-from gateway.replay.audit import Audit
-from gateway.replay.files import find_files
-from gateway.replay.journals import JournalLog
-from gateway.replay.lanes import Lanes
+from gateway.replay.judge.audit import Audit
+from gateway.replay.judge.session_routes import Lanes
 from gateway.replay.progress import Progress
-from gateway.replay.reading import Logs
-from gateway.replay.selection import Selection
-from gateway.replay.summary import Summary, Use
-from gateway.rules.decision import Decision, Verdict
-from gateway.rules.reference import Reference
+from gateway.replay.read.files import find_files
+from gateway.replay.read.journals import JournalLog
+from gateway.replay.read.reading import Logs
+from gateway.replay.read.selection import Selection
+from gateway.replay.report.summary import Summary, Use
+from gateway.rulebook.reference import Reference
 
 # Alerts need every order parsed, which is some twenty times the work of the rest of an audit.
 MAX_BYTES_FOR_ALERTS: Final = 10_000_000
@@ -58,7 +58,7 @@ class Replay:
         return self._summary
 
     def rehearse(self) -> Summary:
-        from gateway.replay.rehearsal import Rehearsal
+        from gateway.replay.judge.what_if import Rehearsal
 
         if any(file.is_journal for file in self._files):
             return self._rerun()
@@ -67,7 +67,7 @@ class Replay:
         return self._summary
 
     def play(self, address: Address, max_idle_ns: int | None) -> Summary:
-        from gateway.replay.play import Player
+        from gateway.replay.play.play import Player
 
         logs, lanes = self._read(Use.PLAY, everything=True)
         self._summary.alerts_checked = False
@@ -77,7 +77,7 @@ class Replay:
         return self._summary
 
     def _rerun(self) -> Summary:
-        from gateway.replay.rerun import Rerun
+        from gateway.replay.judge.what_if_journal import Rerun
 
         journal, *others = sorted(self._files, key=lambda file: not file.is_journal)
         if any(other.named or other.is_journal for other in others):

@@ -9,9 +9,9 @@ from gateway.clock import read_clock
 from gateway.dialects.dialect import DIALECTS
 from gateway.errors import InputError
 from gateway.inputs.config import Config
-from gateway.proxy.shell import Address, Shell
-from gateway.rules.reference import Reference
-from gateway.simulator.line import Seat
+from gateway.net.shell import Address, Shell
+from gateway.rulebook.reference import Reference
+from gateway.simulator.fix.session import Seat
 from gateway.simulator.venue import Options, Venue
 
 _log = structlog.get_logger()

@@ -5,20 +5,20 @@ from dataclasses import dataclass, field
 from random import Random
 
 from gateway.clock import SECOND, Instant
-from gateway.fix.engine import Engine
-from gateway.fix.session import Notify
-from gateway.fix.store import MemoryStore, Numbers, Sent, Traffic
-from gateway.fix.timestamps import format_timestamp
-from gateway.rules.identifiers import Identifiers
-from gateway.rules.reference import Reference
-from gateway.simulator.agenda import Agenda
-from gateway.simulator.book import Order
+from gateway.engine.engine import Engine
+from gateway.engine.store import MemoryStore, Numbers, Sent, Traffic
+from gateway.fix.session.session import Notify
+from gateway.fix.wire.timestamps import format_timestamp
+from gateway.rulebook.instruments.identifiers import Identifiers
+from gateway.rulebook.reference import Reference
 from gateway.simulator.faults import Faults
-from gateway.simulator.floor import Floor
-from gateway.simulator.line import Seat
-from gateway.simulator.makers import Makers
-from gateway.simulator.member import Member
-from gateway.simulator.starting_book import StartingOrder
+from gateway.simulator.fix.order_entry import Member
+from gateway.simulator.fix.session import Seat
+from gateway.simulator.matching.book import Order
+from gateway.simulator.matching.makers import Makers
+from gateway.simulator.matching.markets import Floor
+from gateway.simulator.matching.starting_book import StartingOrder
+from gateway.simulator.timers import Agenda
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def test_a_name_that_the_locale_lacks_is_escaped(tmp_path):
 
 def test_a_command_imports_no_other_commands_libraries():
     imported = run("rules", "table", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).stderr
-    assert "gateway.rules.rulebook" in imported
+    assert "gateway.rulebook.rulebook" in imported
     assert not re.search(
         r"\| +(aiohttp|aiomqtt|jinja2|quickfix|uvloop|gateway\.proxy)$", imported, re.MULTILINE
     )

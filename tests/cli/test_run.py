@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from gateway.cli import run
 from gateway.cli.main import app
-from gateway.proxy.journal import Reader
+from gateway.journal import Reader
 from tests.ops.office import CONSENT, PRICE, Office, eventually, write_config
 
 

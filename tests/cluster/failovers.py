@@ -12,7 +12,7 @@ import time
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
-from gateway.proxy.journal import verify
+from gateway.journal import verify
 from tests.cluster.servers import Servers, get
 from tests.recovery import scripts
 from tests.recovery.kills import Floor

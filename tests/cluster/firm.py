@@ -9,13 +9,13 @@ import time
 from gateway.clock import read_clock
 from gateway.cluster.member import Member
 from gateway.dialects.dialect import DIALECTS
-from gateway.fix.engine import Engine
-from gateway.fix.settings import SessionSettings
-from gateway.fix.store import MemoryStore
+from gateway.engine.engine import Engine
+from gateway.engine.store import MemoryStore
+from gateway.fix.session.settings import SessionSettings
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
+from gateway.net.shell import Shell
 from gateway.proxy import control
-from gateway.proxy.shell import Shell
 from tests.support.quickfix_stage import free_ports
 from tests.support.rig import Heard
 

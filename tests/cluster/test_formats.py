@@ -1,8 +1,8 @@
 """What is kept in NATS and on disk must stay readable."""
 
-from gateway.cluster import wire
-from gateway.cluster.presence import Presence
-from gateway.cluster.seat import Seat
+from gateway.cluster.nats import messages as wire
+from gateway.cluster.nats.presence import Presence
+from gateway.cluster.standby.node_record import Seat
 from gateway.inputs.config import load_config
 from tests.support.quickfix_peer import ROOT
 

@@ -6,10 +6,12 @@ import time
 import pytest
 
 from gateway.clock import MILLISECOND, SECOND
-from gateway.cluster import claiming, presence, sharing, wire
-from gateway.cluster.presence import Sample
-from gateway.cluster.streams import Stream
-from gateway.rules import enforcer
+from gateway.cluster.ledger import claiming, sharing
+from gateway.cluster.nats import messages as wire
+from gateway.cluster.nats import presence
+from gateway.cluster.nats.presence import Sample
+from gateway.cluster.nats.streams import Stream
+from gateway.guard import enforcer
 from tests.cluster.firm import CORN, WAIT_S, WINDOW_S, accept, until
 from tests.cluster.races import race_repeatedly
 from tests.support.rig import cancel, cross, linked, order, replace, rfq

@@ -7,10 +7,11 @@ import shutil
 import nats
 import pytest
 
-from gateway.cluster import holder, standby
+from gateway.cluster.standby import lease as holder
+from gateway.cluster.standby import standby
 from gateway.errors import InputError
+from gateway.journal import Reader, verify
 from gateway.proxy import service
-from gateway.proxy.journal import Reader, verify
 from tests.cluster.firm import CORN, until
 from tests.support.rig import cross, linked, order, rfq
 

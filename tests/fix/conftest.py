@@ -3,7 +3,7 @@ import asyncio
 import pytest
 import uvloop
 
-from gateway.fix.versions import FIX42, FIX44, FIXT11
+from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End
 
 

@@ -7,10 +7,10 @@ Framing is done and checked here with none of the code under test.
 from datetime import UTC, datetime
 
 from gateway.clock import SECOND, Instant
-from gateway.fix.engine import Engine
-from gateway.fix.settings import Limits, SessionSettings
-from gateway.fix.store import MemoryStore
-from gateway.fix.versions import FIX44, FIXT11
+from gateway.engine.engine import Engine
+from gateway.engine.store import MemoryStore
+from gateway.fix.session.settings import Limits, SessionSettings
+from gateway.fix.wire.versions import FIX44, FIXT11
 
 
 def unix_ns(text):

@@ -4,10 +4,10 @@ An input is two bytes of options, then lines. A fuzzer seldom guesses a checksum
 says how much help it gets: see `_play`.
 """
 
-from gateway.fix.framing import Framer
-from gateway.fix.message import parse
-from gateway.fix.settings import Limits
-from gateway.fix.versions import FIX42, FIX44, FIXT11
+from gateway.fix.session.settings import Limits
+from gateway.fix.wire.framing import Framer
+from gateway.fix.wire.message import parse
+from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End, Recorder, framed, unframed, wire
 from tests.fix.readings import read, slow_framer
 

@@ -1,9 +1,9 @@
 """Everything that a framer makes of a stream, in a form that can be compared."""
 
-from gateway.fix.faults import GarbledError
-from gateway.fix.framing import Framer, OversizeError
-from gateway.fix.layout import SIGHTINGS_BEFORE_COMPILING
-from gateway.fix.message import parse
+from gateway.fix.wire.faults import GarbledError
+from gateway.fix.wire.framing import Framer, OversizeError
+from gateway.fix.wire.layout import SIGHTINGS_BEFORE_COMPILING
+from gateway.fix.wire.message import parse
 from tests.fix.ends import framed
 
 HEADER = "34=2|49=PEER|52=20270112-14:00:00|56=GW"

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from gateway.fix.schedule import Schedule
-from gateway.fix.settings import Limits
+from gateway.engine.schedule import Schedule
+from gateway.fix.session.settings import Limits
 from tests.fix.ends import Cable, Clock, End, Recorder
 
 

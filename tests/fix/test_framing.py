@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from gateway.fix.codec import checksum, encode
-from gateway.fix.framing import Framer, split_messages
-from gateway.fix.groups import GroupError, check_counts, split_group
-from gateway.fix.message import parse
-from gateway.fix.timestamps import format_timestamp, parse_timestamp
-from gateway.fix.versions import FIX42, FIX44, FIXT11
+from gateway.fix.wire.codec import checksum, encode
+from gateway.fix.wire.framing import Framer, split_messages
+from gateway.fix.wire.groups import GroupError, check_counts, split_group
+from gateway.fix.wire.message import parse
+from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
+from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End, framed, unix_ns, wire
 from tests.fix.readings import HEADER, SHAPES, read, slow_framer, warm_framer
 

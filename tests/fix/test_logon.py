@@ -1,6 +1,6 @@
 import pytest
 
-from gateway.fix.versions import FIX44, FIXT11
+from gateway.fix.wire.versions import FIX44, FIXT11
 from tests.fix.ends import Cable, End, Recorder, framed
 
 

@@ -1,6 +1,6 @@
 from itertools import accumulate
 
-from gateway.proxy.polling import Polling
+from gateway.net.polling import Polling
 
 SPAN = 1000
 

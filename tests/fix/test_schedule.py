@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from gateway.fix.schedule import Period, Schedule
+from gateway.engine.schedule import Period, Schedule
 from tests.fix.ends import Clock, End, unix_ns
 
 CHICAGO = ZoneInfo("America/Chicago")

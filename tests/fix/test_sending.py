@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.clock import NEVER, SECOND
-from gateway.fix.store import MemoryStore, StoreError
+from gateway.engine.store import MemoryStore, StoreError
 from tests.fix.ends import Cable, End, Recorder
 
 

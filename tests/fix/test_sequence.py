@@ -2,8 +2,8 @@
 
 import pytest
 
-from gateway.fix.faults import Fault, SessionRejectReason
-from gateway.fix.versions import FIX42, FIX44, FIXT11
+from gateway.fix.wire.faults import Fault, SessionRejectReason
+from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End, framed
 
 

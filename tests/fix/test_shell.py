@@ -10,8 +10,8 @@ import trustme
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
 from gateway.errors import InputError
-from gateway.fix.settings import Limits
-from gateway.proxy.shell import Shell, Turns, sleep_ms
+from gateway.fix.session.settings import Limits
+from gateway.net.shell import Shell, Turns, sleep_ms
 from tests.fix.ends import Clock, End
 
 LOOPBACK = ("127.0.0.1", 0)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import atheris
 
-with atheris.instrument_imports(include=["gateway.proxy.journal"]):
+with atheris.instrument_imports(include=["gateway.journal"]):
     from tests.journal import fuzzing
 
 if __name__ == "__main__":

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.rules.instruments import Instrument
-from gateway.rules.terms import Kind
-from gateway.rules.watch import Book, Order, Style, YoungOrders
+from gateway.guard.tables.young_orders import Book, Order, Style, YoungOrders
+from gateway.rulebook.instruments.directory import Instrument
+from gateway.rulebook.terms import Kind
 from tests.support.rig import (
     CORN_OPTION,
     CRUDE,

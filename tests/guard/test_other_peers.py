@@ -2,10 +2,10 @@
 
 import pytest
 
-from gateway.rules import watch
-from gateway.rules.identifiers import Identifiers
-from gateway.rules.instruments import Instrument
-from gateway.rules.terms import Kind
+from gateway.guard.tables import young_orders as watch
+from gateway.rulebook.instruments.directory import Instrument
+from gateway.rulebook.instruments.identifiers import Identifiers
+from gateway.rulebook.terms import Kind
 from tests.guard.test_route import resend
 from tests.guard.test_two_orders import first_order_rests
 from tests.support.instruments import resolve

@@ -7,9 +7,11 @@ import re
 
 import pytest
 
-from gateway.inputs.rulebook import load_rulebook
-from gateway.rules import contracts, rulebook, screening
-from gateway.rules.identifiers import Identifiers
+from gateway.guard import screening
+from gateway.inputs.rules.rulebook import load_rulebook
+from gateway.rulebook import rulebook
+from gateway.rulebook.instruments import contracts
+from gateway.rulebook.instruments.identifiers import Identifiers
 from tests.guard import checker
 from tests.support.rig import (
     CRUDE,

@@ -2,8 +2,8 @@
 
 import pytest
 
-from gateway.rules.desk import Halt
-from gateway.rules.guard import EVERYWHERE
+from gateway.guard.guard import EVERYWHERE
+from gateway.guard.policy import Halt
 from tests.support.rig import (
     CORN_OPTION,
     CRUDE,

@@ -9,14 +9,14 @@ import trustme
 from cryptography.hazmat.primitives import serialization
 
 from gateway.clock import read_clock
+from gateway.engine.engine import Engine
+from gateway.engine.store import MemoryStore
 from gateway.errors import InputError
-from gateway.fix.codec import frame
-from gateway.fix.engine import Engine
-from gateway.fix.store import MemoryStore
-from gateway.fix.timestamps import format_timestamp
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.timestamps import format_timestamp
 from gateway.inputs.sessions import exchange_settings, trader_settings
 from gateway.inputs.tls import client_context, server_context
-from gateway.proxy.shell import Shell
+from gateway.net.shell import Shell
 from tests.inputs.support import load, route
 
 SERVER_TLS = 'tls = { certificate = "gateway.pem", key = "gateway.key", client_ca = "ca.pem" }'

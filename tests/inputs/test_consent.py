@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from gateway.errors import InputError
-from gateway.inputs.consent import load_consent
+from gateway.inputs.rules.consent import load_consent
 
 
 @pytest.fixture

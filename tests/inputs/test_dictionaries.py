@@ -5,10 +5,10 @@ import pytest
 
 from gateway.dialects.dialect import DIALECTS
 from gateway.errors import InputError
-from gateway.fix.codec import frame
-from gateway.fix.faults import SessionRejectReason as Why
-from gateway.fix.message import parse
-from gateway.inputs.dictionaries import load_validator
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.faults import SessionRejectReason as Why
+from gateway.fix.wire.message import parse
+from gateway.inputs.quickfix.dictionaries import load_validator
 from gateway.resources import FIX_SPECS_DIR
 
 STOCK = Path(sys.prefix, "share/quickfix")

@@ -7,9 +7,9 @@ import pytest
 import zstandard
 
 from gateway.errors import InputError
-from gateway.inputs.instruments import load_instruments
-from gateway.rules.instruments import Instrument
-from gateway.rules.terms import Kind
+from gateway.inputs.instruments.load import load_instruments
+from gateway.rulebook.instruments.directory import Instrument
+from gateway.rulebook.terms import Kind
 from tests.support.instruments import resolve
 
 HEADER = "symbol,product_group,kind,security_id,a_cross_listed\n"

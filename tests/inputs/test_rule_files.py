@@ -6,8 +6,8 @@ import pytest
 
 from gateway.clock import SECOND
 from gateway.errors import InputError
-from gateway.inputs.instruments import load_instruments
-from gateway.inputs.rulebook import load_rulebook
+from gateway.inputs.instruments.load import load_instruments
+from gateway.inputs.rules.rulebook import load_rulebook
 from tests.support.instruments import resolve
 
 PERMIT = '[[permit]]\nprotocol = "R"\nkinds = ["option"]\ngroups = ["cme-real-estate"]\n'

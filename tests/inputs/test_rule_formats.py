@@ -6,9 +6,9 @@ from pathlib import Path
 import pytest
 
 from gateway.clock import SECOND
-from gateway.inputs.rulebook import load_rulebook
-from gateway.rules.instruments import Instrument
-from gateway.rules.terms import Kind
+from gateway.inputs.rules.rulebook import load_rulebook
+from gateway.rulebook.instruments.directory import Instrument
+from gateway.rulebook.terms import Kind
 
 FORMAT_1 = Path(__file__).with_name("rules-format-1")
 TODAY = "2026-12-21 12:00Z"

@@ -7,14 +7,14 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from gateway.clock import SECOND, read_clock
-from gateway.dialects import ilink
+from gateway.dialects.fix import ilink2_logon as ilink
+from gateway.engine.connection import Connection
+from gateway.engine.engine import Engine
+from gateway.engine.schedule import Schedule
+from gateway.engine.store import MemoryStore
 from gateway.errors import InputError
-from gateway.fix.connection import Connection
-from gateway.fix.engine import Engine
-from gateway.fix.message import parse
-from gateway.fix.schedule import Schedule
-from gateway.fix.settings import Limits
-from gateway.fix.store import MemoryStore
+from gateway.fix.session.settings import Limits
+from gateway.fix.wire.message import parse
 from gateway.inputs.sessions import exchange_settings, limits_of, trader_settings
 from tests.inputs.support import load, route
 

@@ -3,10 +3,10 @@
 import contextlib
 
 from gateway.errors import InputError
-from gateway.proxy.journal import ChainError, Reader, Replica, read_batches, verify
-from gateway.proxy.journal.format import FIRST_DIGEST, FORMAT, MAGIC, RECORD_HEADER, SEGMENT_HEADER
-from gateway.proxy.journal.head import Head
-from gateway.proxy.journal.seal import seal
+from gateway.journal import ChainError, Reader, Replica, read_batches, verify
+from gateway.journal.format import FIRST_DIGEST, FORMAT, MAGIC, RECORD_HEADER, SEGMENT_HEADER
+from gateway.journal.head import Head
+from gateway.journal.seal import seal
 from tests.journal.support import EXCHANGE, START, TRADER, MemoryDisk, Run, segments
 
 NAME = "0000000000000001.journal"

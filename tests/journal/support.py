@@ -5,9 +5,9 @@ import os
 from pathlib import Path
 
 from gateway.clock import MILLISECOND, SECOND, Instant
+from gateway.engine.store import Traffic
 from gateway.errors import InputError
-from gateway.fix.store import Traffic
-from gateway.proxy.journal import Journal
+from gateway.journal import Journal
 
 START = Instant(5 * SECOND, 1_800_000_000 * SECOND)
 ROUTES = {"desk1": {"firm": "ACME", "dialect": "fix44"}}

@@ -5,8 +5,8 @@ from typer.testing import CliRunner
 
 from gateway.cli.main import app
 from gateway.clock import SECOND
-from gateway.fix.codec import frame
-from gateway.fix.store import Traffic
+from gateway.engine.store import Traffic
+from gateway.fix.wire.codec import frame
 from tests.journal.support import EXCHANGE, TRADER, Run, segments
 
 ORDER = frame(b"FIX.4.4", b"35=D\x0134=1\x0111=A\x0158=caf\xe9\n\x1b[2J\x01")

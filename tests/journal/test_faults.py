@@ -9,9 +9,9 @@ import sys
 import pytest
 
 from gateway.clock import SECOND
+from gateway.engine.store import StoreError
 from gateway.errors import InputError
-from gateway.fix.store import StoreError
-from gateway.proxy.journal import DamageError, Reader, verify
+from gateway.journal import DamageError, Reader, verify
 from tests.journal.support import EXCHANGE, TRADER, Crash, MemoryDisk, Run, at_call, segments, through
 
 OPTIONS = {"segment_bytes": 1, "retention_ns": 40 * SECOND}
@@ -160,7 +160,7 @@ def test_traffic_goes_on_in_the_old_segment_while_a_new_one_cannot_be_made():
 
 FILLS = """
 import pathlib, resource, sys
-from gateway.fix.store import StoreError
+from gateway.engine.store import StoreError
 from tests.journal.support import Run
 run = Run(pathlib.Path(sys.argv[1]))
 soft, hard = resource.getrlimit(resource.RLIMIT_FSIZE)

@@ -5,7 +5,7 @@ import pytest
 
 from gateway.clock import SECOND
 from gateway.errors import InputError
-from gateway.proxy.journal import DamageError, Reader, find_journal, verify
+from gateway.journal import DamageError, Reader, find_journal, verify
 from tests.journal.support import ROUTES, MemoryDisk, Run, segments, through
 
 

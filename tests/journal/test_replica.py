@@ -1,7 +1,7 @@
 import pytest
 
-from gateway.fix.store import StoreError
-from gateway.proxy.journal import ChainError, Replica, read_batches, verify
+from gateway.engine.store import StoreError
+from gateway.journal import ChainError, Replica, read_batches, verify
 from tests.journal.support import MemoryDisk, Run, segments, through
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.proxy.journal import Reader, verify
+from gateway.journal import Reader, verify
 from tests.journal import fuzzing
 from tests.support.rig import CRUDE, Rig, cross, linked
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.clock import SECOND
+from gateway.engine.store import StoreError, Traffic
 from gateway.errors import InputError
-from gateway.fix.store import StoreError, Traffic
-from gateway.proxy.journal import Reader, verify
+from gateway.journal import Reader, verify
 from tests.journal.support import EXCHANGE, START, TRADER, MemoryDisk, Run, segments, through
 
 DAY = 24 * 3600 * SECOND

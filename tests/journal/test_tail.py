@@ -2,7 +2,7 @@ from random import Random
 
 import pytest
 
-from gateway.proxy.journal import tail
+from gateway.journal import tail
 from tests.journal.support import EXCHANGE, TRADER, MemoryDisk, Run, segments, through
 
 

@@ -13,9 +13,9 @@ import uvloop
 from gateway.cli.run import running
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
-from gateway.ops.tokens import find_token
+from gateway.ops.http.tokens import find_token
 from gateway.simulator.service import Simulator, seats_of
-from gateway.simulator.trader import Trader
+from gateway.simulator.traders.trader import Trader
 from gateway.simulator.venue import Options
 from tests.support import rig
 

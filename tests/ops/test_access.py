@@ -6,8 +6,8 @@ import stat
 import pytest
 
 from gateway.errors import InputError
-from gateway.ops.access import is_local
-from gateway.ops.tokens import find_token, provide_token
+from gateway.ops.http.access import is_local
+from gateway.ops.http.tokens import find_token, provide_token
 from gateway.proxy.control import ACTIONS
 from tests.ops.office import Office, ask, write_config
 

@@ -9,16 +9,16 @@ import pytest
 
 from gateway.cli.run import _watching
 from gateway.clock import read_clock
-from gateway.fix.store import StoreError
+from gateway.engine.store import StoreError
 from gateway.inputs.reference import load_reference
+from gateway.journal import Journal
 from gateway.ops import node as node_module
-from gateway.ops import views
+from gateway.ops.http import views
+from gateway.ops.http.server import MAX_CONNECTIONS, http_server
 from gateway.ops.node import Node
-from gateway.ops.server import MAX_CONNECTIONS, http_server
-from gateway.proxy.journal import Journal
 from gateway.proxy.service import Service
-from gateway.rules.identifiers import Identifiers
-from gateway.simulator.trader import BUY
+from gateway.rulebook.instruments.identifiers import Identifiers
+from gateway.simulator.traders.trader import BUY
 from tests.ops.office import CRUDE_OPTION, INDEX_OPTION, PRICE, QUANTITY, Office, ask, eventually
 
 

@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from gateway.inputs.reference import load_reference
-from gateway.ops import access
+from gateway.ops.http import access
 from tests.ops.office import CRUDE_OPTION, INDEX_OPTION, Office, eventually
 from tests.support.browser import chromium, console_errors
 

@@ -3,8 +3,8 @@
 import pytest
 
 from gateway.errors import InputError
+from gateway.journal import Reader
 from gateway.proxy import control
-from gateway.proxy.journal import Reader
 from tests.support.rig import INDEX_OPTION, Rig, cancel, cross, linked, order
 
 

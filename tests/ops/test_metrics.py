@@ -10,12 +10,12 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.clock import MILLISECOND, read_clock
+from gateway.guard.policy import Halt
 from gateway.inputs.config import Hours, Mqtt
 from gateway.inputs.reference import load_reference
-from gateway.ops.metrics import Metrics
-from gateway.ops.metrics_page import Durations
-from gateway.ops.mqtt import Publisher
-from gateway.rules.desk import Halt
+from gateway.ops.metrics.metrics import Metrics
+from gateway.ops.metrics.page import Durations
+from gateway.ops.mqtt.publisher import Publisher
 from tests.support.rig import CORN_OPTION, CRUDE_OPTION, INDEX_OPTION, Rig, cancel, cross, order, rfq, worked
 
 

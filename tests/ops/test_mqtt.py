@@ -13,9 +13,9 @@ from structlog.testing import capture_logs
 from gateway.clock import SECOND
 from gateway.errors import InputError
 from gateway.inputs.config import Mqtt
-from gateway.ops import mqtt
-from gateway.ops.mqtt_topics import Topics
-from gateway.proxy.journal import Event, Reader
+from gateway.journal import Event, Reader
+from gateway.ops.mqtt import publisher as mqtt
+from gateway.ops.mqtt.topics import Topics
 from tests.ops.brokers import USERNAME, Mosquitto, Nats, Subscriber, free_port, until
 from tests.support.rig import CORN_OPTION, INDEX_OPTION, Rig, cross, order, rfq
 

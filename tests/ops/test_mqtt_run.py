@@ -3,8 +3,8 @@
 import asyncio
 
 from gateway.inputs.config import load_config
-from gateway.proxy.journal import Reader
-from gateway.simulator.trader import Trader
+from gateway.journal import Reader
+from gateway.simulator.traders.trader import Trader
 from tests.ops.brokers import USERNAME, Nats, Subscriber, until
 from tests.ops.stack import Stack
 from tests.support.rig import CRUDE_OPTION, INDEX_OPTION

@@ -2,7 +2,7 @@
 
 import pytest
 
-from gateway.ops import views
+from gateway.ops.http import views
 from tests.support.rig import CRUDE_OPTION, INDEX_OPTION, WITH_A_CROSS, Rig, cross, linked, order, rfq
 
 

@@ -13,7 +13,7 @@ from collections import Counter
 from pathlib import Path
 from random import Random
 
-from gateway.proxy.journal import verify
+from gateway.journal import verify
 from tests.recovery import scripts
 from tests.recovery.invariants import History, Seen
 from tests.support.quickfix_peer import Peer

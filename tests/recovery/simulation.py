@@ -17,11 +17,11 @@ from pathlib import Path
 from random import Random
 
 from gateway.clock import MILLISECOND, SECOND
+from gateway.guard.decision import Decision
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
+from gateway.journal import verify
 from gateway.proxy.gateway import Notice
-from gateway.proxy.journal import verify
-from gateway.rules.decision import Decision
 from tests.journal.support import Crash, MemoryDisk, at_call
 from tests.recovery import scripts
 from tests.recovery.checkers import CHECKERS, Record

@@ -3,10 +3,10 @@
 import pytest
 
 from gateway.clock import SECOND
-from gateway.proxy.facts import Facts
-from gateway.proxy.from_exchange import FromExchange
-from gateway.proxy.journal import Journal
-from gateway.rules.judge import Judge
+from gateway.guard.timing import Judge
+from gateway.journal import Journal
+from gateway.proxy.fix.from_exchange import FromExchange
+from gateway.proxy.stored import Facts
 from tests.recovery import scripts
 from tests.recovery.exchange import Habits
 from tests.recovery.simulation import FAULTS, HABITS, World, setting, simulate

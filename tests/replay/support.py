@@ -9,12 +9,12 @@ from typer.testing import CliRunner
 
 from gateway.cli.main import app
 from gateway.clock import SECOND
-from gateway.fix.codec import frame
-from gateway.fix.timestamps import format_timestamp, parse_timestamp
-from gateway.replay.files import find_files
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 from gateway.replay.progress import no_progress
-from gateway.replay.reading import Logs
-from gateway.replay.selection import Selection
+from gateway.replay.read.files import find_files
+from gateway.replay.read.reading import Logs
+from gateway.replay.read.selection import Selection
 
 OPTION = "LOK9 C5500"  # R-Cross or A-Cross, 15 to 30 s after an RFQ
 FUTURE = "ESM9"  # G-Cross

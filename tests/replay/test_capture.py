@@ -5,7 +5,7 @@ import dpkt
 import pytest
 
 from gateway.errors import InputError
-from gateway.replay.tally import Flaw
+from gateway.replay.read.tally import Flaw
 from tests.replay.support import Log, read
 
 

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from examples.make_sample_log import write_log
-from gateway.replay.output import table
-from gateway.replay.output.data import as_text_cell
+from gateway.replay.report import table
+from gateway.replay.report.data import as_text_cell
 from tests.replay.support import Log, crossgate_replay, replayed
 
 SAMPLE = Path(__file__).parents[2] / "examples/sample.log"

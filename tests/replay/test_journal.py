@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.inputs.rulebook import load_rulebook
+from gateway.inputs.rules.rulebook import load_rulebook
 from gateway.proxy import control
 from tests.replay.support import Log, crossgate_replay, replayed
 from tests.support import rig as fix

@@ -13,8 +13,8 @@ from gateway.clock import SECOND
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
 from gateway.proxy.service import Service
-from gateway.replay.play import Pace
-from gateway.replay.recording import Entry
+from gateway.replay.play.play import Pace
+from gateway.replay.read.recording import Entry
 from gateway.simulator.service import Simulator, seats_of
 from gateway.simulator.venue import Options
 from tests.replay.support import Log, crossgate_replay, replayed

@@ -9,9 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.errors import InputError
-from gateway.replay.scanner import Scanner
-from gateway.replay.selection import Selection
-from gateway.replay.tally import Flaw, Place, Tally
+from gateway.replay.read.scanner import Scanner
+from gateway.replay.read.selection import Selection
+from gateway.replay.read.tally import Flaw, Place, Tally
 from tests.replay.support import Log, read
 
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from gateway.replay.output import report
+from gateway.replay.report import html as report
 from tests.replay.support import Log, crossgate_replay
 
 SAMPLE = Path(__file__).parents[2] / "examples/sample.log"

@@ -2,7 +2,7 @@
 
 import shlex
 
-from gateway.fix.codec import frame
+from gateway.fix.wire.codec import frame
 from gateway.proxy import control
 from tests.support.rig import order, report
 

@@ -12,10 +12,10 @@ from typer.testing import CliRunner
 
 from gateway.cli.main import app
 from gateway.cli.run import running
-from gateway.fix.codec import frame
-from gateway.fix.timestamps import format_timestamp
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.timestamps import format_timestamp
 from gateway.inputs.config import load_config
-from gateway.proxy.shell import Turns
+from gateway.net.shell import Turns
 from tests.inputs.support import route, toml, write
 from tests.ops.office import ask
 from tests.support.browser import chromium, console_errors

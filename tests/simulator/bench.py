@@ -2,11 +2,11 @@
 
 from gateway.clock import SECOND, Instant
 from gateway.dialects.dialect import DIALECTS
-from gateway.fix.codec import frame
-from gateway.fix.framing import Framer
-from gateway.fix.timestamps import format_timestamp, parse_timestamp
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.framing import Framer
+from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 from gateway.inputs.reference import load_reference
-from gateway.simulator.line import Seat
+from gateway.simulator.fix.session import Seat
 from gateway.simulator.venue import Options, Venue
 from tests.support.quickfix_dictionary import validate
 

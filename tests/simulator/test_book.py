@@ -1,7 +1,7 @@
 import sys
 from decimal import Decimal
 
-from gateway.simulator.book import Book, Order, Side
+from gateway.simulator.matching.book import Book, Order, Side
 
 
 def buy(quantity, price, **options):

@@ -7,8 +7,8 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
-from gateway.simulator.book import Book, Match, Order, Side
-from gateway.simulator.crossing import Allocation, PreCross, match_cross
+from gateway.simulator.matching.book import Book, Match, Order, Side
+from gateway.simulator.matching.crossing import Allocation, PreCross, match_cross
 
 prices = st.integers(-3, 3).map(lambda ticks: Decimal(ticks) / 4)
 quantities = st.integers(1, 12)

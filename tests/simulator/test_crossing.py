@@ -4,8 +4,8 @@ from decimal import Decimal
 
 import pytest
 
-from gateway.simulator.book import Book, Match, Order, Side
-from gateway.simulator.crossing import Allocation, PreCross, match_cross
+from gateway.simulator.matching.book import Book, Match, Order, Side
+from gateway.simulator.matching.crossing import Allocation, PreCross, match_cross
 
 BPM = Allocation(20, by_volume=False)
 BPVM = Allocation(50, by_volume=True)

@@ -13,10 +13,10 @@ from gateway.cli import demo
 from gateway.cli.main import app
 from gateway.clock import SECOND
 from gateway.errors import InputError
-from gateway.fix.timestamps import parse_timestamp
+from gateway.fix.wire.timestamps import parse_timestamp
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
-from gateway.simulator import member
+from gateway.simulator.fix import order_entry as member
 from gateway.simulator.service import Simulator, seats_of
 from tests.guard import checker
 from tests.support.quickfix_dictionary import DICTIONARIES

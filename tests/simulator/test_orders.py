@@ -2,7 +2,7 @@ import random
 
 import pytest
 
-from gateway.simulator import blotter
+from gateway.simulator.fix import orders as blotter
 from tests.simulator.bench import CORN, CRUDE, Bench
 
 

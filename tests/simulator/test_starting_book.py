@@ -5,8 +5,8 @@ import pytest
 
 from gateway.errors import InputError
 from gateway.inputs.reference import load_reference
-from gateway.simulator.book import Side
-from gateway.simulator.starting_book import read_starting_book
+from gateway.simulator.matching.book import Side
+from gateway.simulator.matching.starting_book import read_starting_book
 from tests.support.instruments import NOW_NS
 
 HEADER = "symbol,side,price,quantity\n"

@@ -5,9 +5,9 @@ from decimal import Decimal
 import pytest
 
 from gateway.clock import SECOND
-from gateway.simulator.book import Side
 from gateway.simulator.faults import Faults
-from gateway.simulator.starting_book import StartingOrder
+from gateway.simulator.matching.book import Side
+from gateway.simulator.matching.starting_book import StartingOrder
 from tests.simulator.bench import CORN, NOTE, START, Bench
 
 

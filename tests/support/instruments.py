@@ -3,8 +3,8 @@
 from datetime import datetime
 
 from gateway.clock import SECOND
-from gateway.rules import identity
-from gateway.rules.identifiers import Identifiers
+from gateway.rulebook.instruments import identity
+from gateway.rulebook.instruments.identifiers import Identifiers
 
 NOW_NS = int(datetime.fromisoformat("2026-12-21 16:00:00Z").timestamp()) * SECOND
 

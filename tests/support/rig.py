@@ -6,16 +6,16 @@ from functools import cache
 
 from gateway.clock import SECOND, Instant
 from gateway.dialects.dialect import DIALECTS
-from gateway.fix.codec import frame
-from gateway.fix.framing import split_messages
-from gateway.fix.timestamps import format_timestamp
+from gateway.fix.wire.codec import frame
+from gateway.fix.wire.framing import split_messages
+from gateway.fix.wire.timestamps import format_timestamp
+from gateway.guard.decision import Decision
 from gateway.inputs.config import load_config
-from gateway.inputs.consent import load_consent
-from gateway.inputs.instruments import load_instruments
-from gateway.inputs.rulebook import load_rulebook
+from gateway.inputs.instruments.load import load_instruments
+from gateway.inputs.rules.consent import load_consent
+from gateway.inputs.rules.rulebook import load_rulebook
 from gateway.proxy.gateway import Gateway, open_journal
-from gateway.rules.decision import Decision
-from gateway.rules.reference import Reference
+from gateway.rulebook.reference import Reference
 
 CORN_OPTION = "OZCH7 C0450"  # R-Cross after 5 s, which `cross` asks for; by default a C-Cross
 CRUDE_OPTION = "LOF7 C7000"  # R-Cross after 15 s

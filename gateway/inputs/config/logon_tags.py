@@ -5,8 +5,8 @@ from typing import Annotated, Final
 
 from pydantic import PlainValidator, ValidationError, ValidationInfo
 
-from gateway.fix import tags
-from gateway.fix.layout import SESSION_TAGS
+from gateway.fix.wire import tags
+from gateway.fix.wire.layout import SESSION_TAGS
 from gateway.inputs.config.secret import Secret
 
 _KEYS: Final = {

@@ -1,0 +1,1 @@
+"""RFQs and first orders, shared between gateways."""

@@ -1,0 +1,98 @@
+"""Joins one Service's guard to the shared ledger, for as long as it serves."""
+
+import contextlib
+from collections.abc import AsyncIterator, Callable
+from functools import partial
+from typing import Final
+
+from gateway.clock import Instant
+from gateway.cluster.ledger.claiming import Claiming
+from gateway.cluster.ledger.mirror import Mirror
+from gateway.cluster.ledger.notices import Notices
+from gateway.cluster.ledger.sharing import Sharing
+from gateway.cluster.nats.presence import Presence
+from gateway.cluster.tasks import alongside, until
+from gateway.guard.cross import Ticket
+from gateway.guard.guard import EVERYWHERE
+from gateway.guard.policy import Halt
+from gateway.guard.tables.ledger import Basis
+from gateway.proxy.service import Service
+from gateway.rulebook.instruments.directory import Definition
+
+_LAST_WRITES_S: Final = 0.5
+
+
+class SharedLedger:
+    """The guard's Memory: it passes each change on to the journal, and to the cluster."""
+
+    def __init__(
+        self, service: Service, mirror: Mirror, presence: Presence, may_speak: Callable[[], bool]
+    ) -> None:
+        self._service = service
+        self._mirror = mirror
+        self._presence = presence
+        self._facts = service.gateway.facts
+        self._sharing = Sharing(service, mirror, presence, may_speak)
+        self._claiming = Claiming(service, mirror, self._sharing, may_speak)
+        self._notices = Notices(service, mirror, presence.node)
+
+    @contextlib.asynccontextmanager
+    async def joined(self) -> AsyncIterator[None]:
+        mirror, presence, step = self._mirror, self._presence, self._service.step
+        bus = mirror.stream.bus
+        step(self._recover)
+        mirror.on_copy = lambda key: step(partial(self._place, key))
+        mirror.on_notice = lambda key: step(partial(self._notices.apply, key))
+        mirror.on_reset = self._sharing.recheck_all
+        mirror.follower.on_look = self._looked
+        presence.on_sample = lambda: step(self._sharing.place_missing)
+        try:
+            async with (
+                bus.listening(bus.subject("promise", presence.group), self._claiming.on_promise),
+                alongside(*self._sharing.workers(), self._notices.run()),
+            ):
+                yield
+        finally:
+            mirror.on_copy = mirror.on_notice = mirror.on_reset = None
+            mirror.follower.on_look = presence.on_sample = None
+            self._claiming.close()
+
+    async def flush(self) -> None:
+        """Give the last writes, such as claims that are handed back, a moment to land."""
+        await until(lambda: self._sharing.is_idle and self._notices.is_idle, _LAST_WRITES_S)
+
+    def basis_changed(self, basis: Basis) -> None:
+        self._sharing.basis_changed(basis)  # first, as it gives the basis its name
+        self._facts.basis_changed(basis)
+
+    def hold_changed(self, ticket: Ticket, is_held: bool) -> None:
+        self._facts.hold_changed(ticket, is_held)
+        if not is_held:
+            self._claiming.hold_ended(ticket)
+
+    def halt_changed(self, where: str, halt: Halt | None) -> None:
+        self._facts.halt_changed(where, halt)
+        if where == EVERYWHERE:  # a route's own halt reaches its standby in the journal
+            self._notices.halt_changed(halt)
+
+    def learned(self, definition: Definition) -> None:
+        self._facts.learned(definition)
+        self._notices.learned(definition)
+
+    def _recover(self, now: Instant) -> None:
+        guard = self._service.gateway.guard
+        guard.memory, guard.enforcer.claims = self, self._claiming
+        self._notices.recover(now)
+        self._claiming.recover(now)
+        self._sharing.recover(now)
+
+    def _place(self, key: str, now: Instant) -> None:
+        shares = self._sharing.shares
+        is_new = key not in shares
+        self._sharing.place(key, now)
+        if is_new and key in shares:
+            self._claiming.learned_of(shares[key].basis, now)
+
+    def _looked(self) -> None:
+        self._claiming.looked()
+        self._notices.looked()

@@ -1,0 +1,127 @@
+"""What nodes say to each other and keep in NATS: a format byte, then MessagePack.
+
+Add fields with defaults, and rename none. A `run` names one process, and so one monotonic clock.
+"""
+
+import hashlib
+from functools import cache
+from typing import Final, Literal, NamedTuple, TypeVar
+
+import msgspec
+
+from gateway.guard.policy import Halt
+from gateway.proxy.stored import FirstOrderFact, RfqFact
+from gateway.rulebook.instruments.directory import Definition
+
+T = TypeVar("T")
+
+FORMAT: Final = b"\x01"
+
+Role = Literal["waiting", "copying", "following", "ready", "serving", "gone"]
+
+
+class Position(NamedTuple):
+    """A journal's last record."""
+
+    number: int
+    digest: bytes
+
+
+class Beat(msgspec.Struct):
+    node: str
+    run: str
+    group: str
+    routes: list[str]  # a fingerprint of each
+    role: Role
+    mono_ns: int
+    heard: dict[str, tuple[int, int]]  # by run: the time in one of its beats, and ours when that came
+
+
+class Shared(msgspec.Struct, omit_defaults=True):
+    """An RFQ or a first order. With neither, it is over."""
+
+    firm: str
+    group: str
+    run: str  # of its origin, whose clock its times are on
+    rfq: RfqFact | None = None
+    first: FirstOrderFact | None = None
+    pad_ns: int = 0  # it had entered this long, at most, after its origin set `entered_by_ns`
+    claim: str = ""  # who may use it, or has
+
+    @property
+    def fact(self) -> RfqFact | FirstOrderFact | None:
+        return self.rfq or self.first
+
+
+class Notice(msgspec.Struct, omit_defaults=True):
+    """The halt, or a definition."""
+
+    node: str
+    halt: Halt | None = None
+    definition: Definition | None = None
+
+
+class Promise(msgspec.Struct):
+    """Asks a first order's origin whether it stands as sent then, and to let no replace by meanwhile."""
+
+    key: str
+    sent_ns: int
+    duration_ns: int
+
+
+class Entry(msgspec.Struct, omit_defaults=True):
+    """One message of a group's log. The last one is the lease."""
+
+    node: str
+    seat: str
+    run: str
+    serial: int
+    lease_ns: int  # 0 gives the lease up
+    is_replicated: bool  # nothing that was sent lies beyond `position`
+    position: Position
+    part: bytes = b""  # of a list of journal batches
+    part_index: int = 0
+    part_count: int = 0
+
+
+class Ask(msgspec.Struct):
+    """For more of the holder's journal: after a position, or with none, from where the last piece ended."""
+
+    run: str
+    after: Position | None
+
+
+class Piece(msgspec.Struct):
+    part: bytes = b""
+    is_whole: bool = False  # with the parts before it, it makes a list of batches; an empty list is the end
+    forks: list[Position] | None = None  # the position is not in this journal, whose segments build on these
+
+
+def pack(value: object) -> bytes:
+    return FORMAT + msgspec.msgpack.encode(value)
+
+
+def unpack(data: bytes, shape: type[T]) -> T | None:
+    """None for what another format, or another program, wrote."""
+    try:
+        return _decoder(shape).decode(memoryview(data)[1:]) if data.startswith(FORMAT) else None  # type: ignore[arg-type]
+    except (msgspec.DecodeError, UnicodeError):
+        return None
+
+
+@cache
+def _decoder(shape: type[T]) -> msgspec.msgpack.Decoder[T]:
+    return msgspec.msgpack.Decoder(shape)
+
+
+def split(batches: list[bytes], size: int) -> list[bytes]:
+    data = pack(batches)
+    return [data[start : start + size] for start in range(0, len(data), size)]
+
+
+def join(parts: list[bytes]) -> list[bytes]:
+    return unpack(b"".join(parts), list[bytes]) or []
+
+
+def fingerprint(value: object) -> str:
+    return hashlib.sha256(msgspec.msgpack.encode(value)).hexdigest()[:16]

@@ -1,0 +1,129 @@
+"""Who is there, and how early their times may be on this node's clock.
+
+Each node repeats, in its beats, a time from each other node's beat and its own time when that arrived. A
+message arrives after it is sent, so such a pair is a bound that holds however long anything was delayed.
+"""
+
+import asyncio
+import secrets
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Final, NamedTuple
+
+from nats.aio.msg import Msg
+
+from gateway.clock import SECOND
+from gateway.cluster.nats.connection import Bus
+from gateway.cluster.nats.messages import Beat, Role, fingerprint, pack, unpack
+from gateway.cluster.tasks import wait
+from gateway.inputs.config import Config, Route
+
+BEAT_S: Final = 0.5
+
+_SILENCE_NS: Final = 3 * SECOND
+_MAX_RUNS: Final = 256
+_DRIFT: Final = 1000  # two clocks' rates differ by at most one part in this many
+
+
+class Sample(NamedTuple):
+    """The other clock read `theirs_ns` after ours read `ours_ns`."""
+
+    ours_ns: int
+    theirs_ns: int
+
+    def earliest(self, theirs_ns: int) -> int:
+        """The earliest that our clock can have read when theirs read this."""
+        apart_ns = theirs_ns - self.theirs_ns
+        return self.ours_ns + apart_ns - abs(apart_ns) // _DRIFT
+
+    def or_tighter(self, other: "Sample | None") -> "Sample":
+        return other if other is not None and other.earliest(self.theirs_ns) > self.ours_ns else self
+
+
+@dataclass
+class Peer:
+    beat: Beat
+    heard_ns: int
+    sample: Sample | None
+
+
+class Presence:
+    def __init__(self, bus: Bus, config: Config, node: str) -> None:
+        self.node = node
+        self.run = secrets.token_hex(8)
+        self.routes = sorted(map(_identity, config.routes))
+        self.group = fingerprint(self.routes)
+        self.on_sample: Callable[[], None] | None = None  # a run's times can be placed for the first time
+        self._bus = bus
+        self._role: Role = "waiting"
+        self._peers: dict[str, Peer] = {}  # by run, least recently heard first
+        self._has_news = asyncio.Event()
+
+    @property
+    def role(self) -> Role:
+        return self._role
+
+    @role.setter
+    def role(self, role: Role) -> None:
+        if role != self._role:
+            self._role = role
+            self._has_news.set()
+
+    def others(self, within_ns: int = _SILENCE_NS) -> list[Beat]:
+        """The latest beat of each node that is there."""
+        since_ns = time.monotonic_ns() - within_ns
+        heard = (peer.beat for peer in self._peers.values() if peer.heard_ns > since_ns)
+        latest = {(beat.group, beat.node): beat for beat in heard}
+        return [beat for beat in latest.values() if beat.role != "gone"]
+
+    def partners(self, *roles: Role, within_ns: int = _SILENCE_NS) -> list[str]:
+        """The nodes with the same routes that have one of these roles."""
+        return [
+            beat.node for beat in self.others(within_ns) if beat.group == self.group and beat.role in roles
+        ]
+
+    def earliest(self, run: str, theirs_ns: int) -> int | None:
+        """A run's time on our clock, erring early. None if nothing bounds it."""
+        if run == self.run:
+            return theirs_ns
+        peer = self._peers.get(run)
+        return None if peer is None or peer.sample is None else peer.sample.earliest(theirs_ns)
+
+    async def keep_beating(self) -> None:
+        async with self._bus.listening(self._bus.subject("beat"), self._on_beat):
+            while True:
+                await self.beat()
+                await wait(self._has_news, BEAT_S if self._bus.is_connected else BEAT_S / 20)
+
+    async def beat(self) -> None:
+        now_ns = time.monotonic_ns()
+        heard = {
+            run: (peer.beat.mono_ns, peer.heard_ns)
+            for run, peer in self._peers.items()
+            if now_ns - peer.heard_ns < _SILENCE_NS
+        }
+        beat = Beat(self.node, self.run, self.group, self.routes, self._role, now_ns, heard)
+        await self._bus.publish(self._bus.subject("beat"), pack(beat))
+
+    async def _on_beat(self, message: Msg) -> None:
+        beat = unpack(message.data, Beat)
+        if beat is None or beat.run == self.run:
+            return
+        before = self._peers.pop(beat.run, None)
+        known = sample = before.sample if before else None
+        if self.run in beat.heard:
+            sample = Sample(*beat.heard[self.run]).or_tighter(known)
+        if len(self._peers) == _MAX_RUNS:
+            del self._peers[next(iter(self._peers))]
+        self._peers[beat.run] = Peer(beat, time.monotonic_ns(), sample)
+        if before is None:
+            self._has_news.set()
+        if known is None and sample is not None and self.on_sample is not None:
+            self.on_sample()
+
+
+def _identity(route: Route) -> str:
+    """Addresses are left out, since a standby at another site may reach the exchange by others."""
+    sides = [(side.sender_comp_id, side.target_comp_id) for side in (route.trader, route.exchange)]
+    return fingerprint([route.name, route.firm, route.dialect, sides])

@@ -1,0 +1,1 @@
+"""One node serves a group of routes, and others stand by with a copy of its journal."""

@@ -1,0 +1,86 @@
+"""What a node remembers of its place in its group, in `state_dir/cluster.json`.
+
+new       it has never been in a group
+standby   another node may have served since, so its journal may be out of date
+holder    it served last, as far as it knows
+alone     and the log says that it has no standby, so nobody can have taken over
+"""
+
+import os
+import secrets
+from pathlib import Path
+from typing import Final, Literal
+
+import msgspec
+
+from gateway.errors import InputError
+from gateway.journal.disk import describe
+
+Standing = Literal["new", "standby", "holder", "alone"]
+
+FILE_NAME: Final = "cluster.json"
+
+
+class _Saved(msgspec.Struct):
+    format: Literal[1]
+    id: str
+    node: str
+    group: str
+    standing: Standing
+
+
+class Seat:
+    def __init__(self, state_dir: Path, node: str, group: str) -> None:
+        self.path = state_dir / FILE_NAME
+        self._saved = saved = _Saved(1, secrets.token_hex(8), node, group, "new")
+        if (found := self._read()) is None:
+            return
+        if found.node != node:  # a copy of another node's folder
+            saved.standing = "standby"
+        else:
+            saved.id, saved.standing = found.id, found.standing
+            if found.group != group and found.standing == "alone":
+                saved.standing = "holder"
+
+    @property
+    def id(self) -> str:
+        """It names the folder and so the journal, where a node's name could be given to an empty machine."""
+        return self._saved.id
+
+    @property
+    def standing(self) -> Standing:
+        return self._saved.standing
+
+    def save(self, standing: Standing) -> None:
+        self._saved.standing = standing
+        draft = self.path.with_suffix(".draft")
+        try:
+            with draft.open("wb") as file:
+                file.write(msgspec.json.encode(self._saved) + b"\n")
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path)
+            sync(self.path.parent)
+        except OSError as error:
+            raise InputError(f"cannot write {self.path}: {describe(error)}") from None
+
+    def _read(self) -> _Saved | None:
+        try:
+            return msgspec.json.decode(self.path.read_bytes(), type=_Saved)
+        except FileNotFoundError:
+            return None
+        except OSError as error:
+            raise InputError(f"cannot read {self.path}: {describe(error)}") from None
+        except (msgspec.DecodeError, UnicodeError) as error:
+            raise InputError(
+                f"{self.path} is damaged, or from a newer release ({error}). Restore it; or remove it, "
+                'and see "Starting a node by hand" in docs/cluster.md.'
+            ) from None
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)

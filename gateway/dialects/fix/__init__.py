@@ -1,0 +1,1 @@
+"""FIX messages, read into the guard's terms and written from them."""

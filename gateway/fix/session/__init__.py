@@ -1,0 +1,1 @@
+"""The FIX session protocol, without I/O."""

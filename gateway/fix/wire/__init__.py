@@ -1,0 +1,1 @@
+"""FIX tag=value messages: framing, fields and writing."""

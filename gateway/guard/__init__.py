@@ -1,0 +1,1 @@
+"""The rule applied over time: RFQs, holds and verdicts."""

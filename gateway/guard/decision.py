@@ -1,0 +1,77 @@
+"""A decision: one shape for the log, the journal, MQTT, the API and replay."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+from gateway.clock import SECOND, rfc3339
+from gateway.rulebook.terms import CrossProtocol, Kind, Reason
+
+
+class Verdict(StrEnum):
+    # When enforcing.
+    FORWARDED = "forwarded"
+    HELD = "held"
+    RELEASED = "released"
+    REJECTED = "rejected"
+    CANCELLED = "cancelled"
+    # When judging: one per cross.
+    COMPLIANT = "compliant"
+    VIOLATION = "violation"
+    UNDETERMINED = "undetermined"
+    # Either.
+    ALERT = "alert"
+
+
+@dataclass(frozen=True, slots=True)
+class Timeline:
+    """What a cross was timed against: its RFQ, or the first order of a G-Cross. Wall-clock nanoseconds."""
+
+    basis_ns: int
+    opens_ns: int
+    closes_ns: int | None  # a G-Cross has no end
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    """A held cross is non-public (539.C.2), so nothing here gives its side, price, quantity or accounts."""
+
+    time_ns: int
+    route: str
+    firm: str
+    cross_id: str | None
+    instrument: str | None
+    product_group: str | None
+    kind: Kind | None
+    protocol: CrossProtocol | None
+    edition: str | None
+    verdict: Verdict
+    reason: Reason | None
+    detail: str
+    rfq_id: str | None = None
+    waited_ns: int | None = None  # from the RFQ or first order to this decision
+    notes: tuple[str, ...] = ()
+    # For metrics and reports; not part of the published shape.
+    timeline: Timeline | None = None
+    held_ns: int | None = None
+    late_ns: int | None = None  # how long after its due time a hold was released
+    evidence: tuple[object, ...] = ()  # the `source` of each message that the decision rests on
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "time": rfc3339(self.time_ns),
+            "route": self.route,
+            "firm": self.firm,
+            "cross_id": self.cross_id,
+            "instrument": self.instrument,
+            "product_group": self.product_group,
+            "kind": self.kind and self.kind.value,
+            "protocol": self.protocol and self.protocol.value,
+            "edition": self.edition,
+            "verdict": self.verdict.value,
+            "reason": self.reason and self.reason.value,
+            "detail": self.detail,
+            "rfq_id": self.rfq_id,
+            "waited_s": None if self.waited_ns is None else self.waited_ns / SECOND,
+            "notes": list(self.notes),
+        }

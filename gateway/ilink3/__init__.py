@@ -1,0 +1,1 @@
+"""iLink 3, CME's binary order entry."""

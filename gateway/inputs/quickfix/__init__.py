@@ -1,0 +1,1 @@
+"""QuickFIX's dictionaries and settings files."""

@@ -1,0 +1,291 @@
+"""The Journal: everything that one step changed becomes one record, in one write."""
+
+import json
+import secrets
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, Final
+
+from gateway.clock import NEVER, SECOND, Instant
+from gateway.engine.store import Numbers, Sent, StoreError, Traffic
+from gateway.errors import InputError
+from gateway.journal.disk import Disk, Folder, describe
+from gateway.journal.format import (
+    DIGEST_BYTES,
+    FORMAT,
+    MAGIC,
+    SEGMENT_HEADER,
+    TRAFFIC_TAG,
+    AllFacts,
+    ClockChange,
+    DamageError,
+    EventSection,
+    FactChange,
+    Routes,
+    SessionNamed,
+    SessionTraffic,
+    pack,
+    unpack,
+)
+from gateway.journal.replica import Batch
+from gateway.journal.resend import read_sent, segment_of
+from gateway.journal.seal import seal
+from gateway.journal.segments import OPENING_RECORDS, Cursor, Frame
+from gateway.journal.state import State
+from gateway.journal.tail import Tail, read_traffic, traffic_in
+from gateway.journal.writer import Writer
+
+_SEGMENT_BYTES: Final = 32 * 1024 * 1024
+_SEGMENT_RECORDS: Final = 50_000  # start-up reads a whole segment, and its time goes by records
+_SNAPSHOT_SHARE: Final = 16  # a segment grows to this many snapshots, so many facts cost a message no more
+_SEGMENT_AGE_NS: Final = 24 * 3600 * SECOND  # under retention, so that a quiet journal expires too
+_EXPIRY_PERIOD_NS: Final = 60 * SECOND
+_MAX_WARNINGS: Final = 100
+
+
+class Journal:
+    """A `fix.store.Store` that also keeps facts, which outlive a restart, and events, for readers."""
+
+    def __init__(
+        self,
+        folder: Path,
+        now: Instant,
+        *,
+        routes: Routes,
+        clock_id: str,
+        fsync: bool = False,
+        segment_bytes: int = _SEGMENT_BYTES,
+        retention_ns: int | None = None,
+        disk: Disk | None = None,
+    ) -> None:
+        self.warnings: list[str] = []
+        self.write_count = 0
+        self.error_count = 0
+        self.bytes_written = 0
+        self.on_commit: Callable[[Batch], None] | None = None  # after each write, in order
+        self.on_warning: Callable[[str], None] | None = None
+        self._routes = routes
+        self._clock_id = clock_id
+        self._segment_bytes = segment_bytes
+        self._retention_ns = retention_ns
+        self._state = state = State()
+        self._writer = writer = Writer(disk or Folder(folder), fsync)
+        self._pending: list[bytes] = []  # packed sections
+        self._unwritten = b""  # a record that the disk refused, sealed from the first few of those
+        self._unwritten_sections = 0
+        self._full_offset = self._full_number = self._full_ns = NEVER
+        self._chores_ns = self._expiry_ns = now.mono_ns + SECOND
+        self._is_closed = False
+        try:
+            warnings = writer.recover(self._recover)
+            self.same_clock = state.facts_clock_id == clock_id
+            state.identity = state.identity or secrets.token_hex(8)
+            self._begin_segment(now, is_start=True)
+            writer.write_head()
+        except (OSError, InputError) as error:
+            writer.disk.close()
+            raise (writer.cannot_open(error) if isinstance(error, OSError) else error) from None
+        if not self.same_clock:
+            # Not in the snapshot: it must take effect with the facts that this run brings up to date.
+            state.facts_clock_id = clock_id
+            self._pending.append(pack(ClockChange(clock_id)))
+        for warning in warnings:
+            self._warn(warning)
+
+    @property
+    def facts(self) -> Mapping[str, bytes]:
+        return self._state.facts
+
+    @property
+    def identity(self) -> str:
+        """Made up when the folder was first used, and shared by its replicas."""
+        return self._state.identity
+
+    @property
+    def last(self) -> int:
+        """The number of the last record written."""
+        return self._writer.number
+
+    def set_fact(self, key: str, value: bytes | None) -> None:
+        """None deletes it."""
+        if self._state.facts.get(key) != value:
+            change = FactChange(key, value)
+            self._pending.append(pack(change))
+            self._state.apply(change, 0, 0)
+
+    def add_event(self, kind: str, body: Mapping[str, Any]) -> None:
+        self._pending.append(pack(EventSection(kind, json.dumps(body, separators=(",", ":")).encode())))
+
+    def numbers(self, name: str, session_id: str) -> Numbers:
+        known = self._state.sessions.get(name)
+        if known is None or known.session_id != session_id:
+            named = SessionNamed(name, session_id, (known.counts[0] + 1 if known else 0, 0, 1, 1, 0))
+            self._pending.append(pack(named))
+            self._state.apply(named, 0, 0)
+        session = self._state.sessions[name]
+        session.is_used = True
+        it = Numbers()
+        it.epoch, it.began_ns, it.next_in, it.next_out, it.undelivered_from = session.counts
+        return it
+
+    def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
+        session = self._state.sessions[name]
+        counts = (
+            numbers.epoch,
+            numbers.began_ns,
+            numbers.next_in,
+            numbers.next_out,
+            numbers.undelivered_from,
+        )
+        received, set_aside, sent, resent = traffic.received, traffic.set_aside, traffic.sent, traffic.resent
+        if not (received or sent or set_aside or resent or counts != session.counts):
+            return
+        # A SessionTraffic, as a plain tuple because that is quicker to make.
+        self._pending.append(
+            pack((TRAFFIC_TAG, name, counts, received, set_aside, sent, traffic.marks, resent))
+        )
+        session.advance(counts, len(sent), self._writer.segment, self._writer.offset)
+        received.clear()
+        if sent:
+            sent.clear()
+            traffic.marks.clear()
+        if set_aside or resent:
+            set_aside.clear()
+            resent.clear()
+
+    def commit(self, now: Instant) -> None:
+        pending = self._pending
+        if not pending:
+            return
+        if self._is_closed:
+            raise StoreError("the journal is closed")
+        writer = self._writer
+        if self._unwritten:
+            self._write(self._unwritten, self._unwritten_sections)
+        if pending:
+            self._write(seal(writer.digest, writer.number + 1, now, pending), len(pending))
+        if (
+            now.mono_ns >= self._chores_ns
+            or writer.offset >= self._full_offset
+            or writer.number >= self._full_number
+        ):
+            self._do_chores(now)
+
+    def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
+        session = self._state.sessions[name]
+        begin = max(begin, 1)
+        uncommitted = [
+            sent
+            for section in map(unpack, self._pending)
+            if isinstance(section, SessionTraffic) and section.name == name and section.epoch == epoch
+            for sent in section.numbered(begin)
+        ]
+        end = session.counts[3] if session.counts[0] == epoch else NEVER
+        if uncommitted:
+            end = uncommitted[0].seq
+        yield from read_sent(self._writer, name, session, epoch, begin, end, self._fail)
+        yield from uncommitted
+
+    def read_traffic(self, name: str, epoch: int, begin: int) -> Iterator[SessionTraffic | None]:
+        """Both directions of a session, from shortly before it sent `begin` until this call."""
+        writer = self._writer
+        place = self._state.sessions[name].find(epoch, begin)
+        if place is None or place[0] < writer.segments[0]:
+            place = (segment_of(writer, name, epoch, begin), 0)
+        return read_traffic(writer, name, place, writer.number, traffic_in(self._pending))
+
+    def tail(self) -> Tail:
+        return Tail(self._writer, self._pending)
+
+    def close(self) -> None:
+        """What was not committed is dropped, as in a crash."""
+        if not self._is_closed:
+            self._is_closed = True
+            self._writer.close()
+
+    def _recover(self, cursor: Cursor, frame: Frame) -> None:
+        for section in cursor.sections(frame):
+            try:
+                self._state.apply(section, cursor.segment, frame.offset)
+            except (KeyError, OverflowError):
+                problem = f"record {frame.number} does not fit the sessions before it"
+                raise DamageError(cursor.path, frame.offset, problem) from None
+
+    def _write(self, record: bytes, section_count: int) -> None:
+        try:
+            self._writer.append(record, 1)
+        except OSError as error:
+            self.error_count += 1
+            self._unwritten, self._unwritten_sections = record, section_count
+            raise StoreError(f"{self._writer.disk.path()}: {describe(error)}") from None
+        self._unwritten = b""
+        del self._pending[:section_count]
+        self._count(record)
+
+    def _count(self, data: bytes) -> None:
+        self.write_count += 1
+        self.bytes_written += len(data)
+        if self.on_commit is not None:
+            self.on_commit(Batch(self._writer.number, data))
+
+    def _do_chores(self, now: Instant) -> None:
+        """The step is safe by now, so a failure here holds nothing up."""
+        writer = self._writer
+        self._chores_ns = now.mono_ns + SECOND
+        is_full = writer.offset >= self._full_offset or writer.number >= self._full_number
+        try:
+            if (is_full or now.mono_ns >= self._full_ns) and not self._pending:
+                # If this fails, it is tried again with the next chores and not at every step.
+                self._full_offset = self._full_number = NEVER
+                self._full_ns = now.mono_ns
+                self._begin_segment(now, is_start=False)
+            writer.write_head()
+            if self._retention_ns is not None and now.mono_ns >= self._expiry_ns:
+                self._expiry_ns = now.mono_ns + _EXPIRY_PERIOD_NS
+                self._expire(now.wall_ns - self._retention_ns)
+        except OSError as error:
+            self._fail(f"cannot tidy the journal in {writer.disk.path()}: {describe(error)}")
+        except InputError as error:
+            self._fail(str(error))
+
+    def _begin_segment(self, now: Instant, *, is_start: bool) -> None:
+        writer, state = self._writer, self._state
+        first = writer.number + 1
+        snapshot = seal(
+            writer.digest, first, now, [pack(state.snapshot(self._routes, self._clock_id, is_start))]
+        )
+        facts = seal(snapshot[-DIGEST_BYTES:], first + 1, now, [pack(AllFacts(state.facts))])
+        data = b"".join([SEGMENT_HEADER.pack(MAGIC, FORMAT, writer.digest), snapshot, facts])
+        writer.begin_segment(first, data, OPENING_RECORDS)
+        self._full_offset = max(self._segment_bytes, _SNAPSHOT_SHARE * len(data))
+        self._full_number = first + max(_SEGMENT_RECORDS, len(state.facts))
+        self._full_ns = NEVER if self._retention_ns is None else now.mono_ns + _SEGMENT_AGE_NS
+        for session in state.sessions.values():
+            session.index_from = 0
+        self._count(data)
+
+    def _expire(self, before_ns: int) -> None:
+        """A message that still waits for its peer is kept, whatever its age."""
+        writer = self._writer
+        if not writer.has_expired(before_ns):
+            return
+        waiting = [
+            segment_of(writer, name, session.counts[0], session.counts[4])
+            for name, session in self._state.sessions.items()
+            if session.is_used and session.counts[4]
+        ]
+        if removed := writer.expire(before_ns, min(waiting, default=NEVER)):
+            self._expiry_ns = self._chores_ns
+            self.add_event("journal", {"detail": f"past retention, so removed: {', '.join(removed)}"})
+
+    def _fail(self, warning: str) -> None:
+        self.error_count += 1
+        self._warn(warning)
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.warnings:
+            self.warnings.append(warning)
+            del self.warnings[:-_MAX_WARNINGS]
+            self.add_event("journal", {"detail": warning})
+            if self.on_warning is not None:
+                self.on_warning(warning)

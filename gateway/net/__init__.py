@@ -1,0 +1,1 @@
+"""The asyncio shell: sockets, TLS and polling."""

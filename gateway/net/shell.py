@@ -1,0 +1,301 @@
+"""The asyncio shell: sockets and one timer around an Engine. It holds no FIX logic."""
+
+import asyncio
+import contextlib
+import ssl
+from collections.abc import Callable, Sequence
+from typing import Any, Final, NamedTuple
+
+from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
+from gateway.engine.connection import Connection, Output
+from gateway.engine.engine import Engine
+from gateway.errors import InputError
+from gateway.fix.session.session import Session
+from gateway.net.link import Link, describe
+from gateway.net.polling import Polling
+from gateway.net.tls_listener import BACKLOG, TlsListener
+
+_CONNECT_TIMEOUT_S: Final = 5.0
+_STEADY_NS: Final = 2 * SECOND  # a connection that lasted this long was a success, so the backoff starts over
+# Venues lock an account after a few refused Logons, so this pause outgrows the usual one.
+_FIRST_REFUSAL_PAUSE_S: Final = 1.0
+_LONGEST_REFUSAL_PAUSE_S: Final = 60.0
+_DIAL_POLL_S: Final = 0.25  # nothing tells us when the wall clock enters a schedule
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+class Shell:
+    def __init__(self, engine: Engine, clock: Callable[[], Instant] = read_clock) -> None:
+        self.engine = engine
+        self.clock = clock
+        # Stands between the journal and the sockets when set, and calls `deliver` when it sees fit.
+        self.gate: Callable[[list[Output]], None] | None = None
+        # Runs after the bytes have left, with the time at which the step began and whether it was a read.
+        self.after_step: Callable[[Instant, bool], None] | None = None
+        self.is_gate_full = False  # then nothing is read, from the end of the step
+        self.polling = Polling(0)
+        self._is_polling = False
+        self.on_sockets: Callable[[], None] | None = None  # told when `sockets` changes
+        self._loop = asyncio.get_running_loop()
+        self._links: set[Link] = set()
+        self._servers: list[Any] = []  # uvloop's only resemble asyncio's, and compiled code checks types
+        self._diallers: list[asyncio.Task[None]] = []
+        self._timer: Any = None
+        self._timer_ns = NEVER  # never later than the engine's wake_ns
+        self._is_paused = False
+        self._is_closed = False
+
+    async def listen(self, address: tuple[str, int], tls: ssl.SSLContext | None = None) -> Address:
+        """Returns the address that was bound, which matters when the port is 0."""
+        server: Any
+        try:
+            if tls is None:
+                server = await self._loop.create_server(self._new_link, *address, backlog=BACKLOG)
+            else:
+                server = TlsListener(self.engine.limits, tls, self._new_link, self._tell)
+                await server.bind(*address)
+        except OSError as error:
+            raise cannot_listen(address, error) from None
+        self._servers.append(server)
+        self._sockets_changed()
+        bound = server.sockets[0].getsockname()
+        return Address(bound[0], bound[1])
+
+    def dial(
+        self,
+        session: Session,
+        addresses: Sequence[tuple[str, int]],
+        tls: ssl.SSLContext | None = None,
+        server_name: str | None = None,
+        backoff_s: tuple[float, float] = (0.25, 5.0),
+    ) -> None:
+        """Keep an initiator connected: each address in turn, with a pause that doubles after each round."""
+        self._diallers.append(
+            self._loop.create_task(self._keep_dialling(session, addresses, tls, server_name, backoff_s))
+        )
+
+    async def close(self, reason: str) -> None:
+        """Log every session out, and wait briefly for the answers."""
+        self._stop_connecting()
+        now = self.clock()
+        self.engine.stop(reason, now)
+        self.transmit(now)
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(self.engine.limits.logout_timeout_ns / SECOND + 0.2):
+                for link in list(self._links):
+                    await link.closed.wait()
+        await self.abort(reason)
+
+    async def abort(self, reason: str) -> None:
+        """Drop everything at once, sending nothing more."""
+        self._stop_connecting()
+        self._is_closed = True
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer, self._timer_ns = None, NEVER
+        links = list(self._links)
+        for link in links:
+            link.cut(reason)
+        await asyncio.gather(*self._diallers, return_exceptions=True)
+        for link in links:
+            await link.closed.wait()
+
+    def read(self, connection: Connection, data: bytes) -> None:
+        now = self.clock()
+        # A busy loop runs its timers late, so what is due goes first, as a step of its own.
+        if now.mono_ns >= self._timer_ns:
+            self._tick(now)
+            now = self.clock()
+        self.engine.receive(connection, data, now)
+        self.transmit(now, True)
+        if self.polling.note_read(now.mono_ns) and not self._is_polling:
+            self._is_polling = True
+            self._loop.call_soon(self._poll)
+
+    def transmit(self, now: Instant, was_read: bool = False) -> None:
+        """End a step. Call it after changing the engine from outside."""
+        engine = self.engine
+        outputs = engine.collect(now)
+        if self.gate is None:
+            self.deliver(outputs)
+        else:
+            self.gate(outputs)
+        if self._is_paused != (engine.stall is not None or self.is_gate_full):
+            self._is_paused = not self._is_paused
+            for link in list(self._links):
+                link.set_reading(not self._is_paused)
+        if self.after_step is not None:
+            self.after_step(now, was_read)
+        wake_ns = engine.wake_ns
+        if wake_ns < self._timer_ns and not self._is_closed:
+            self._arm(wake_ns)
+
+    def deliver(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            link: Link = output.connection.handle
+            link.write(output)
+
+    def opened(self, link: Link) -> None:
+        self._links.add(link)
+        self._sockets_changed()
+        if self._is_paused:
+            link.set_reading(False)
+
+    def closed(self, link: Link) -> None:
+        self._links.discard(link)
+        self._sockets_changed()
+
+    def sockets(self) -> dict[object, int]:
+        """The descriptor of each open connection and listener, under a key that is never used again."""
+        found: dict[object, int] = {link: link.fileno() for link in self._links}
+        for server in self._servers:
+            found.update({(server, each.fileno()): each.fileno() for each in server.sockets or ()})
+        return {owner: descriptor for owner, descriptor in found.items() if descriptor >= 0}
+
+    def _new_link(self) -> asyncio.Protocol:
+        return Link(self, None).as_protocol()
+
+    def _tell(self, subject: str, event: str, detail: str) -> None:
+        """At once: on an idle gateway, the next step may be a long way off."""
+        if not self.engine.is_stopping:
+            self.engine.notify(subject, event, detail)
+            self.transmit(self.clock())
+
+    def _sockets_changed(self) -> None:
+        if self.on_sockets is not None:
+            self.on_sockets()
+
+    def _poll(self) -> None:
+        """A loop with a callback waiting does not sleep."""
+        self._is_polling = self.polling.is_polling(self.clock().mono_ns) and not self._is_closed
+        if self._is_polling:
+            self._loop.call_soon(self._poll)
+
+    def _arm(self, wake_ns: int) -> None:
+        if self._timer is not None:
+            self._timer.cancel()
+        self._timer_ns = wake_ns
+        self._timer = self._loop.call_later(sleep_ms(wake_ns - self.clock().mono_ns) / 1000, self._wake)
+
+    def _wake(self) -> None:
+        now = self.clock()
+        if now.mono_ns < self._timer_ns:
+            self._arm(self._timer_ns)
+        else:
+            self._tick(now)
+
+    def _tick(self, now: Instant) -> None:
+        self._timer.cancel()
+        self._timer, self._timer_ns = None, NEVER
+        self.engine.tick(now)
+        self.transmit(now)
+
+    def _stop_connecting(self) -> None:
+        self.engine.is_stopping = True
+        for server in self._servers:
+            server.close()
+        self._sockets_changed()
+        for dialler in self._diallers:
+            dialler.cancel()
+
+    async def _keep_dialling(
+        self,
+        session: Session,
+        addresses: Sequence[tuple[str, int]],
+        tls: ssl.SSLContext | None,
+        server_name: str | None,
+        backoff_s: tuple[float, float],
+    ) -> None:
+        turns = Turns(addresses, *backoff_s)
+        while not self.engine.is_stopping:
+            if not self.engine.may_dial(session, self.clock()):
+                await asyncio.sleep(_DIAL_POLL_S)
+                continue
+            was_steady, logons, refusals = False, session.logon_count, session.refusal_count
+            link = await self._connect(session, turns.address, tls, server_name)
+            if link is not None:
+                began_ns = self.clock().mono_ns
+                await link.closed.wait()
+                was_steady = session.logon_count > logons and self.clock().mono_ns - began_ns > _STEADY_NS
+            was_refused = session.refusal_count > refusals and not was_steady
+            await self._pause(session, turns.advance(was_steady, session.logon_count > logons, was_refused))
+
+    async def _pause(self, session: Session, pause_s: float) -> None:
+        """An operator who has changed the numbers is not kept waiting by the refusals before that."""
+        had_refusal = session.refusal is not None
+        while pause_s > _DIAL_POLL_S:
+            await asyncio.sleep(_DIAL_POLL_S)
+            pause_s -= _DIAL_POLL_S
+            if had_refusal and session.refusal is None:
+                return
+        await asyncio.sleep(pause_s)
+
+    async def _connect(
+        self, session: Session, address: Address, tls: ssl.SSLContext | None, server_name: str | None
+    ) -> Link | None:
+        options: dict[str, Any] = {"ssl": tls, "server_hostname": server_name or address.host} if tls else {}
+        link = Link(self, session)
+        try:
+            async with asyncio.timeout(_CONNECT_TIMEOUT_S):
+                await self._loop.create_connection(link.as_protocol, *address, **options)
+        except (OSError, UnicodeError) as error:  # the latter for a host name that DNS cannot carry
+            self._tell(session.settings.name, "cannot connect", f"{address}: {describe(error)}")
+            return None
+        return link
+
+
+class Turns:
+    """Which address to dial next, and after what pause."""
+
+    def __init__(self, addresses: Sequence[tuple[str, int]], least_s: float, most_s: float) -> None:
+        self._addresses = addresses
+        self._least_s = least_s
+        self._most_s = max(least_s, most_s)
+        self._pause_s = least_s
+        self._refusal_pause_s = 0.0
+        self._was_refused = False  # in this round
+        self._index = 0
+
+    @property
+    def address(self) -> Address:
+        return Address(*self._addresses[self._index])
+
+    def advance(self, was_steady: bool, was_logged_on: bool = False, was_refused: bool = False) -> float:
+        """A logon ends the round, so the primary is the first to be tried after any drop."""
+        if was_steady:
+            self._pause_s, self._refusal_pause_s, self._was_refused = self._least_s, 0.0, False
+        self._was_refused = self._was_refused or was_refused
+        self._index = 0 if was_steady or was_logged_on else (self._index + 1) % len(self._addresses)
+        if self._index:
+            return 0.0
+        pause_s, self._pause_s = self._pause_s, min(self._pause_s * 2, self._most_s)
+        if not self._was_refused:
+            return pause_s
+        self._was_refused = False
+        doubled_s = 2 * self._refusal_pause_s or min(_FIRST_REFUSAL_PAUSE_S, self._most_s)
+        self._refusal_pause_s = min(doubled_s, _LONGEST_REFUSAL_PAUSE_S)
+        return max(pause_s, self._refusal_pause_s)
+
+
+def sleep_ms(wait_ns: int) -> int:
+    """How long to ask the loop to sleep, to be awake within a millisecond of `wait_ns` from now.
+
+    Linux may overrun a sleep by a two-hundredth, so a long one stops short and is taken up again. The result
+    is rounded up because uvloop takes less than half a millisecond as no wait at all, which would spin.
+    """
+    wait_ns -= wait_ns // 64
+    return max(0, -(-wait_ns // MILLISECOND))
+
+
+def cannot_listen(address: tuple[str, int], error: OSError) -> InputError:
+    return InputError(
+        f"cannot listen on {Address(*address)}: {describe(error)}. "
+        "Stop what is using it, or choose another address."
+    )

@@ -1,0 +1,1 @@
+"""The HTTP listener, its API and the console."""

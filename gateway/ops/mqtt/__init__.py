@@ -1,0 +1,1 @@
+"""Publishing decisions and states over MQTT."""

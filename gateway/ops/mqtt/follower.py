@@ -1,0 +1,185 @@
+"""The MQTT process: it follows the journal and publishes. `mqtt.Publisher` starts it."""
+
+import asyncio
+import os
+import secrets
+import signal
+import sys
+import time
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+from typing import Final
+
+import aiomqtt
+import msgspec
+
+from gateway.errors import InputError
+from gateway.inputs.config import ClientTls
+from gateway.inputs.tls import client_context
+from gateway.journal import Reader
+from gateway.ops.mqtt.pipe import DRAIN_S, SILENCE_S, Orders, Report, line_of
+from gateway.ops.mqtt.topics import Post, Topics
+
+_QOS: Final = 1
+_IN_FLIGHT: Final = 64
+_SLICE_RECORDS: Final = 2000  # between turns of the loop
+_POLL_S: Final = 0.05
+_KEEPALIVE_S: Final = 10
+_FIRST_PAUSE_S: Final = 0.1
+_LONGEST_PAUSE_S: Final = 5.0
+_NICENESS: Final = 10
+_MAX_ORDERS_BYTES: Final = 16 * 1024 * 1024
+
+
+class Follower:
+    def __init__(self, orders: Orders) -> None:
+        self._orders = orders
+        self._tls = client_context(None if orders.tls is None else ClientTls.model_validate(orders.tls))
+        self._reader = Reader(Path(orders.journal), orders.after)
+        self._topics = Topics(orders.prefix, orders.sessions, self._new_id(), time.time_ns())
+        self._waiting: deque[tuple[int, Post]] = deque()  # each with its record's number
+        self._is_connected = False
+        self._reported = Report(False, orders.after)
+        self._skipped = 0
+        self.is_ending = False
+
+    async def run(self) -> None:
+        pause_s = _FIRST_PAUSE_S
+        while not self.is_ending:  # a standby may have taken over this client ID by then
+            began_s, trouble = time.monotonic(), None
+            try:
+                await self._connect_and_publish()
+            except* aiomqtt.MqttError as errors:
+                trouble = str(errors.exceptions[0])
+            self._is_connected = False
+            if trouble is None:
+                return
+            self._read()
+            self._report(trouble=trouble)
+            was_steady = time.monotonic() - began_s > _LONGEST_PAUSE_S
+            pause_s = _FIRST_PAUSE_S if was_steady else min(2 * pause_s, _LONGEST_PAUSE_S)
+            await self._pause(pause_s)
+
+    async def _pause(self, pause_s: float) -> None:
+        """Reading goes on until there is enough to publish, so that the backlog is a true one."""
+        until_s = time.monotonic() + pause_s
+        while time.monotonic() < until_s and not self.is_ending:
+            has_read = self._read()
+            await asyncio.sleep(0 if has_read else _POLL_S)
+
+    async def _connect_and_publish(self) -> None:
+        orders, offline = self._orders, self._topics.status(False)
+        client = aiomqtt.Client(
+            orders.host,
+            orders.port,
+            identifier=orders.client_id,
+            username=orders.username,
+            password=orders.password,
+            tls_context=self._tls,
+            will=aiomqtt.Will(offline.topic, offline.payload, _QOS, offline.retain),
+            keepalive=_KEEPALIVE_S,
+            max_inflight_messages=_IN_FLIGHT,
+        )
+        client.pending_calls_threshold = _IN_FLIGHT
+        async with client, asyncio.TaskGroup() as tasks:
+            watch = tasks.create_task(_fail_on_disconnection(client))
+            await self._publish(client)
+            watch.cancel()
+
+    async def _publish(self, client: aiomqtt.Client) -> None:
+        await _send(client, [self._topics.status(True), *self._topics.states()])
+        self._is_connected = True
+        while True:
+            has_more = self._read()
+            posts = [post for _, post in self._waiting]
+            await _send(client, posts)
+            self._waiting.clear()
+            self._report(published=len(posts))
+            if not (has_more or posts):
+                if self.is_ending and not self._read():
+                    break
+                await asyncio.sleep(_POLL_S)
+            else:
+                await asyncio.sleep(0)
+        downs = self._topics.all_down(self._new_id(), time.time_ns(), "the gateway has gone")
+        await _send(client, [*downs, self._topics.status(False)])
+
+    def _read(self) -> bool:
+        """Whether it read anything."""
+        before = self._reader.last
+        for _ in range(_SLICE_RECORDS):
+            if len(self._waiting) >= _IN_FLIGHT or (record := self._reader.next()) is None:
+                break
+            for event in record.events:
+                self._waiting += [(record.number, post) for post in self._topics.posts(event, record.wall_ns)]
+        return self._reader.last > before
+
+    def _report(self, published: int = 0, trouble: str | None = None) -> None:
+        after = self._waiting[0][0] - 1 if self._waiting else self._reader.last
+        dropped, self._skipped = self._reader.skipped - self._skipped, self._reader.skipped
+        report = Report(self._is_connected, after, published, dropped, trouble)
+        if report != self._reported:
+            self._reported = Report(self._is_connected, after)
+            _tell(report)
+
+    def _new_id(self) -> str:
+        """For a state that is no event of the journal."""
+        return f"{self._reader.identity}-{secrets.token_hex(8)}"
+
+
+async def _send(client: aiomqtt.Client, posts: list[Post]) -> None:
+    """Returns when the broker has acknowledged them all. Tasks start in order, so they leave in order."""
+    for start in range(0, len(posts), _IN_FLIGHT):
+        window = posts[start : start + _IN_FLIGHT]
+        await asyncio.gather(
+            *[client.publish(post.topic, post.payload, _QOS, post.retain) for post in window]
+        )
+
+
+async def _fail_on_disconnection(client: aiomqtt.Client) -> None:
+    """There are no subscriptions. A publish learns of a lost connection only by timing out."""
+    try:
+        async for _ in client.messages:
+            pass
+    except aiomqtt.MqttError:
+        raise aiomqtt.MqttError("the connection was lost") from None
+
+
+def _tell(report: Report) -> None:
+    with suppress(BrokenPipeError):  # the gateway has died, and there is still something to publish
+        os.write(sys.stdout.fileno(), line_of(report))
+
+
+async def _wait_for_end(gateway: asyncio.StreamReader) -> None:
+    """Until the gateway stops, dies or freezes."""
+    with suppress(TimeoutError):
+        while await asyncio.wait_for(gateway.readline(), SILENCE_S):
+            pass
+
+
+async def _follow() -> None:
+    gateway = asyncio.StreamReader(_MAX_ORDERS_BYTES)
+    loop = asyncio.get_running_loop()
+    await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(gateway), sys.stdin)
+    if not (line := await gateway.readline()):
+        return
+    orders = msgspec.json.decode(line, type=Orders)
+    try:
+        follower = Follower(orders)
+        work, end = loop.create_task(follower.run()), loop.create_task(_wait_for_end(gateway))
+        await asyncio.wait([work, end], return_when=asyncio.FIRST_COMPLETED)
+        follower.is_ending = True
+        await asyncio.wait([work], timeout=DRAIN_S)
+        if work.done():
+            work.result()
+    except* InputError as errors:
+        _tell(Report(False, orders.after, trouble=str(errors.exceptions[0])))
+    # Without a DISCONNECT, so that a connection that is still open ends with the will.
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # it ends after the gateway, whose last events it publishes
+    os.nice(_NICENESS)
+    asyncio.run(_follow())

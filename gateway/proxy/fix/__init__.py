@@ -1,0 +1,1 @@
+"""A route between two FIX sessions."""

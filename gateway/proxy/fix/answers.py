@@ -1,0 +1,177 @@
+"""The answers that a route gives its trader itself, where the exchange will give none."""
+
+from collections.abc import Callable, Container
+from typing import Final, NamedTuple
+
+from gateway.clock import MILLISECOND, Instant
+from gateway.dialects.dialect import Dialect
+from gateway.dialects.fix import writing
+from gateway.dialects.fix.refusals import Change, changes_in, orders_in
+from gateway.dialects.fix.sides import Part
+from gateway.dialects.fix.writing import BusinessRejectReason
+from gateway.fix.wire import msgtypes, tags
+from gateway.fix.wire.message import Message
+from gateway.guard.decision import Verdict
+from gateway.proxy.fix import advisories
+
+_MAX_ENDED: Final = 10_000
+_NEW: Final = b"0"  # as OrdStatus
+_NO_ORDER_ID: Final = b"NONE"
+
+
+class _Ended(NamedTuple):
+    """An order that the gateway cancelled or rejected, and that the exchange never had."""
+
+    part: Part
+    cross_id: bytes | None
+    verdict: Verdict
+    was_held: bool
+
+
+class Answers:
+    def __init__(
+        self,
+        number: int,
+        dialect: Dialect,
+        as_orders: bool,
+        held_ids: Container[bytes],
+        send: Callable[[bytes, bytes, Instant], object],
+    ) -> None:
+        """`number` keeps the routes' IDs apart. `as_orders` is `refusals = "order"`."""
+        self.refused_count = 0
+        self.ended: dict[bytes, _Ended] = {}  # by ClOrdID, oldest first
+        # The exchange's latest report on an order: empty if it has none, None if the order was refused.
+        self.latest_report: Callable[[bytes], Message | bytes | None] = lambda order_id: b""
+        self._number = number
+        self._dialect = dialect
+        self._as_orders = as_orders
+        self._held_ids = held_ids
+        self._send = send
+        self._id_count = 0
+
+    def new_id(self, now: Instant) -> str:
+        self._id_count += 1
+        return f"XG-{self._number:x}-{now.wall_ns // MILLISECOND:x}-{self._id_count:x}"
+
+    def report(
+        self,
+        part: Part,
+        cross_id: bytes | None,
+        verdict: Verdict,
+        text: str,
+        now: Instant,
+        *,
+        cancel_id: bytes | None = None,
+        status_request: Message | None = None,
+    ) -> None:
+        payload = writing.execution_report(
+            part,
+            self._dialect,
+            verdict,
+            text,
+            cross_id=cross_id,
+            cancel_id=cancel_id,
+            status_request=status_request,
+            exec_id=self.new_id(now),
+            wall_ns=now.wall_ns,
+        )
+        self._send(msgtypes.EXECUTION_REPORT, payload, now)
+
+    def note_end(self, part: Part, cross_id: bytes | None, verdict: Verdict, was_held: bool) -> None:
+        if len(self.ended) >= _MAX_ENDED:
+            del self.ended[next(iter(self.ended))]
+        self.ended[part.get(tags.CL_ORD_ID) or b""] = _Ended(part, cross_id, verdict, was_held)
+
+    def refuse(
+        self,
+        message: Message,
+        text: str,
+        now: Instant,
+        reason: BusinessRejectReason = BusinessRejectReason.OTHER,
+    ) -> None:
+        self.refused_count += 1
+        if self._as_orders and (orders := orders_in(message)):
+            for part in orders:
+                self.report(part, message.get(tags.CROSS_ID), Verdict.REJECTED, text, now)
+        elif self._as_orders and (changes := changes_in(message)):
+            for change in changes:
+                self._reject_change(message, change, self._status_of(change.order_id), text, now)
+        else:
+            self._business_reject(message, text, now, reason)
+
+    def refuse_repeat(
+        self, message: Message, held: dict[bytes, Part], live: set[bytes], text: str, now: Instant
+    ) -> None:
+        """Its IDs are in use. A rejection would read as the end of the original, so each gets its status."""
+        self.refused_count += 1
+        orders = orders_in(message) if self._as_orders else []
+        if not orders:
+            self._business_reject(message, text, now, BusinessRejectReason.OTHER)
+        for part in orders:
+            order_id, cross_id = part.get(tags.CL_ORD_ID) or b"", message.get(tags.CROSS_ID)
+            if order_id in held:
+                self.report(held[order_id], cross_id, Verdict.HELD, text, now, status_request=message)
+            elif order_id in live:
+                self.repeat_status(part, now)
+            else:
+                self.report(part, cross_id, Verdict.REJECTED, text, now)
+
+    def repeat_status(self, copy: Part, now: Instant) -> None:
+        """Answer a copy of an order that has entered."""
+        order_id = copy.get(tags.CL_ORD_ID) or b""
+        report = self.latest_report(order_id)
+        if isinstance(report, Message):
+            self._send(msgtypes.EXECUTION_REPORT, advisories.order_status(copy, report), now)
+        else:
+            detail = f"{advisories.listed([order_id])} was sent to the exchange before, and not again"
+            self._send(
+                msgtypes.BUSINESS_MESSAGE_REJECT, advisories.advisory(advisories.DUPLICATE, detail), now
+            )
+
+    def answer_if_ended(self, message: Message, now: Instant) -> bool:
+        """Answer a request about orders that never reached the exchange, which must not hear of them."""
+        is_status_request = message.msg_type == msgtypes.ORDER_STATUS_REQUEST
+        own_id = message.get(tags.CL_ORD_ID) or b""
+        changes = [Change(own_id, own_id)] if is_status_request else changes_in(message)
+        orders = [self.ended.get(change.order_id) for change in changes]
+        # A rejected order may have had the ID of a live one, whose cancel has to get through.
+        exchange_id = message.get(tags.ORDER_ID)
+        ours = [
+            it for it in orders if it and (exchange_id == _NO_ORDER_ID or (it.was_held and not exchange_id))
+        ]
+        if not ours or len(ours) < len(orders):
+            return False
+        for change, order in zip(changes, ours, strict=True):
+            text = f"the order is already {order.verdict}, and never reached the exchange"
+            if is_status_request:
+                self.report(order.part, order.cross_id, order.verdict, text, now, status_request=message)
+            else:
+                self._reject_change(message, change, writing.ORD_STATUS[order.verdict], text, now)
+        return True
+
+    def reject_unsent(self, message: Message, change: Change, now: Instant) -> None:
+        """Answer for one side of a cross cancel, whose order is neither held nor at the exchange."""
+        ended = self.ended.get(change.order_id)
+        status = writing.ORD_STATUS[ended.verdict if ended else Verdict.CANCELLED]
+        self._reject_change(message, change, status, "this side of the cross never reached the exchange", now)
+
+    def _status_of(self, order_id: bytes) -> bytes:
+        """With no word of it, an order is called new: any final status could be wrong in a way that costs."""
+        if order_id in self._held_ids:
+            return writing.ORD_STATUS[Verdict.HELD]
+        if ended := self.ended.get(order_id):
+            return writing.ORD_STATUS[ended.verdict]
+        report = self.latest_report(order_id)
+        return (report.get(tags.ORD_STATUS) if isinstance(report, Message) else None) or _NEW
+
+    def _reject_change(
+        self, message: Message, change: Change, status: bytes, text: str, now: Instant
+    ) -> None:
+        payload = writing.cancel_reject(message, change.request_id, change.order_id, status, text)
+        self._send(msgtypes.ORDER_CANCEL_REJECT, payload, now)
+
+    def _business_reject(
+        self, message: Message, text: str, now: Instant, reason: BusinessRejectReason
+    ) -> None:
+        payload = writing.business_reject(message, message.seq, reason, text)
+        self._send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)

@@ -1,0 +1,1 @@
+"""Keeps resends and resets from doubling an order or losing a report."""

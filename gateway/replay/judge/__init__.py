@@ -1,0 +1,1 @@
+"""Recorded messages, put through the gateway's own routes and guard."""

@@ -1,0 +1,145 @@
+"""Gives each recorded session the route that it is replayed on.
+
+A journal, or a capture from a gateway's host, holds each order twice: once from the trader and once towards
+the exchange. An audit judges the second hop, since that is what was entered. The other uses take the first.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Final
+
+from gateway.dialects.dialect import DIALECTS, Dialect
+from gateway.fix.wire.versions import version_of
+from gateway.guard.policy import Policy
+from gateway.inputs.config import Config, Route
+from gateway.replay.read.reading import Logs
+from gateway.replay.read.senders import Party, Sender
+
+ONE_FIRM: Final = "firm"  # its name where nothing gives one
+
+
+@dataclass(eq=False, slots=True)
+class Lane:
+    name: str
+    firm: str
+    dialect: Dialect
+    route: Route | None  # from the config
+    sender: Sender  # the firm's direction
+    answerer: Sender | None = None  # the other, if it was logged
+
+    @property
+    def policy(self) -> Policy:
+        """The one that it ran under, if a journal says."""
+        return self.sender.journalled.policy if self.sender.journalled else Policy()
+
+    def to_json(self) -> dict[str, str]:
+        return {"route": self.name, "firm": self.firm, "dialect": self.dialect.name}
+
+
+class Lanes:
+    def __init__(self, logs: Logs, config: Config | None, *, as_entered: bool) -> None:
+        self._logs, self._routes = logs, config.routes if config else ()
+        senders = logs.senders
+        senders.settle(pair for route in self._routes for pair in _directions(route))
+        firms = [sender for sender in senders.all if sender.party in (Party.FIRM, Party.BOTH)]
+        hops = set(self._hops(firms))
+        first_hops, second_hops = {first for first, _ in hops}, {second for _, second in hops}
+        left_out = first_hops - second_hops if as_entered else second_hops - first_hops
+
+        self.all: list[Lane] = []
+        self.of_sender: dict[int, Lane] = {}
+        self.first_hops = {sender.number for sender in firms if as_entered and sender.direction in left_out}
+        by_direction: dict[int, Lane] = {}
+        for sender in firms:
+            if sender.direction in left_out:
+                if not sender.journalled:
+                    taken = "what it led to is judged" if as_entered else "what led to it is replayed"
+                    logs.tally.warn(f"{sender} is one of two hops in these logs, and is left out: {taken}.")
+                continue
+            if sender.direction not in by_direction:
+                by_direction[sender.direction] = self._lane(sender)
+                self._add(by_direction[sender.direction])
+            self.of_sender[sender.number] = by_direction[sender.direction]
+        by_session = {lane.sender.session: lane for lane in self.all}
+        sessions = {sender.session for sender in firms}
+        for sender in senders.all:
+            if sender.party is Party.EXCHANGE and (lane := by_session.get(sender.session)):
+                lane.answerer, self.of_sender[sender.number] = sender, lane
+            self._warn_of_doubt(sender, sender.session in sessions)
+
+    def _add(self, lane: Lane) -> None:
+        if any(other.name == lane.name for other in self.all):  # two sessions of one desk
+            lane.name = f"{lane.name}/{lane.sender}"
+        self.all.append(lane)
+
+    def _hops(self, firms: list[Sender]) -> Iterator[tuple[int, int]]:
+        """Pairs of directions, the first of which feeds the second."""
+        named = {(sender.comp_id, sender.target_comp_id): sender.direction for sender in firms}
+        for route in self._routes:
+            first, second = _directions(route)
+            if first in named and second in named:
+                yield named[first], named[second]
+        by_comp_id = {sender.comp_id: sender for sender in firms if not sender.journalled}
+        by_target = {sender.target_comp_id: sender for sender in firms if not sender.journalled}
+        for sender in firms:
+            if sender.journalled:
+                other = -1  # even a route that forwarded nothing has two hops
+                yield (
+                    (sender.direction, other) if sender.journalled.faces_trader else (other, sender.direction)
+                )
+                continue
+            if (onward := by_comp_id.get(sender.target_comp_id)) and onward.session != sender.session:
+                yield sender.direction, onward.direction
+            if (source := by_target.get(sender.comp_id)) and source.session != sender.session:
+                yield source.direction, sender.direction
+        if len(by_target) > 1:
+            # A gateway may have a CompID for each side. Then only the same order on both shows the link.
+            senders = self._logs.senders.all
+            for twins in self._logs.recording.twins():
+                one, two = senders[twins.sender], senders[twins.other]
+                apart = one.comp_id != two.comp_id and one.target_comp_id != two.target_comp_id
+                if apart and twins.lead > 0 and twins.has_transact_time:
+                    yield one.direction, two.direction
+
+    def _lane(self, sender: Sender) -> Lane:
+        route, dialect = self._route_of(sender), DIALECTS[sender.dialect]
+        if route:
+            if DIALECTS[route.dialect].version is version_of(sender.begin_string.encode()):
+                dialect = DIALECTS[route.dialect]
+            return Lane(route.name, route.firm, dialect, route, sender)
+        if sender.journalled:
+            return Lane(sender.journalled.route, sender.journalled.firm, dialect, None, sender)
+        firms = {route.firm for route in self._routes} or {ONE_FIRM}
+        if len(firms) == 1:
+            return Lane(str(sender), firms.pop(), dialect, None, sender)
+        self._logs.tally.warn(
+            f"{sender} matches no route in the config, so it is taken as a firm of its own."
+        )
+        return Lane(str(sender), sender.comp_id, dialect, None, sender)
+
+    def _route_of(self, sender: Sender) -> Route | None:
+        """By name, by both CompIDs, or by the firm's alone, as in a log from before the gateway."""
+        if sender.journalled:
+            return next((route for route in self._routes if route.name == sender.journalled.route), None)
+        pair = (sender.comp_id, sender.target_comp_id)
+        routes = [route for route in self._routes if pair in _directions(route)] or [
+            route for route in self._routes if sender.comp_id in (ids[0] for ids in _directions(route))
+        ]
+        return routes[0] if len(routes) == 1 else None
+
+    def _warn_of_doubt(self, sender: Sender, has_firm_side: bool) -> None:
+        warn = self._logs.tally.warn
+        if b"R" in sender.msg_types and sender.party is Party.UNKNOWN:
+            warn(
+                f"Nothing shows whether {sender} is the firm, so its RFQs do not count. Name it in --config."
+            )
+        elif b"R" in sender.msg_types and sender.party is Party.BOTH:
+            warn(f"{sender} sends both orders and reports. Its RFQs are taken as the firm's own.")
+        elif b"8" in sender.msg_types and not has_firm_side:
+            warn(f"Only the exchange's side of {sender} is here. Add the log of what the firm sent.")
+
+
+def _directions(route: Route) -> tuple[tuple[str, str], tuple[str, str]]:
+    """The sender and target of an order on the route's first hop, and on its second."""
+    trader, exchange = route.trader, route.exchange
+    return (trader.target_comp_id, trader.sender_comp_id), (exchange.sender_comp_id, exchange.target_comp_id)

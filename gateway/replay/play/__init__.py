@@ -1,0 +1,1 @@
+"""Recorded messages, sent to a running gateway."""

@@ -1,0 +1,188 @@
+"""pcap and pcapng: from packets to the FIX messages in each TCP stream.
+
+dpkt reads the files and every layer of a packet. Segments are put in order here, since a FIX session lasts
+for days: streams have to be handed on as they grow, and a lost packet has to be reported, not padded.
+"""
+
+import struct
+from bisect import bisect_right
+from collections.abc import Callable, Iterator
+from typing import Any, Final
+
+import dpkt
+
+from gateway.replay.read.files import DamagedFileError, as_stream
+from gateway.replay.read.scanner import MAX_MESSAGE_BYTES, Found, Scanner
+from gateway.replay.read.selection import Selection
+from gateway.replay.read.tally import Flaw, Tally
+
+MAX_STREAMS: Final = 1024
+MAX_WAITING_SEGMENTS: Final = 1024  # behind a gap in one stream
+MAX_BUFFERED_BYTES: Final = 1 << 25  # in all streams together
+BATCH_BYTES: Final = 1 << 16  # of one stream, scanned at once
+
+_SEQUENCE_SPACE: Final = 1 << 32
+_LINK_LAYERS: Final[dict[int, Callable[[bytes], Any]]] = {
+    1: dpkt.ethernet.Ethernet,
+    113: dpkt.sll.SLL,
+    276: dpkt.sll2.SLL2,
+    0: lambda frame: _ip(frame[4:]),  # BSD loopback
+    101: lambda frame: _ip(frame),  # raw IP
+}
+
+StreamKey = tuple[bytes, int, bytes, int]
+
+
+def read_capture(
+    file: str, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
+) -> Iterator[Found]:
+    """A message's `line` is the packet in which it begins; its `prefix` tells which way it went."""
+    streams: dict[StreamKey, _Stream] = {}
+    buffered_bytes = 0
+    try:
+        for number, ip, tcp in _segments(first, blocks):
+            key = (ip.src, tcp.sport, ip.dst, tcp.dport)
+            stream = streams.pop(key, None) or _Stream(file, key, tally, selection)
+            streams[key] = stream  # most recently used last
+            buffered_bytes -= stream.buffered_bytes
+            yield from stream.receive(number, tcp)
+            buffered_bytes += stream.buffered_bytes
+            while len(streams) > MAX_STREAMS or buffered_bytes > MAX_BUFFERED_BYTES:
+                idle = streams.pop(next(iter(streams)))
+                buffered_bytes -= idle.buffered_bytes
+                yield from idle.close()
+    except DamagedFileError:
+        for stream in streams.values():
+            yield from stream.close()
+        raise
+    for stream in streams.values():
+        yield from stream.close()
+
+
+def _segments(first: bytes, blocks: Iterator[bytes]) -> Iterator[tuple[int, Any, Any]]:
+    container = dpkt.pcapng if first.startswith(b"\n\r\r\n") else dpkt.pcap
+    number = 0
+    try:
+        reader = container.Reader(as_stream(blocks))
+        # The interfaces of a pcapng file may differ, and dpkt tells only of the first: so try each kind.
+        declared = _LINK_LAYERS.get(reader.datalink())
+        layers = sorted(_LINK_LAYERS.values(), key=lambda layer: layer is not declared)
+        for number, (_, frame) in enumerate(reader, 1):
+            if found := next(filter(None, (_tcp(layer, frame) for layer in layers)), None):
+                yield number, *found
+    except (dpkt.Error, ValueError, struct.error, MemoryError):
+        raise DamagedFileError(f"the capture is damaged or cut short after packet {number}") from None
+
+
+def _ip(packet: bytes) -> Any:
+    return {4: dpkt.ip.IP, 6: dpkt.ip6.IP6}.get(packet[0] >> 4, bytes)(packet)
+
+
+def _tcp(link_layer: Callable[[bytes], Any], frame: bytes) -> tuple[Any, Any] | None:
+    """The innermost IP packet and its TCP segment, through any tags and tunnels that dpkt knows."""
+    try:
+        layer = link_layer(frame)
+    except (dpkt.Error, IndexError, AttributeError, struct.error):
+        return None
+    while isinstance(layer, dpkt.Packet):
+        if isinstance(layer.data, dpkt.tcp.TCP):
+            return layer, layer.data
+        layer = layer.data
+    return None
+
+
+class _Stream:
+    """One direction of one connection."""
+
+    def __init__(self, file: str, key: StreamKey, tally: Tally, selection: Selection) -> None:
+        self._file = file
+        self._tally = tally
+        self._selection = selection
+        # The lower port is nearly always the listener's, on every reconnection.
+        self._prefix = b"out" if key[1] > key[3] else b"in"
+        self._scanner: Scanner | None = None  # until the stream shows that it carries FIX
+        self._text = bytearray()
+        self._packets: list[tuple[int, int]] = []  # where each begins in the text, and its number
+        self._syn: int | None = None
+        self._next_seq: int | None = None
+        self._waiting: dict[int, tuple[int, bytes]] = {}  # by sequence number: the packet and its data
+        self._waiting_bytes = 0
+
+    @property
+    def buffered_bytes(self) -> int:
+        return self._waiting_bytes + len(self._text)
+
+    def receive(self, packet: int, tcp: Any) -> Iterator[Found]:
+        seq, data = tcp.seq, bytes(tcp.data)
+        if tcp.flags & dpkt.tcp.TH_SYN:
+            seq = (seq + 1) % _SEQUENCE_SPACE
+            if seq != self._syn:  # a new connection between the same ports
+                yield from self.close()
+                self._syn = self._next_seq = seq
+        if data and len(data) > (known := len(self._waiting.get(seq, (0, b""))[1])):
+            self._waiting[seq] = (packet, data)
+            self._waiting_bytes += len(data) - known
+        # Where the capture missed the SYN, the first segments may be out of order too: collect a few.
+        if self._next_seq is None and len(self._waiting) < 16:
+            return
+        yield from self._drain(MAX_WAITING_SEGMENTS)
+
+    def close(self) -> Iterator[Found]:
+        yield from self._drain(0)
+        yield from self._scan(len(self._text))
+
+    def _drain(self, may_wait: int) -> Iterator[Found]:
+        while self._waiting:
+            origin = next(iter(self._waiting)) if self._next_seq is None else self._next_seq
+            seq = origin if origin == self._next_seq and origin in self._waiting else self._earliest(origin)
+            ahead = 0 if self._next_seq is None else _distance(origin, seq)
+            if ahead > 0 and len(self._waiting) <= may_wait:
+                return
+            packet, data = self._waiting.pop(seq)
+            self._waiting_bytes -= len(data)
+            if ahead > 0:
+                yield from self._scan(len(self._text))
+                if self._scanner or b"8=FIX" in data:
+                    self._tally.note(Flaw.LOST_PACKETS, self._file, packet)
+            if len(data) > -ahead:
+                self._next_seq = (seq + len(data)) % _SEQUENCE_SPACE
+                self._packets.append((len(self._text), packet))
+                self._text += data[max(-ahead, 0) :]
+                if len(self._text) > BATCH_BYTES:
+                    yield from self._scan(self._whole_bytes())
+
+    def _earliest(self, origin: int) -> int:
+        return min(self._waiting, key=lambda seq: _distance(origin, seq))
+
+    def _whole_bytes(self) -> int:
+        """How much of the text is whole messages."""
+        text, at = self._text, len(self._text)
+        if self._scanner is None and b"8=FIX" not in text:
+            return max(at - 4, 0)
+        while (at := text.rfind(b"\x0110=", 0, at)) >= 0:
+            after = bytes(text[at + 7 : at + 9])
+            if after in (b"\x018", b"\x01\r", b"\x01\n") or (after == b"\x01" and not _in_copy(text, at)):
+                return at + 8
+        return 0 if len(text) < MAX_MESSAGE_BYTES else len(text)
+
+    def _scan(self, size: int) -> Iterator[Found]:
+        text, packets = bytes(self._text[:size]), self._packets
+        del self._text[:size]
+        kept = max(bisect_right(packets, size, key=lambda packet: packet[0]) - 1, 0)
+        self._packets = [(max(at - size, 0), number) for at, number in packets[kept:] if self._text]
+        if self._scanner is None and b"8=FIX" in text:
+            self._scanner = Scanner(self._file, self._tally, self._selection)
+        if self._scanner and text:
+            for found in self._scanner.flush(text, packets):
+                yield found._replace(prefix=self._prefix)
+
+
+def _in_copy(text: bytearray, at: int) -> bool:
+    """Whether the trailer there is that of the message inside a drop copy."""
+    opened = text.rfind(b"\x01213=<", 0, at)
+    return opened >= 0 and text.find(b"</", opened, at) < 0
+
+
+def _distance(origin: int, seq: int) -> int:
+    """Signed, across the wrap of TCP's sequence numbers."""
+    return (seq - origin + _SEQUENCE_SPACE // 2) % _SEQUENCE_SPACE - _SEQUENCE_SPACE // 2

@@ -1,0 +1,214 @@
+"""Finds the FIX messages in a log, whatever lies between them."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import Final, NamedTuple
+
+import numpy as np
+
+from gateway.replay.read.block import HEAD, Block, Places, type_code
+from gateway.replay.read.selection import ORDER_TYPES, Selection
+from gateway.replay.read.tally import MAX_PLACES, Flaw, Tally
+
+SOH: Final = b"\x01"
+MAX_MESSAGE_BYTES: Final = 1 << 22
+MAX_PREFIX_BYTES: Final = 200
+
+_BEGIN: Final = b"8=FIX"
+_DELIMITER: Final = re.compile(rb"8=FIXT?\.\d\.\d(?:\.?SP\d)?(\x01|[^=\n]{1,8}?(?=(?:9|35|34|49)=))")
+_OTHER_DELIMITER: Final = re.compile(rb"8=FIXT?\.\d\.\d(?:\.?SP\d)?+[^\x01]")
+_TRAILER: Final = re.compile(rb"\x0110=(\d{1,3})")
+_ANY_TRAILER: Final = re.compile(rb"(?:(?<!\d)|(?<=01))10=\d{1,3}")
+# A line's end anywhere but in free text or raw data.
+_BROKEN_FIELD: Final = re.compile(rb"\x01(?!(?:58|96|147|213|355|357|359)=)[^\x01\n]*+\n")
+_NOT_A_DELIMITER: Final = re.compile(rb"\x01(?!-?\d+=)")
+_SCREEN_LOG_CAPTION: Final = re.compile(rb"<[^\n]*(?:incoming|outgoing)>\s*")
+_CROSS_TYPES: Final = (b"R", b"s")
+_NO_MESSAGE: Final = -1  # as the end of a piece
+
+
+class Found(NamedTuple):
+    raw: bytes  # with SOH between its fields
+    line: int
+    prefix: bytes  # what the log wrote before it
+
+
+class Scanner:
+    """Frames one stream of text. Counts and flaws go to the tally; selected messages are returned."""
+
+    def __init__(self, file: str, tally: Tally, selection: Selection) -> None:
+        self.has_orders = False
+        self._file = file
+        self._tally = tally
+        self._selection = selection
+        self._pending = b""
+        self._line = 1
+        self._packets: Sequence[tuple[int, int]] = ()
+
+    def feed(self, data: bytes) -> list[Found]:
+        text = self._pending + data
+        cut = _safe_cut(text) if len(self._pending) < MAX_MESSAGE_BYTES else len(text)
+        self._pending = text[cut:]
+        return self._scan(text[:cut])
+
+    def flush(self, data: bytes = b"", packets: Sequence[tuple[int, int]] = ()) -> list[Found]:
+        """`packets`, each an offset in `data` and a number, take the place of lines."""
+        text, self._pending, self._packets = self._pending + data, b"", packets
+        return self._scan(text)
+
+    def _scan(self, text: bytes) -> list[Found]:
+        if not text:
+            return []
+        delimiter = _delimiter(text)
+        block = Block(text.replace(delimiter, SOH) if delimiter != SOH else text)
+        if any(_OTHER_DELIMITER.match(block.text, stray) for stray in block.strays):
+            lines = (line.replace(_delimiter(line), SOH) for line in text.splitlines(keepends=True))
+            block, delimiter = Block(b"".join(lines)), SOH
+        for index in np.flatnonzero(~block.is_framed).tolist():
+            if block.ends[index] != _NO_MESSAGE:
+                self._examine(block, index)
+        whole = np.flatnonzero(block.ends != _NO_MESSAGE)
+        self._tally.messages += len(whole)
+        self._note_all(Flaw.WRONG_CHECKSUM, block, block.starts[block.is_framed & ~block.sums_up])
+        self._count_noise(block)
+        found = list(self._extract(block, self._selected(block, whole), delimiter))
+        self._line += len(block.newlines)
+        return found
+
+    def _lines_at(self, block: Block, positions: Places) -> list[int]:
+        if not self._packets:
+            lines = self._line + block.lines_before(positions)
+        else:
+            offsets, numbers = np.array(self._packets).T
+            lines = numbers[offsets.searchsorted(positions, "right") - 1]
+        return list(lines.tolist())
+
+    def _note(self, flaw: Flaw, block: Block, position: int) -> None:
+        line = self._lines_at(block, np.array([position]))[0] if self._tally.has_room(flaw) else 0
+        self._tally.note(flaw, self._file, line)
+
+    def _note_all(self, flaw: Flaw, block: Block, positions: Places) -> None:
+        for position in positions[:MAX_PLACES].tolist():
+            self._note(flaw, block, position)
+        if len(positions) > MAX_PLACES:
+            self._tally.flaws[flaw] += len(positions) - MAX_PLACES
+
+    def _examine(self, block: Block, index: int) -> None:
+        """Settles where a piece ends: a flawed or unusual message, one that holds another, or a stump."""
+        text, start, limit = block.text, int(block.starts[index]), int(block.limits[index])
+        head = HEAD.match(text, start)
+        if head is None:  # its MsgType or version is no word
+            block.ends[index] = _NO_MESSAGE
+            self._note(Flaw.CUT_OFF, block, start)
+            return
+        trailer = stated = _TRAILER.match(text, head.end(2) + int(head[1]) - 1) if head[1] else None
+        if not (stated and sum(text[start : stated.start() + 1]) % 256 == int(stated[1])):
+            trailer = _TRAILER.search(text, head.end() - 1, limit) or _trailer_after_copy(block, index)
+            if trailer and _BROKEN_FIELD.search(text, start, trailer.start()):
+                trailer = None  # it belongs to another line's message, whose start is missing
+            if trailer:
+                in_place = stated and stated.start() == trailer.start()
+                self._note(Flaw.WRONG_CHECKSUM if in_place else Flaw.WRONG_LENGTH, block, start)
+        if trailer is None:
+            block.ends[index] = _NO_MESSAGE
+            self._note(Flaw.CUT_OFF_CROSS if head[3] in _CROSS_TYPES else Flaw.CUT_OFF, block, start)
+            return
+        block.ends[index] = trailer.end()
+        if trailer.end() > limit:
+            inside = slice(index + 1, block.piece_at(trailer.start()) + 1)
+            block.ends[inside], block.is_framed[inside] = _NO_MESSAGE, False
+
+    def _count_noise(self, block: Block) -> None:
+        """Lines that hold no part of any message."""
+        text = block.text
+        if not len(block):
+            self._note_lines(block, 0, len(text))
+            return
+        self._note_lines(block, 0, text.rfind(b"\n", 0, block.starts[0]) + 1)
+        covered = np.maximum.accumulate(np.maximum(block.ends, block.starts))
+        has_gap = block.lines_before(block.limits) - block.lines_before(covered) > 1
+        for start, limit in zip(covered[has_gap].tolist(), block.limits[has_gap].tolist(), strict=True):
+            self._note_lines(block, text.find(b"\n", start) + 1, text.rfind(b"\n", 0, limit))
+        if (last_line := text.rfind(b"\n") + 1) > covered[-1]:
+            self._note_lines(block, last_line, len(text))
+
+    def _note_lines(self, block: Block, start: int, end: int) -> None:
+        for line in block.text[start:end].split(b"\n"):
+            if _BEGIN in line or _TRAILER.search(line):
+                self._note(Flaw.CUT_OFF, block, start)
+            elif line.strip(b" \t\r\x00\x01\x1a") and not _SCREEN_LOG_CAPTION.fullmatch(line):
+                self._note(Flaw.NOISE, block, start)
+            start += len(line) + 1
+
+    def _selected(self, block: Block, whole: Places) -> Places:
+        """Besides what is wanted, a few messages that show a log's span of time and who sends the orders."""
+        text, selection, codes = block.text, self._selection, block.type_codes
+        if not len(whole):
+            return whole
+        chosen = np.isin(
+            codes, list(map(type_code, selection.types)), invert=selection.everything, kind="sort"
+        )
+        chosen |= codes == 0  # its type has not been read
+        chosen[[whole[0], whole[-1]]] = True
+        for sample in (b"D", b"8"):
+            chosen[np.flatnonzero(codes == type_code(sample))[:1]] = True
+        for mark in selection.marks:
+            position = len(text)
+            while (position := text.rfind(mark, block.starts[0], position)) >= 0:  # faster than `find`
+                chosen[index := block.piece_at(position)] = True
+                selection.follow_if_declared(text[block.starts[index] : block.limits[index]])
+        for msg_type in ORDER_TYPES:
+            self.has_orders = self.has_orders or type_code(msg_type) in codes
+        if selection.followed:
+            chosen[list(self._followed(block))] = True
+        return whole[chosen[whole]]
+
+    def _followed(self, block: Block) -> Iterator[int]:
+        types = {type_code(msg_type): msg_type for msg_type in ORDER_TYPES}
+        pieces = zip(block.type_codes.tolist(), block.starts.tolist(), block.limits.tolist(), strict=True)
+        for index, (code, start, limit) in enumerate(pieces):
+            if code in types and self._selection.is_followed(types[code], block.text[start:limit]):
+                yield index
+
+    def _extract(self, block: Block, indexes: Places, delimiter: bytes) -> Iterator[Found]:
+        starts = block.starts[indexes]
+        prefixes_at = np.maximum(np.append(0, block.ends)[indexes], starts - MAX_PREFIX_BYTES).clip(0)
+        places = (
+            prefixes_at.tolist(),
+            starts.tolist(),
+            block.ends[indexes].tolist(),
+            self._lines_at(block, starts),
+        )
+        for prefix_at, start, end, line in zip(*places, strict=True):
+            raw = block.text[start:end]
+            if delimiter != SOH:
+                raw = _NOT_A_DELIMITER.sub(lambda _: delimiter, raw)  # it was part of a value
+            yield Found(raw + SOH, line, block.text[prefix_at:start])
+
+
+def _delimiter(text: bytes) -> bytes:
+    found = _DELIMITER.search(text)
+    return found[1] if found else SOH
+
+
+def _trailer_after_copy(block: Block, index: int) -> re.Match[bytes] | None:
+    """For a drop copy with a wrong length: the trailer after that of the message in its XmlData."""
+    if index + 1 == len(block) or block.text.find(b"\x01213=", block.starts[index], block.limits[index]) < 0:
+        return None
+    limit = block.limits[index + 1]
+    inner = _TRAILER.search(block.text, block.starts[index + 1], limit)
+    return inner and _TRAILER.search(block.text, inner.end(), limit)
+
+
+def _safe_cut(text: bytes) -> int:
+    """A late place that is inside no message, and keeps each message with its prefix."""
+    head = text.rfind(_BEGIN)
+    if head < 0:
+        return text.rfind(b"\n", 0, -MAX_PREFIX_BYTES) + 1
+    while (previous := text.rfind(_BEGIN, 0, head)) >= 0:
+        # With no trailer between two heads, the second may lie inside the first's message.
+        if trailers := list(_ANY_TRAILER.finditer(text, previous, head)):
+            end = trailers[-1].end()
+            return text.find(b"\n", end, head) + 1 or end
+        head = previous
+    return 0

@@ -1,0 +1,77 @@
+"""The totals of one replay."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Final
+
+from gateway.clock import rfc3339
+from gateway.guard.decision import Decision, Verdict
+from gateway.replay.read.tally import Tally
+from gateway.rulebook.terms import Reason
+
+
+class Use(StrEnum):
+    AUDIT = "audit"
+    WHAT_IF = "what-if"
+    PLAY = "play"
+
+
+_JUDGING: Final = (Verdict.COMPLIANT, Verdict.VIOLATION, Verdict.UNDETERMINED)
+_ENFORCING: Final = (Verdict.FORWARDED, Verdict.HELD, Verdict.RELEASED, Verdict.REJECTED, Verdict.CANCELLED)
+
+
+@dataclass(slots=True)
+class Summary:
+    use: Use
+    tally: Tally = field(default_factory=Tally)
+    first_ns: int | None = None
+    last_ns: int | None = None
+    routes: list[dict[str, str]] = field(default_factory=list)  # route, firm, dialect
+    alerts_checked: bool = False
+    notices: dict[str, str] = field(default_factory=dict)  # by edition
+    verdicts: Counter[Verdict] = field(default_factory=Counter)
+    reasons: Counter[Reason] = field(default_factory=Counter)
+    sent: int = 0  # play only, as are the next two
+    is_cut_short: bool = False
+    replies: Counter[str] = field(default_factory=Counter)
+
+    def count(self, decision: Decision) -> None:
+        self.verdicts[decision.verdict] += 1
+        if decision.reason and decision.verdict not in (Verdict.HELD, Verdict.RELEASED):
+            self.reasons[decision.reason] += 1
+
+    @property
+    def crosses(self) -> int:
+        """Each cross ends in one decision; a hold is on the way there, and an alert is about an order."""
+        return self.verdicts.total() - self.verdicts[Verdict.HELD] - self.verdicts[Verdict.ALERT]
+
+    @property
+    def found_fault(self) -> bool:
+        return bool(self.verdicts[Verdict.VIOLATION] or self.verdicts[Verdict.REJECTED])
+
+    @property
+    def totals(self) -> dict[Verdict, int]:
+        """Every verdict that this use can give, even at zero."""
+        usual = (*(_JUDGING if self.use is Use.AUDIT else _ENFORCING), Verdict.ALERT)
+        return {v: self.verdicts[v] for v in Verdict if v in usual or self.verdicts[v]}
+
+    def to_json(self) -> dict[str, Any]:
+        played = {"sent": self.sent, "replies": dict(self.replies)} if self.use is Use.PLAY else {}
+        return {
+            "use": self.use.value,
+            "messages": self.tally.messages,
+            "repeats": self.tally.repeats,
+            "skipped": self.tally.skipped,
+            "crosses": self.crosses,
+            "verdicts": {verdict.value: count for verdict, count in self.totals.items()},
+            "reasons": {reason.value: count for reason, count in self.reasons.most_common()},
+            "alerts_checked": self.alerts_checked,
+            "first": None if self.first_ns is None else rfc3339(self.first_ns),
+            "last": None if self.last_ns is None else rfc3339(self.last_ns),
+            "files": self.tally.files,
+            "routes": self.routes,
+            "flaws": self.tally.flaws_to_json(),
+            "warnings": self.tally.warnings,
+            **played,
+        }

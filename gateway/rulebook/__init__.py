@@ -1,0 +1,1 @@
+"""What Rule 539.C says: editions, the calendar and instruments."""

@@ -1,0 +1,1 @@
+"""Which instrument a message names, and its product group."""

@@ -1,0 +1,149 @@
+"""One FIX session as the venue holds it: its numbers after a restart, and the faults put on it."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+from typing import Final
+
+from gateway.clock import Instant
+from gateway.dialects.dialect import Dialect
+from gateway.engine.connection import Connection
+from gateway.engine.engine import Engine
+from gateway.engine.store import Sent
+from gateway.fix.session.settings import SessionSettings
+from gateway.fix.wire import msgtypes, tags
+from gateway.fix.wire.codec import number
+from gateway.fix.wire.faults import Fault, SessionRejectReason
+from gateway.fix.wire.message import Message
+from gateway.simulator.faults import Faults
+from gateway.simulator.fix.delivery import Delivery
+from gateway.simulator.timers import Agenda
+
+LOGON_REFUSAL: Final = "Logon refused by a simulated fault"
+
+_ANSWERS_TO_A_MESSAGE: Final = 100  # far more than any session averages
+_TOO_LOW: Final = re.compile(r"too low, expecting (\d{1,18})")  # the gateway's words, and QuickFIX's
+
+
+@dataclass(frozen=True)
+class Seat:
+    """Who may log on. The CompIDs are named from the venue's point of view."""
+
+    name: str
+    dialect: Dialect
+    sender_comp_id: str
+    target_comp_id: str
+    reset_on_logon: bool = False
+    answers_rfqs: bool = True
+
+
+class Line:
+    def __init__(
+        self,
+        seat: Seat,
+        engine: Engine,
+        agenda: Agenda,
+        faults: Faults,
+        random: Random,
+        handle: Callable[[Message], None],
+    ) -> None:
+        self._agenda = agenda
+        self._faults = faults
+        self._random = random
+        self._handle = handle
+        self._refused_logons = 0
+        self._has_lost_numbers = False
+        self._is_doomed = False
+        self._has_logged_on = False
+        self._peer_expects = 0
+        settings = SessionSettings(
+            seat.name,
+            seat.dialect.version,
+            seat.sender_comp_id.encode(),
+            seat.target_comp_id.encode(),
+            initiator=False,
+            reset_on_logon=seat.reset_on_logon,
+            last_msg_seq_num_processed=seat.dialect.symbol_tag == tags.SECURITY_DESC,
+            default_appl_ver_id=seat.dialect.default_appl_ver_id,
+            limits=engine.limits,
+            admit=self._admit,
+            validate=self._check_resend_limit if faults.resend_limit else None,
+        )
+        self.session = engine.add_session(settings, self)
+        self.send = Delivery(self.session, agenda, faults, random).send
+
+    def on_logon(self, now: Instant) -> None:
+        self._agenda.advance(now)
+        if self._faults.lose_numbers_ns and not self._has_logged_on:
+            self._agenda.after(self._faults.lose_numbers_ns, self._lose_numbers)
+        self._has_logged_on, self._peer_expects = True, 0
+        if self._faults.mean_uptime_ns and not self._is_doomed:
+            self._is_doomed = True
+            self._agenda.after(round(self._faults.mean_uptime_ns * self._random.uniform(0.5, 1.5)), self._cut)
+
+    def on_logout(self, reason: str, now: Instant) -> None:
+        if not self._has_lost_numbers and (complaint := _TOO_LOW.search(reason)):
+            self._peer_expects = int(complaint[1])
+
+    def on_message(self, message: Message, now: Instant) -> None:
+        self._agenda.advance(now)
+        self._handle(message)
+
+    def on_reset(self, undelivered: list[Sent], now: Instant) -> None:
+        """A peer that resets its numbers gives up the reports that it missed."""
+
+    def may_resend(self, sent: Sent, message: Message, now: Instant) -> bool:
+        return True
+
+    def _admit(self, logon: Message, connection: Connection) -> str | None:
+        self._adopt_numbers(logon)
+        if self.session.connection is not None or self._refused_logons == self._faults.refused_logons:
+            return None
+        self._refused_logons += 1
+        self.session.connection = connection  # only for the Logout: the engine would close in silence
+        self.session.hang_up(LOGON_REFUSAL, self._agenda.now)
+        return LOGON_REFUSAL
+
+    def _adopt_numbers(self, logon: Message) -> None:
+        """The venue keeps nothing across a restart, so it takes the peer's word for both numbers.
+
+        Asking for what came before would enter old orders again. What the peer expects from us is in its
+        Logon (789 or 369). Failing that, the venue starts well ahead and gap-fills, since a number that is
+        too low stops a gateway's route. A peer that refuses even that one gives the right one in its Logout.
+        """
+        session = self.session
+        if session.connection is not None or logon.seq < 1 or logon.flag(tags.RESET_SEQ_NUM_FLAG):
+            return
+        if self._has_logged_on and not self._peer_expects:
+            return
+        next_out = max(
+            session.numbers.next_out,
+            self._peer_expects,
+            number(logon.get(tags.NEXT_EXPECTED_MSG_SEQ_NUM)),
+            number(logon.get(tags.LAST_MSG_SEQ_NUM_PROCESSED)) + 1,
+        )
+        if next_out == 1 and logon.seq > 1 and not self._has_lost_numbers:
+            next_out = logon.seq * _ANSWERS_TO_A_MESSAGE
+        session.renumber(logon.seq, next_out, self._agenda.now)
+
+    def _check_resend_limit(self, message: Message) -> Fault | None:
+        if message.msg_type != msgtypes.RESEND_REQUEST:
+            return None
+        begin, end = number(message.get(tags.BEGIN_SEQ_NO)), number(message.get(tags.END_SEQ_NO))
+        limit = self._faults.resend_limit
+        if (end or self.session.numbers.next_out - 1) - begin < limit:
+            return None
+        detail = f"Range of messages to resend is greater than the maximum of {limit}"
+        return Fault(SessionRejectReason.VALUE_IS_INCORRECT, tags.END_SEQ_NO, detail)
+
+    def _lose_numbers(self) -> None:
+        """As an engine whose store is deleted: it starts from 1, without 141, and asks for the whole day."""
+        self._has_lost_numbers = True
+        self.session.disconnect("a simulated loss of the sequence numbers", self._agenda.now)
+        self.session.renumber(1, 1, self._agenda.now)
+        self._peer_expects = 0
+
+    def _cut(self) -> None:
+        self._is_doomed = False
+        self.session.disconnect("a simulated fault", self._agenda.now)

@@ -1,0 +1,1 @@
+"""Order books and crosses, in no particular protocol."""

@@ -1,0 +1,1 @@
+"""Scripted traders, for the demo and tests."""
