@@ -181,7 +181,8 @@ def _unanswered(record):
         if record.trader_broke_since(request) and not is_taken:
             continue  # the trader threw it away itself
         if record.has_broken(request.route) and any(
-            name in names for names in record.warnings_since(request)
+            name in names or (request[35] == "H" and request[11] in names)
+            for names in record.warnings_since(request)
         ):
             continue  # its answer went with the numbers, and the trader has been told so by name
         yield f"request {name} (35={request[35]}) got no answer that an order system understands"
@@ -250,7 +251,7 @@ def _status(record, name):
         for it in record.reported
         if name in it.about and it[35] != "9" and it[150] != "I"
     ]
-    return next((it for it in reversed(statuses) if it != "8"), "8")
+    return next((it for it in reversed(statuses) if it not in ("A", "8")), "8")
 
 
 def _contradiction(record, answer):
