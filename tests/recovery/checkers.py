@@ -178,8 +178,8 @@ def _unanswered(record):
         if name in answered or (request[35] == "R" and not record.rfq_ack):
             continue
         is_taken = name in taken or request.seq <= latest_taken.get((request.route, request.epoch), 0)
-        if record.trader_broke_since(request) and not is_taken:
-            continue  # the trader threw it away itself
+        if record.trader_broke_since(request) and (request.is_malformed or not is_taken):
+            continue  # the trader threw it away itself, or the number by which a session Reject names it
         if record.has_broken(request.route) and any(
             name in names or (request[35] == "H" and request[11] in names)
             for names in record.warnings_since(request)
