@@ -10,6 +10,7 @@ from collections import Counter
 
 from gateway.clock import SECOND, Instant
 from gateway.dialects.dialect import DIALECTS
+from gateway.fix.session.listener import FixListener
 from gateway.fix.wire.codec import frame
 from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 from gateway.inputs.reference import load_reference
@@ -76,7 +77,7 @@ SCRIPT = [
 def write_log(write):
     seats = [Seat(desk, DIALECTS["fix44"], "SIMULATOR", desk) for desk in (OPTIONS, FUTURES)]
     engine = Venue(load_reference(None), seats, START, Options(log=write)).engine
-    connections = {seat.name: engine.accept("sample", START) for seat in seats}
+    connections = {seat.name: engine.accept(FixListener(engine), "sample", START) for seat in seats}
     numbers = Counter()
     logons = [(0, desk, "A|98=0|108=600|141=Y") for desk in connections]
     logouts = [(160, desk, "5") for desk in connections]

@@ -1,18 +1,14 @@
-"""A socket as the core sees it, and what the core asks the shell to do with it."""
-
-from typing import Any
+"""A socket as the engine sees it, and the bytes that the engine asks the shell to write to it."""
 
 from gateway.clock import NEVER
-from gateway.fix.wire.framing import Framer
 
 
 class Connection:
-    def __init__(self, host: str, max_message_bytes: int) -> None:
+    def __init__(self, host: str) -> None:
         self.host = host
-        self.framer = Framer(max_message_bytes)
         self.is_open = True
-        # The shell's to fill in:
-        self.handle: Any = None
+        # The shell fills in the rest.
+        self.handle: object = None  # the shell's own object for this socket
         self.backlog_bytes = 0  # written but not yet taken by the operating system
         self.certificate_names: tuple[str, ...] = ()  # of a verified TLS client certificate
 
@@ -25,3 +21,22 @@ class Output:
         self.data = data
         self.close = close
         self.deadline_ns = deadline_ns
+
+
+class SendBuffer:
+    """The messages that one session has to write at the end of this step."""
+
+    def __init__(self) -> None:
+        self.messages: list[bytes] = []
+        self.deadline_ns = NEVER  # the earliest of their deadlines
+
+    def put(self, raw: bytes, deadline_ns: int = NEVER) -> None:
+        self.messages.append(raw)
+        if deadline_ns < self.deadline_ns:
+            self.deadline_ns = deadline_ns
+
+    def take(self, connection: Connection, close: bool) -> Output:
+        output = Output(connection, b"".join(self.messages), close, self.deadline_ns)
+        self.messages.clear()
+        self.deadline_ns = NEVER
+        return output

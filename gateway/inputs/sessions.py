@@ -12,8 +12,9 @@ from gateway.clock import SECOND
 from gateway.dialects.dialect import DIALECTS
 from gateway.dialects.fix import ilink2_logon as ilink
 from gateway.engine.connection import Connection
+from gateway.engine.limits import Limits
 from gateway.engine.schedule import Schedule
-from gateway.fix.session.settings import Limits, SessionSettings
+from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire import tags
 from gateway.fix.wire.message import Field, Message
 from gateway.fix.wire.versions import ANY_LENGTH_TAGS

@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Any, Final, cast
 
 from gateway.clock import MILLISECOND, NEVER, SECOND
 from gateway.engine.connection import Output
-from gateway.fix.session.session import Session
+from gateway.engine.listener import Listener
+from gateway.engine.session import Session
 from gateway.net.keepalive import keep_alive
 
 if TYPE_CHECKING:
@@ -28,9 +29,9 @@ _TOO_LATE: Final = "a timed message could not leave inside its window"
 class Link:
     """An asyncio protocol by shape. It does not inherit from one, which a compiled class cannot."""
 
-    def __init__(self, shell: "Shell", session: Session | None) -> None:
+    def __init__(self, shell: "Shell", source: Session | Listener) -> None:
         self._shell = shell
-        self._session = session
+        self._source = source
         self._loop = asyncio.get_running_loop()
         self._reason = "the connection closed"
         self._written_bytes = 0
@@ -50,10 +51,10 @@ class Link:
         transport.set_write_buffer_limits(high=1 if self._is_tls else 0, low=0)
         keep_alive(self._socket())
         host = (transport.get_extra_info("peername") or ("unknown",))[0]
-        if self._session is None:
-            self._connection = shell.engine.accept(host, now)
+        if isinstance(self._source, Session):
+            self._connection = shell.engine.dialled(self._source, host, now)
         else:
-            self._connection = shell.engine.dialled(self._session, host, now)
+            self._connection = shell.engine.accept(self._source, host, now)
         self._connection.handle = self
         self._connection.certificate_names = _names(transport.get_extra_info("peercert"))
         shell.opened(self)

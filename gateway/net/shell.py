@@ -1,16 +1,17 @@
-"""The asyncio shell: sockets and one timer around an Engine. It holds no FIX logic."""
+"""The asyncio shell: sockets and one timer around an Engine. It knows no wire protocol."""
 
 import asyncio
 import contextlib
 import ssl
 from collections.abc import Callable, Sequence
-from typing import Any, Final, NamedTuple
+from typing import Any, Final, NamedTuple, cast
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
 from gateway.engine.connection import Connection, Output
 from gateway.engine.engine import Engine
+from gateway.engine.listener import Listener
+from gateway.engine.session import Session
 from gateway.errors import InputError
-from gateway.fix.session.session import Session
 from gateway.net.link import Link, describe
 from gateway.net.polling import Polling
 from gateway.net.tls_listener import BACKLOG, TlsListener
@@ -52,14 +53,20 @@ class Shell:
         self._is_paused = False
         self._is_closed = False
 
-    async def listen(self, address: tuple[str, int], tls: ssl.SSLContext | None = None) -> Address:
+    async def listen(
+        self, listener: Listener, address: tuple[str, int], tls: ssl.SSLContext | None = None
+    ) -> Address:
         """Returns the address that was bound, which matters when the port is 0."""
+
+        def new_link() -> asyncio.Protocol:
+            return Link(self, listener).as_protocol()
+
         server: Any
         try:
             if tls is None:
-                server = await self._loop.create_server(self._new_link, *address, backlog=BACKLOG)
+                server = await self._loop.create_server(new_link, *address, backlog=BACKLOG)
             else:
-                server = TlsListener(self.engine.limits, tls, self._new_link, self._tell)
+                server = TlsListener(self.engine.limits, tls, new_link, self._tell)
                 await server.bind(*address)
         except OSError as error:
             raise cannot_listen(address, error) from None
@@ -139,7 +146,7 @@ class Shell:
 
     def deliver(self, outputs: list[Output]) -> None:
         for output in outputs:
-            link: Link = output.connection.handle
+            link = cast(Link, output.connection.handle)
             link.write(output)
 
     def opened(self, link: Link) -> None:
@@ -158,9 +165,6 @@ class Shell:
         for server in self._servers:
             found.update({(server, each.fileno()): each.fileno() for each in server.sockets or ()})
         return {owner: descriptor for owner, descriptor in found.items() if descriptor >= 0}
-
-    def _new_link(self) -> asyncio.Protocol:
-        return Link(self, None).as_protocol()
 
     def _tell(self, subject: str, event: str, detail: str) -> None:
         """At once: on an idle gateway, the next step may be a long way off."""
@@ -246,7 +250,7 @@ class Shell:
             async with asyncio.timeout(_CONNECT_TIMEOUT_S):
                 await self._loop.create_connection(link.as_protocol, *address, **options)
         except (OSError, UnicodeError) as error:  # the latter for a host name that DNS cannot carry
-            self._tell(session.settings.name, "cannot connect", f"{address}: {describe(error)}")
+            self._tell(session.name, "cannot connect", f"{address}: {describe(error)}")
             return None
         return link
 

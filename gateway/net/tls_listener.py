@@ -9,8 +9,8 @@ from typing import Final
 
 from gateway.clock import SECOND
 from gateway.engine.engine import TOO_MANY_AWAIT_LOGON
-from gateway.engine.step import Notify
-from gateway.fix.session.settings import Limits
+from gateway.engine.limits import Limits
+from gateway.engine.session import Notify
 from gateway.net.link import describe
 
 BACKLOG: Final = 1024

@@ -9,8 +9,8 @@ from typing import Annotated, Any, Final, Literal
 import msgspec
 
 from gateway.clock import Instant
+from gateway.engine.session import Session
 from gateway.errors import InputError
-from gateway.fix.session.session import Session
 from gateway.guard.cross import Ticket
 from gateway.guard.guard import EVERYWHERE, Guard
 from gateway.guard.policy import Desk, Halt
@@ -214,17 +214,17 @@ def _change_session(gateway: Gateway, change: _SessionChange, now: Instant) -> s
 
 
 def _disconnect(session: Session, now: Instant) -> str:
-    name = session.settings.name
+    name = session.name
     if session.connection is None:
         raise ConflictError(f"{name} is not connected")
     session.log_out("disconnected by the gateway's operator", now)
-    return f"Logged {name} out. {'It will' if session.settings.initiator else 'The trader may'} log on again."
+    return f"Logged {name} out. {'It will' if session.is_initiator else 'The trader may'} log on again."
 
 
 def _renumber(
     session: Session, next_in: int | None, next_out: int | None, may_end: bool, now: Instant
 ) -> str:
-    name, reason = session.settings.name, "the gateway's operator is changing the sequence numbers"
+    name, reason = session.name, "the gateway's operator is changing the sequence numbers"
     if session.is_up and not may_end:
         raise ConflictError(f"{name} is logged on; give the disconnect option to log it out first")
     # In the same step, since the other side may be back within milliseconds.

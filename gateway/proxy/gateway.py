@@ -7,7 +7,8 @@ from typing import Any, Final
 from gateway.clock import MILLISECOND, SECOND, Instant, rfc3339
 from gateway.dialects.dialect import DIALECTS
 from gateway.engine.engine import Engine
-from gateway.fix.session.session import Session
+from gateway.engine.session import Session
+from gateway.fix.session.session import FixSession
 from gateway.guard.decision import Decision
 from gateway.guard.guard import Guard
 from gateway.guard.policy import Policy
@@ -134,8 +135,8 @@ class Gateway:
         route = Route(
             given.name, given.firm, DIALECTS[given.dialect], policy, self.guard, self.notify, options
         )
-        trader = self.engine.add_session(trader_settings(config, given), route.from_trader)
-        exchange = self.engine.add_session(exchange_settings(config, given), route.from_exchange)
+        trader = FixSession(trader_settings(config, given), self.engine, route.from_trader)
+        exchange = FixSession(exchange_settings(config, given), self.engine, route.from_exchange)
         route.trader, route.exchange = trader, exchange
         route.find_sent = exchange.find_sent
         recovery = Recovery(route.name, trader, exchange, route, self.journal, self._blotters, self.notify)
@@ -143,7 +144,7 @@ class Gateway:
         route.answers.latest_report = recovery.latest_report
         self.recoveries[route.name] = recovery
         self.routes[route.name] = route
-        self.sessions |= {session.settings.name: session for session in (trader, exchange)}
+        self.sessions |= {session.name: session for session in (trader, exchange)}
 
     def _decided(self, decision: Decision) -> None:
         self.journal.add_event("decision", decision.to_json())

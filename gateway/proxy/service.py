@@ -9,6 +9,7 @@ from typing import Final, TypeVar
 import structlog
 
 from gateway.clock import Instant, read_clock
+from gateway.fix.session.listener import FixListener
 from gateway.guard.decision import Decision, Verdict
 from gateway.inputs.config import Config
 from gateway.inputs.tls import client_context, server_context
@@ -58,7 +59,9 @@ class Service:
         self.dial()
 
     async def listen(self) -> None:
-        self.address = await self.shell.listen(self.config.listen.fix, self._server_tls)
+        self.address = await self.shell.listen(
+            FixListener(self.shell.engine), self.config.listen.fix, self._server_tls
+        )
 
     def dial(self) -> None:
         for route in self.config.routes:

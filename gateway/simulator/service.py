@@ -8,6 +8,7 @@ import structlog
 from gateway.clock import read_clock
 from gateway.dialects.dialect import DIALECTS
 from gateway.errors import InputError
+from gateway.fix.session.listener import FixListener
 from gateway.inputs.config import Config
 from gateway.net.shell import Address, Shell
 from gateway.rulebook.reference import Reference
@@ -31,7 +32,7 @@ class Simulator:
         await self._shell.close("the simulator is stopping")
 
     async def listen(self, address: tuple[str, int]) -> Address:
-        return await self._shell.listen(address)
+        return await self._shell.listen(FixListener(self._shell.engine), address)
 
 
 def seats_of(config: Config) -> list[Seat]:

@@ -6,8 +6,8 @@ from random import Random
 
 from gateway.clock import SECOND, Instant
 from gateway.engine.engine import Engine
+from gateway.engine.session import Notify
 from gateway.engine.store import MemoryStore, Numbers, Sent, Traffic
-from gateway.fix.session.session import Notify
 from gateway.fix.wire.timestamps import format_timestamp
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.rulebook.reference import Reference

@@ -11,6 +11,8 @@ from gateway.cluster.member import Member
 from gateway.dialects.dialect import DIALECTS
 from gateway.engine.engine import Engine
 from gateway.engine.store import MemoryStore
+from gateway.fix.session.listener import FixListener
+from gateway.fix.session.session import FixSession
 from gateway.fix.session.settings import SessionSettings
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
@@ -51,7 +53,7 @@ class Party:
         self.logon_count = 0
         self._shell = shell
         settings = SessionSettings(name, DIALECTS["fix44"].version, name.encode(), b"GW", initiator=is_trader)
-        self.session = shell.engine.add_session(settings, self)
+        self.session = FixSession(settings, shell.engine, self)
 
     def send(self, *texts):
         now = read_clock()
@@ -186,7 +188,7 @@ class Firm:
 
     async def __aenter__(self):
         self._shell = Shell(Engine(MemoryStore()))
-        self.exchange_address = await self._shell.listen(("127.0.0.1", 0))
+        self.exchange_address = await self._shell.listen(FixListener(self._shell.engine), ("127.0.0.1", 0))
         return self
 
     async def __aexit__(self, *_):

@@ -8,8 +8,11 @@ from datetime import UTC, datetime
 
 from gateway.clock import SECOND, Instant
 from gateway.engine.engine import Engine
+from gateway.engine.limits import Limits
 from gateway.engine.store import MemoryStore
-from gateway.fix.session.settings import Limits, SessionSettings
+from gateway.fix.session.listener import FixListener
+from gateway.fix.session.session import FixSession
+from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire.versions import FIX44, FIXT11
 
 
@@ -109,8 +112,9 @@ class End:
         limits = settings.setdefault("limits", Limits())
         self.engine = beside.engine if beside else Engine(self.store, limits, self._note)
         settings.setdefault("default_appl_ver_id", b"9" if version is FIXT11 else None)
-        self.session = self.engine.add_session(
+        self.session = FixSession(
             SessionSettings(them, version, us.encode(), them.encode(), self.is_initiator, **settings),
+            self.engine,
             self.app,
         )
         self.connection = None
@@ -133,7 +137,7 @@ class End:
         if self.is_initiator:
             connection = self.engine.dialled(self.session, "exchange", now)
         else:
-            connection = self.engine.accept("trader", now)
+            connection = self.engine.accept(FixListener(self.engine), "trader", now)
         connection.handle = Socket()
         self.transmit()
         return connection

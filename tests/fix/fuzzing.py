@@ -4,7 +4,7 @@ An input is two bytes of options, then lines. A fuzzer seldom guesses a checksum
 says how much help it gets: see `_play`.
 """
 
-from gateway.fix.session.settings import Limits
+from gateway.engine.limits import Limits
 from gateway.fix.wire.framing import Framer
 from gateway.fix.wire.message import parse
 from gateway.fix.wire.versions import FIX42, FIX44, FIXT11

@@ -5,8 +5,8 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from gateway.engine.limits import Limits
 from gateway.engine.schedule import Schedule
-from gateway.fix.session.settings import Limits
 from tests.fix.ends import Cable, Clock, End, Recorder
 
 

@@ -1,7 +1,7 @@
 """Each of `Limits`: what is allowed, and the refusal just beyond it."""
 
 from gateway.clock import SECOND
-from gateway.fix.session.settings import Limits
+from gateway.engine.limits import Limits
 from tests.fix.ends import End
 
 

@@ -9,8 +9,9 @@ import pytest
 import trustme
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
+from gateway.engine.limits import Limits
 from gateway.errors import InputError
-from gateway.fix.session.settings import Limits
+from gateway.fix.session.listener import FixListener
 from gateway.net.shell import Shell, Turns, sleep_ms
 from tests.fix.ends import Clock, End
 
@@ -71,7 +72,7 @@ async def until(condition):
 
 async def joined(shelled, tls=(None, None), clock=read_clock, **settings):
     initiator, acceptor = shelled("initiator", clock, **settings), shelled("acceptor", **settings)
-    address = await acceptor.shell.listen(LOOPBACK, tls[0])
+    address = await acceptor.shell.listen(FixListener(acceptor.engine), LOOPBACK, tls[0])
     initiator.shell.dial(initiator.session, [address], tls[1], backoff_s=(0.01, 0.01))
     await until(lambda: initiator.session.is_up)
     return initiator, acceptor
@@ -107,7 +108,7 @@ async def test_a_dropped_connection_is_made_again_and_nothing_is_lost(shelled):
 
 async def test_the_backup_address_is_tried_without_a_pause(shelled, closed_port):
     initiator, acceptor = shelled("initiator"), shelled("acceptor")
-    backup = await acceptor.shell.listen(LOOPBACK)
+    backup = await acceptor.shell.listen(FixListener(acceptor.engine), LOOPBACK)
     initiator.shell.dial(initiator.session, [closed_port, backup], backoff_s=(60, 60))
     await until(lambda: initiator.session.is_up)
     assert initiator.events[0] == f"cannot connect: 127.0.0.1:{closed_port[1]}: connection refused"
@@ -124,7 +125,7 @@ async def test_a_certificate_from_another_authority_is_refused(shelled, authorit
     server = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
     authority.issue_cert("127.0.0.1").configure_cert(server)
     initiator, acceptor = shelled("initiator"), shelled("acceptor")
-    address = await acceptor.shell.listen(LOOPBACK, server)
+    address = await acceptor.shell.listen(FixListener(acceptor.engine), LOOPBACK, server)
     initiator.shell.dial(initiator.session, [address], ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
     await until(lambda: initiator.events)
     assert "certificate verify failed" in initiator.events[0]
@@ -145,7 +146,7 @@ async def test_a_failed_handshake_is_explained(shelled, authority, tls, mistake,
     if mistake == "a stranger's":
         trustme.CA().issue_cert("desk.example").configure_cert(client)
     initiator, acceptor = shelled("initiator"), shelled("acceptor")
-    address = await acceptor.shell.listen(LOOPBACK, tls[0])
+    address = await acceptor.shell.listen(FixListener(acceptor.engine), LOOPBACK, tls[0])
     initiator.shell.dial(initiator.session, [address], None if mistake == "no TLS" else client)
     await until(lambda: acceptor.events)
     assert acceptor.events[0] == f"connection refused: TLS: {reason}"
@@ -153,7 +154,7 @@ async def test_a_failed_handshake_is_explained(shelled, authority, tls, mistake,
 
 async def test_silent_connections_are_bounded_and_keep_no_trader_out(shelled, tls):
     initiator, acceptor = shelled("initiator"), shelled("acceptor", limits=Limits(pending_logons=2))
-    address = await acceptor.shell.listen(LOOPBACK, tls[0])
+    address = await acceptor.shell.listen(FixListener(acceptor.engine), LOOPBACK, tls[0])
     silent = [await asyncio.open_connection(*address) for _ in range(3)]
     assert await silent[0][0].read() == b""
     assert acceptor.events == ["connection refused: too many await logon (limits.pending_logons)"]
@@ -167,7 +168,9 @@ async def test_silent_connections_are_bounded_and_keep_no_trader_out(shelled, tl
 
 async def test_a_silent_connection_has_only_so_long(shelled, tls):
     acceptor = shelled("acceptor", limits=Limits(logon_timeout_ns=20 * MILLISECOND))
-    _, writer = await asyncio.open_connection(*await acceptor.shell.listen(LOOPBACK, tls[0]))
+    _, writer = await asyncio.open_connection(
+        *await acceptor.shell.listen(FixListener(acceptor.engine), LOOPBACK, tls[0])
+    )
     await until(lambda: acceptor.events)
     assert acceptor.events[0].endswith("in time (limits.logon_timeout_s)")
     writer.close()
@@ -197,9 +200,10 @@ async def test_closing_waits_only_so_long_for_a_logout(shelled):
 
 
 async def test_a_port_in_use_gets_a_plain_message(shelled, tls):
-    address = await shelled("acceptor").shell.listen(LOOPBACK)
+    first, second = shelled("acceptor"), shelled("acceptor")
+    address = await first.shell.listen(FixListener(first.engine), LOOPBACK)
     with pytest.raises(InputError, match=f"cannot listen on {address}: address already in use"):
-        await shelled("acceptor").shell.listen(address, tls[0])
+        await second.shell.listen(FixListener(second.engine), address, tls[0])
 
 
 async def test_one_peer_stops_reading_and_is_cut_off(shelled, tls):
@@ -293,7 +297,7 @@ def test_sleeps_end_within_a_millisecond_though_the_kernel_overruns_each(wait_ns
 async def test_a_due_timer_runs_in_the_middle_of_a_long_read(shelled):
     clock = Clock()
     end = shelled("acceptor", lambda: clock.now)
-    _, writer = await asyncio.open_connection(*await end.shell.listen(LOOPBACK))
+    _, writer = await asyncio.open_connection(*await end.shell.listen(FixListener(end.engine), LOOPBACK))
     writer.write(end.compose(end.logon()))
     await until(lambda: end.session.is_up)
     alarm = end.engine.timers = Alarm(clock.now.mono_ns + 10 * SECOND)

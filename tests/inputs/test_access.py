@@ -12,6 +12,8 @@ from gateway.clock import read_clock
 from gateway.engine.engine import Engine
 from gateway.engine.store import MemoryStore
 from gateway.errors import InputError
+from gateway.fix.session.listener import FixListener
+from gateway.fix.session.session import FixSession
 from gateway.fix.wire.codec import frame
 from gateway.fix.wire.timestamps import format_timestamp
 from gateway.inputs.sessions import exchange_settings, trader_settings
@@ -47,7 +49,7 @@ class End:
         self.notices = asyncio.Queue()
         self.logged_on = asyncio.Event()
         self.shell = Shell(Engine(MemoryStore(), notify=lambda *notice: self.notices.put_nowait(notice)))
-        self.session = self.shell.engine.add_session(settings, self)
+        self.session = FixSession(settings, self.shell.engine, self)
 
     def on_logon(self, now):
         self.logged_on.set()
@@ -70,7 +72,9 @@ class End:
 async def gateway(folder, trader="", listen=""):
     config = load(folder, route(trader=trader), fix="127.0.0.1:0", listen=listen)
     end = End(trader_settings(config, config.routes[0]))
-    end.address = await end.shell.listen(config.listen.fix, server_context(config.listen.tls))
+    end.address = await end.shell.listen(
+        FixListener(end.shell.engine), config.listen.fix, server_context(config.listen.tls)
+    )
     try:
         yield end
     finally:

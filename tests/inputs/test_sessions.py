@@ -10,10 +10,11 @@ from gateway.clock import SECOND, read_clock
 from gateway.dialects.fix import ilink2_logon as ilink
 from gateway.engine.connection import Connection
 from gateway.engine.engine import Engine
+from gateway.engine.limits import Limits
 from gateway.engine.schedule import Schedule
 from gateway.engine.store import MemoryStore
 from gateway.errors import InputError
-from gateway.fix.session.settings import Limits
+from gateway.fix.session.session import FixSession
 from gateway.fix.wire.message import parse
 from gateway.inputs.sessions import exchange_settings, limits_of, trader_settings
 from tests.inputs.support import load, route
@@ -34,7 +35,7 @@ system_vendor = "ACME"
 
 def logon_of(config):
     engine, now = Engine(MemoryStore()), read_clock()
-    session = engine.add_session(exchange_settings(config, config.routes[0]), None)
+    session = FixSession(exchange_settings(config, config.routes[0]), engine, None)
     engine.dialled(session, "127.0.0.1", now)
     (output,) = engine.collect(now)
     return parse(output.data)
@@ -107,5 +108,5 @@ def test_a_key_that_is_not_base64url_is_refused_without_being_shown(tmp_path, mo
 )
 def test_allowed_addresses_of_either_family(tmp_path, host, is_admitted):
     config = load(tmp_path, route(trader='allow = ["192.0.2.0/24", "2001:db8::/32"]'))
-    refusal = trader_settings(config, config.routes[0]).admit(logon_of(config), Connection(host, 1024))
+    refusal = trader_settings(config, config.routes[0]).admit(logon_of(config), Connection(host))
     assert refusal == (None if is_admitted else f"{host} is not an allowed address")

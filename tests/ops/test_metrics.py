@@ -10,6 +10,7 @@ from prometheus_client import generate_latest
 from prometheus_client.parser import text_string_to_metric_families
 
 from gateway.clock import MILLISECOND, read_clock
+from gateway.fix.session.listener import FixListener
 from gateway.guard.policy import Halt
 from gateway.inputs.config import Hours, Mqtt
 from gateway.inputs.reference import load_reference
@@ -122,7 +123,11 @@ def test_sessions_halts_and_the_journal(make):
     rig.exchange.drop()
     rig.trader.send(order("O2"), "35=1")
     rig.guard.set_halt("desk", Halt.CROSSES, rig.now)
-    rig.gateway.engine.receive(rig.gateway.engine.accept("127.0.0.1", rig.now), b"GET / HTTP/1.1", rig.now)
+    rig.gateway.engine.receive(
+        rig.gateway.engine.accept(FixListener(rig.gateway.engine), "127.0.0.1", rig.now),
+        b"GET / HTTP/1.1",
+        rig.now,
+    )
     rig.at(60)
 
     for name, trader, exchange in (

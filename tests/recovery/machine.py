@@ -9,6 +9,7 @@ from functools import partial
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant
 from gateway.errors import InputError
+from gateway.fix.session.listener import FixListener
 from gateway.proxy.gateway import Gateway, open_journal
 from tests.journal.support import Crash
 
@@ -162,7 +163,9 @@ class Process:
         socket = Socket(self._world, self, peer)
 
         def opened(engine, now):
-            socket.connection = engine.dialled(session, "", now) if session else engine.accept("", now)
+            socket.connection = (
+                engine.dialled(session, "", now) if session else engine.accept(FixListener(engine), "", now)
+            )
             socket.connection.handle = socket
 
         self.sockets.append(socket)

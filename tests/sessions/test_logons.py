@@ -3,6 +3,7 @@
 import pytest
 
 from gateway.errors import InputError
+from gateway.fix.session.listener import FixListener
 from tests.inputs.support import load, route
 from tests.sessions.steps import fill, logged, may_dial
 from tests.support.rig import order
@@ -90,7 +91,7 @@ def test_traders_that_share_comp_ids_are_told_apart_by_sub_id(make):
     for name, trader in rig.traders.items():
         rig.exchanges[name].log_on()
         trader.name, trader.next_out = "FIRM", 1
-        trader.connection = rig.gateway.engine.accept("127.0.0.1", rig.now)
+        trader.connection = rig.gateway.engine.accept(FixListener(rig.gateway.engine), "127.0.0.1", rig.now)
         trader.connection.handle = trader
         trader.send(f"35=A|50={name.upper()}|98=0|108=3600", order(name))
     for name, sub_id in (("a", "A"), ("b", "B"), ("c", None)):

@@ -2,6 +2,7 @@
 
 from gateway.clock import SECOND, Instant
 from gateway.dialects.dialect import DIALECTS
+from gateway.fix.session.listener import FixListener
 from gateway.fix.wire.codec import frame
 from gateway.fix.wire.framing import Framer
 from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
@@ -53,7 +54,7 @@ class Client:
 
     def log_on(self, extra="", header=""):
         self.framer = Framer(1 << 20)
-        self.connection = self.bench.engine.accept("test", self.bench.now)
+        self.connection = self.bench.engine.accept(FixListener(self.bench.engine), "test", self.bench.now)
         self.connection.handle = self
         self.send(f"35=A|{header}98=0|108=0|{'1137=9|' if self.dialect == 'fix50sp2' else ''}{extra}")
 

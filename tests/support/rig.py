@@ -6,6 +6,7 @@ from functools import cache
 
 from gateway.clock import SECOND, Instant
 from gateway.dialects.dialect import DIALECTS
+from gateway.fix.session.listener import FixListener
 from gateway.fix.wire.codec import frame
 from gateway.fix.wire.framing import split_messages
 from gateway.fix.wire.timestamps import format_timestamp
@@ -106,7 +107,7 @@ class Peer:
     def log_on(self, extra=""):
         rig = self.rig
         if self.side == "trader":
-            self.connection = rig.gateway.engine.accept("127.0.0.1", rig.now)
+            self.connection = rig.gateway.engine.accept(FixListener(rig.gateway.engine), "127.0.0.1", rig.now)
         else:
             self.connection = rig.gateway.engine.dialled(self.session, "127.0.0.1", rig.now)
         self.connection.handle = self

@@ -6,11 +6,11 @@ from gateway.clock import Instant
 from gateway.fix.wire import msgtypes, tags
 
 if TYPE_CHECKING:
-    from gateway.fix.session.session import Session
+    from gateway.fix.session.session import FixSession
 
 
 class Pulse:
-    def __init__(self, session: "Session") -> None:
+    def __init__(self, session: "FixSession") -> None:
         self._session = session
         self._interval_ns = 0  # none at all, when HeartBtInt is 0
         self._heard_ns = 0

@@ -15,7 +15,7 @@ from gateway.fix.wire.faults import Fault, SessionRejectReason
 from gateway.fix.wire.message import Message
 
 if TYPE_CHECKING:
-    from gateway.fix.session.session import Session
+    from gateway.fix.session.session import FixSession
 
 _ASK_AGAIN_NS: Final = 10 * SECOND  # a resend request that brings nothing for this long is repeated
 
@@ -53,7 +53,7 @@ class Gap:
 
 
 class Inbox:
-    def __init__(self, session: "Session") -> None:
+    def __init__(self, session: "FixSession") -> None:
         self._session = session
         self._numbers = session.numbers
         self._traffic = session.traffic

@@ -4,20 +4,20 @@ from typing import TYPE_CHECKING
 
 from gateway.clock import SECOND, Instant
 from gateway.engine.connection import Connection
+from gateway.engine.session import State
 from gateway.engine.store import Sent
 from gateway.fix.session.mismatch import ahead_of_us, read_logout
-from gateway.fix.session.state import State
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import Value, number
 from gateway.fix.wire.message import Message
 from gateway.fix.wire.timestamps import format_timestamp
 
 if TYPE_CHECKING:
-    from gateway.fix.session.session import Session
+    from gateway.fix.session.session import FixSession
 
 
 class Handshake:
-    def __init__(self, session: "Session") -> None:
+    def __init__(self, session: "FixSession") -> None:
         self._session = session
         self._settings = session.settings
         self._numbers = session.numbers
@@ -126,8 +126,7 @@ class Handshake:
         if undelivered is not None:
             session.tell_of_reset(undelivered, now)
         if session.state is State.ACTIVE and not session.is_up:
-            session.is_up = True
-            session.notify("logged on", f"next in {numbers.next_in}, next out {numbers.next_out}")
+            session.report_up()
             session.observer.on_logon(now)
             session.application.on_logon(now)
 

@@ -9,6 +9,7 @@ from itertools import islice
 from typing import Final
 
 from gateway.clock import MILLISECOND, NEVER, Instant
+from gateway.engine.connection import SendBuffer
 from gateway.engine.store import VOID_ORIGIN, Numbers, Sent, Store, Traffic
 from gateway.fix.session.application import Application
 from gateway.fix.session.settings import SessionSettings
@@ -36,7 +37,14 @@ class Resend:
 
 
 class Outbox:
-    def __init__(self, settings: SessionSettings, numbers: Numbers, traffic: Traffic, store: Store) -> None:
+    def __init__(
+        self,
+        settings: SessionSettings,
+        numbers: Numbers,
+        traffic: Traffic,
+        store: Store,
+        send_buffer: SendBuffer,
+    ) -> None:
         self._settings = settings
         self._begin_string = settings.version.begin_string
         self._header = [(b"\x01%d=" % tag, join([(tag, value)])) for tag, value in settings.header]
@@ -54,10 +62,8 @@ class Outbox:
         self.spared: set[int] = set()  # but not these
         self._resend: Resend | None = None
         self.deferred_bytes = 0
-        self.wire: list[bytes] = []  # ready for the connection
-        self.deadline_ns = NEVER  # the earliest among `wire`
+        self._send_buffer = send_buffer
         self.last_sent_ns = 0
-        self.sent_count = 0
         self.resent_count = 0
 
     @property
@@ -72,7 +78,6 @@ class Outbox:
         self._origins[seq % _RECENT_ORIGINS] = origin
         self._traffic.sent.append(raw)
         self._traffic.marks.append(origin * 2 + (1 if is_timed else 0))
-        self.sent_count += 1
         return raw
 
     def mask_last(self) -> None:
@@ -82,19 +87,11 @@ class Outbox:
         self.last_sent_ns = now.mono_ns
         resend = self._resend
         if resend is None:
-            self.wire.append(raw)
-            if deadline_ns < self.deadline_ns:
-                self.deadline_ns = deadline_ns
+            self._send_buffer.put(raw, deadline_ns)
         else:
             resend.deferred.append(raw)
             resend.deadline_ns = min(resend.deadline_ns, deadline_ns)
             self.deferred_bytes += len(raw)
-
-    def take(self) -> bytes:
-        data = b"".join(self.wire)
-        self.wire.clear()
-        self.deadline_ns = NEVER
-        return data
 
     def start_at(self, seq: int) -> None:
         self._numbers.next_out = self._origins_from = seq
@@ -202,8 +199,8 @@ class Outbox:
         numbers = self._numbers
         if 0 < numbers.undelivered_from <= resend.end:
             numbers.undelivered_from = resend.end + 1 if resend.end < resend.last_wired else 0
-        self.wire += resend.deferred
-        self.deadline_ns = min(self.deadline_ns, resend.deadline_ns)
+        for raw in resend.deferred:
+            self._send_buffer.put(raw, resend.deadline_ns)
         self._resend, self.deferred_bytes = None, 0
 
     def _as_it_stands(self, sent: Sent) -> Sent:
@@ -228,7 +225,7 @@ class Outbox:
         flags = b"43=Y\x01122=%b\x01" % min(first_sent or stamp, stamp)
         raw = self._compose(msg_type, seq, flags + payload, now)
         self._traffic.resent.append(raw)
-        self.wire.append(raw)
+        self._send_buffer.put(raw)
         self.last_sent_ns = now.mono_ns
         self.resent_count += 1
 

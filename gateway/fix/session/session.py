@@ -7,9 +7,10 @@ puts what arrives in sequence, `Outbox` numbers and resends, and `Pulse` keeps t
 from typing import Final
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant
-from gateway.engine.connection import Connection, Output
-from gateway.engine.step import Agenda, Notify
-from gateway.engine.store import Sent, Traffic
+from gateway.engine.connection import Connection
+from gateway.engine.engine import Engine
+from gateway.engine.session import Session, State
+from gateway.engine.store import Sent
 from gateway.fix.session.application import Application
 from gateway.fix.session.checks import Checks
 from gateway.fix.session.heartbeats import Pulse
@@ -20,54 +21,45 @@ from gateway.fix.session.mismatch import too_low
 from gateway.fix.session.observer import Observer
 from gateway.fix.session.outbox import Outbox
 from gateway.fix.session.settings import SessionSettings
-from gateway.fix.session.state import State
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import Value, encode, number
-from gateway.fix.wire.faults import Fault
+from gateway.fix.wire.faults import Fault, GarbledError
+from gateway.fix.wire.framing import Framer, OversizeError
 from gateway.fix.wire.message import Message, parse
 from gateway.fix.wire.replies import reject_payload
-
-__all__ = ["MAX_UNDELIVERED", "Application", "Notify", "Session", "State"]
 
 MAX_UNDELIVERED: Final = 100_000  # carried over a reset
 
 _RESEND_BACKLOG_BYTES: Final = 64 * 1024
 _RESEND_PAUSE_NS: Final = 5 * MILLISECOND
-_MAX_REFUSAL: Final = 500
 _MAX_IRREGULARITIES: Final = 64
 
 
-class Session:
-    def __init__(self, settings: SessionSettings, application: Application, agenda: Agenda) -> None:
+class FixSession(Session):
+    application: Application
+
+    def __init__(
+        self, settings: SessionSettings, engine: Engine, application: Application | None = None
+    ) -> None:
+        """Joins `engine`. Without an application, set `application` before the first connection."""
+        super().__init__(
+            engine.group, settings.name, settings.session_id, settings.initiator, settings.schedule
+        )
         self.settings = settings
-        self.application = application
+        if application is not None:
+            self.application = application
         self.observer = Observer()
-        self.numbers = agenda.store.numbers(settings.name, settings.session_id)
-        self.traffic = Traffic()
-        self.state = State.DISCONNECTED
-        self.is_up = False  # logged on, and not on the way out
         self.is_closing_gap = False  # the latest resend began before this connection's Logon
-        self.connection: Connection | None = None
-        self.wake_ns = NEVER  # may be early, never late
-        self.received_count = 0
-        self.gap_count = 0
-        self.reject_count = 0
-        self.irregular_count = 0
-        self.logon_count = 0
-        self.refusal_count = 0
-        self.refusal: str | None = None  # why the peer last turned us away, until it lets us stay
         self.checks = Checks(settings)
-        self.outbox = Outbox(settings, self.numbers, self.traffic, agenda.store)
+        self.outbox = Outbox(settings, self.numbers, self.traffic, engine.group.store, self.send_buffer)
+        self._message_bytes = engine.limits.message_bytes
+        self._framer = Framer(self._message_bytes)
         self.inbox: Inbox = Inbox(self)
         self.pulse: Pulse = Pulse(self)
         self._handshake: Handshake = Handshake(self)
-        self._agenda = agenda
         self._irregularities: set[str] = set()  # the kinds that have been logged
-        self._down_reasons: dict[str, str] = {}
         self._is_asked_ahead = False  # by a request that has yet to open its gap
-        self._is_touched = False
         self._has_resent = False  # in this step
-        self._give_up_ns = NEVER  # on an answer to our Logon or Logout
 
     # For the application
 
@@ -102,6 +94,7 @@ class Session:
         """
         seq = self.numbers.next_out
         self.touch()
+        self.sent_count += 1
         raw = self.outbox.number(msg_type, payload, origin, deadline_ns != 0, now)
         if self.state is State.ACTIVE:
             self.outbox.put(raw, deadline_ns or NEVER, now)
@@ -112,16 +105,6 @@ class Session:
     def mask_last(self) -> None:
         """Keep the secrets of the message just sent out of the store."""
         self.outbox.mask_last()
-
-    def leave_by(self, deadline_ns: int) -> None:
-        """Cut the connection rather than let this step's output leave later."""
-        self.outbox.deadline_ns = min(self.outbox.deadline_ns, deadline_ns)
-
-    def write_last(self) -> None:
-        """Have this step's output written after that of every other session so far."""
-        self.touch()
-        self._agenda.touched.remove(self)
-        self._agenda.touched.append(self)
 
     def origin_of(self, seq: int) -> int:
         """The number that our message `seq` had on the session it came from; 0 if none is known."""
@@ -140,32 +123,12 @@ class Session:
         """Put 141=Y in the next Logon."""
         self._handshake.must_ask_for_reset = True
 
-    def is_in_hours(self, now: Instant) -> bool:
-        schedule = self.settings.schedule
-        return schedule is None or now.wall_ns < schedule.latest_period(now.wall_ns).end_ns
-
-    @property
-    def down_reason(self) -> str | None:
-        """Why the session is being kept down, if it is."""
-        return "; ".join(self._down_reasons.values()) or None
-
-    def keep_down(self, cause: str, reason: str, now: Instant) -> None:
-        """Log out, and stay so until every cause is let up.
-
-        Meanwhile an initiator does not dial, and an acceptor answers a Logon with a Logout that says why.
-        """
-        self._down_reasons[cause] = reason
-        self.log_out(reason, now)
-
-    def let_up(self, cause: str) -> None:
-        self._down_reasons.pop(cause, None)
-
     def log_out(self, reason: str, now: Instant) -> None:
         """Send Logout and wait briefly for the peer's."""
         if self.state is State.LOGON_SENT:
             self.disconnect(reason, now)
         elif self.is_up:
-            self._go_down(reason, now)
+            self.report_end(reason, now)
             self.say(msgtypes.LOGOUT, [(tags.TEXT, reason)], now)
             if self.connection is not None:
                 self.enter(State.LOGOUT_SENT, now.mono_ns + self.settings.limits.logout_timeout_ns)
@@ -173,16 +136,10 @@ class Session:
     def hang_up(self, reason: str, now: Instant, text: str | None = None) -> None:
         """Send Logout and close without waiting."""
         if self.state is not State.LOGOUT_SENT and self.connection is not None:
-            self._tell_of_end(reason, now)
+            self.report_end(reason, now)
             self.outbox.abandon_resend()
             self.say(msgtypes.LOGOUT, [(tags.TEXT, reason if text is None else text)], now)
-        self._close()
-
-    def disconnect(self, reason: str, now: Instant) -> None:
-        """Write what is ready, then close."""
-        if self.connection is not None:
-            self._close()
-            self._tell_of_end(reason, now)
+        self.close_connection()
 
     def renumber(self, next_in: int | None, next_out: int | None, now: Instant) -> None:
         """An operator's correction, made while disconnected. With neither number, a full reset."""
@@ -205,14 +162,52 @@ class Session:
     # For the engine
 
     def initiate(self, connection: Connection, now: Instant) -> None:
+        self._framer = Framer(self._message_bytes)
         self._handshake.initiate(connection, now)
 
-    def accept(self, connection: Connection, message: Message, now: Instant) -> str | None:
-        """Take a connection's Logon, or say why not. A refusal changes nothing."""
-        message.seq = number(message.get(tags.MSG_SEQ_NUM))
-        return self._handshake.accept(connection, message, now)
+    def accept(self, connection: Connection, framer: Framer, logon: Message, now: Instant) -> str | None:
+        """Take a connection and its Logon, or say why not. A refusal changes nothing."""
+        logon.seq = number(logon.get(tags.MSG_SEQ_NUM))
+        refusal = self._handshake.accept(connection, logon, now)
+        if refusal is None:
+            self._framer = framer
+        return refusal
 
-    def receive(self, message: Message, now: Instant) -> None:
+    def receive(self, data: bytes, now: Instant) -> None:
+        framer = self._framer
+        framer.feed(data)
+        has_complained = False  # once in a read is enough, however much of it is noise
+        while self.connection is not None:
+            try:
+                message = framer.next()
+            except OversizeError as oversize:
+                self._refuse_oversize(oversize.seq, str(oversize), now)
+                continue
+            except GarbledError as garbled:
+                if not has_complained:
+                    has_complained = True
+                    self.notify("garbled message ignored", str(garbled))
+                continue
+            if message is None:
+                break
+            self._receive_message(message, now)
+
+    def flush(self) -> None:
+        self._has_resent = False
+        super().flush()
+
+    def deferred_bytes(self) -> int:
+        return self.outbox.deferred_bytes
+
+    def on_closed(self) -> None:
+        self.outbox.abandon_resend()
+        self.inbox.forget_gap()
+        self.is_closing_gap = False
+
+    def on_down(self, reason: str, now: Instant) -> None:
+        self.application.on_logout(reason, now)
+
+    def _receive_message(self, message: Message, now: Instant) -> None:
         self.pulse.hear(now)
         message.seq = number(message.get(tags.MSG_SEQ_NUM))
         if self.settings.is_lenient:
@@ -222,7 +217,7 @@ class Session:
         else:
             self.inbox.receive(message, now)
 
-    def refuse_oversize(self, seq: int, reason: str, now: Instant) -> None:
+    def _refuse_oversize(self, seq: int, reason: str, now: Instant) -> None:
         if self.is_up and seq == self.numbers.next_in:
             # Count it, or the peer would send it again after every logon.
             self.numbers.next_in += 1
@@ -235,11 +230,10 @@ class Session:
         self.pulse.hear(now)
 
     def tick(self, now: Instant) -> None:
-        self.wake_ns = NEVER
-        if now.mono_ns >= self._give_up_ns:
+        if now.mono_ns >= self.give_up_ns:
             unanswered = "Logon (limits.logon_timeout_s)" if self.state is State.LOGON_SENT else "Logout"
             self.disconnect(f"no answer to our {unanswered}", now)
-        self.wake_by(self._give_up_ns)
+        self.wake_by(self.give_up_ns)
         self._continue_resend(now)
         if self.is_up and self.settings.schedule is not None:
             if not self.is_in_hours(now) or self.is_new_period(now):
@@ -250,19 +244,7 @@ class Session:
             self.inbox.tick(now)
             self.pulse.tick(now)
 
-    def flush(self) -> None:
-        """Hand this step's traffic to the store, and its bytes to the engine."""
-        self._is_touched = self._has_resent = False
-        self.record()
-        if self.outbox.wire and self.connection is not None:
-            self._hand_over(self.connection, False)
-
     # For the session's own parts
-
-    def enter(self, state: State, give_up_ns: int = NEVER) -> None:
-        self.state = state
-        self._give_up_ns = give_up_ns
-        self.wake_by(give_up_ns)
 
     def say(self, msg_type: bytes, fields: list[tuple[int, Value]], now: Instant) -> None:
         self._say(msg_type, encode(fields), now)
@@ -290,10 +272,6 @@ class Session:
     def log_on_again(self, message: Message, now: Instant) -> None:
         self._handshake.receive_reset(message, now)
 
-    def is_new_period(self, now: Instant) -> bool:
-        schedule, began_ns = self.settings.schedule, self.numbers.began_ns
-        return schedule is not None and 0 < began_ns < schedule.latest_period(now.wall_ns).start_ns
-
     def reset(self, now: Instant) -> list[Sent]:
         """Start both numbers again. Returns what the peer was never given."""
         self.outbox.abandon_resend()
@@ -320,27 +298,6 @@ class Session:
         self.hang_up(f"MsgSeqNum too low, expecting {expected} but received {received}", now)
         self.observer.on_mismatch(too_low(expected, received), now)
 
-    def note_refusal(self, why: str) -> None:
-        """The peer has sent a Logout that we did not ask for."""
-        self.refusal = why[:_MAX_REFUSAL]
-        self.refusal_count += 1
-
-    def record(self) -> None:
-        """Hand the traffic so far to the store."""
-        self._agenda.store.record(self.settings.name, self.numbers, self.traffic)
-
-    def touch(self) -> None:
-        if not self._is_touched:
-            self._is_touched = True
-            self._agenda.touched.append(self)
-
-    def wake_by(self, mono_ns: int) -> None:
-        self.wake_ns = min(self.wake_ns, mono_ns)
-        self._agenda.wake_ns = min(self._agenda.wake_ns, mono_ns)
-
-    def notify(self, event: str, detail: str) -> None:
-        self._agenda.notify(self.settings.name, event, detail)
-
     def _excuse(self, message: Message, now: Instant) -> Message:
         """The message as it is to be handled. A fault that stands is found again in its turn."""
         is_in_version = message.layout.begin_string == self.settings.version.begin_string
@@ -362,6 +319,7 @@ class Session:
     def _say(self, msg_type: bytes, payload: bytes, now: Instant) -> None:
         if self.connection is not None:  # the application may have closed it from a callback
             self.touch()
+            self.sent_count += 1
             self.outbox.put(self.outbox.number(msg_type, payload, 0, False, now), NEVER, now)
 
     def _continue_resend(self, now: Instant) -> None:
@@ -376,32 +334,6 @@ class Session:
             self.touch()
             if self.observer.is_ready_to_resend(now) and self.outbox.is_resending:
                 self.outbox.continue_resend(self.application, now)
+                self.resent_count = self.outbox.resent_count
         if self.outbox.is_resending:
             self.wake_by(now.mono_ns)
-
-    def _close(self) -> None:
-        connection = self.connection
-        if connection is not None:
-            self._hand_over(connection, True)
-            self.outbox.abandon_resend()
-            self.inbox.forget_gap()
-            self.is_closing_gap = False
-            self.touch()
-            connection.is_open = False
-            self.connection = None
-            self.enter(State.DISCONNECTED)
-
-    def _hand_over(self, connection: Connection, close: bool) -> None:
-        deadline_ns = self.outbox.deadline_ns
-        self._agenda.outputs.append(Output(connection, self.outbox.take(), close, deadline_ns))
-
-    def _tell_of_end(self, reason: str, now: Instant) -> None:
-        if self.is_up:
-            self._go_down(reason, now)
-        else:
-            self.notify("disconnected", reason)
-
-    def _go_down(self, reason: str, now: Instant) -> None:
-        self.is_up = False
-        self.notify("logged out", reason)
-        self.application.on_logout(reason, now)

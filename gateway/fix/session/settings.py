@@ -3,24 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from gateway.clock import SECOND
 from gateway.engine.connection import Connection
+from gateway.engine.limits import Limits
 from gateway.engine.schedule import Schedule
 from gateway.fix.wire import msgtypes
 from gateway.fix.wire.faults import Fault
 from gateway.fix.wire.message import Field, Message
 from gateway.fix.wire.versions import Version
-
-
-@dataclass(frozen=True)
-class Limits:
-    message_bytes: int = 64 * 1024
-    pending_logons: int = 512
-    logon_timeout_ns: int = 10 * SECOND
-    logout_timeout_ns: int = 2 * SECOND
-    messages_behind_gap: int = 10_000
-    unsent_bytes: int = 16 * 1024 * 1024
-    clock_skew_ns: int = 120 * SECOND
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, PrivateAttr, StrictBool, StrictStr, 
 
 from gateway.clock import SECOND
 from gateway.dialects.dialect import DIALECTS
-from gateway.fix.session.settings import Limits as SessionLimits
+from gateway.engine.limits import Limits as SessionLimits
 from gateway.inputs.config.logon_tags import LogonTag, LogonValue
 from gateway.inputs.config.secret import Secret
 from gateway.inputs.config.values import (

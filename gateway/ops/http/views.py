@@ -4,7 +4,7 @@ from importlib import metadata
 from typing import Any, Final
 
 from gateway.clock import NEVER, SECOND, Instant, rfc3339
-from gateway.fix.session.session import Session
+from gateway.engine.session import Session
 from gateway.guard.cross import Form, Ticket
 from gateway.guard.guard import EVERYWHERE
 from gateway.guard.subject import subject_of, text_of

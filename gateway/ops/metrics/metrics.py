@@ -13,7 +13,7 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 
 from gateway.clock import MILLISECOND, SECOND, Instant, read_clock
 from gateway.engine.schedule import Schedule
-from gateway.fix.session.session import Session
+from gateway.engine.session import Session
 from gateway.logs import dropped_logs
 from gateway.ops.metrics.decisions import NONE, DecisionMetrics
 from gateway.ops.metrics.page import CONTENT_TYPE, Durations, Rows, counter, gauge, histogram, only, render
@@ -169,20 +169,18 @@ class Metrics:
         yield gauge(
             "session_scheduled",
             "1 inside the session's hours, or if it has none.",
-            each(lambda it: is_open(it.settings.schedule)),
+            each(lambda it: is_open(it.schedule)),
         )
         yield gauge(
             "session_unsent_bytes",
             "Bytes that the peer's connection has not taken yet.",
             each(lambda it: it.connection.backlog_bytes if it.connection else 0),
         )
-        yield counter(
-            "session_logouts", "Logons that ended.", each(lambda it: self._logouts[it.settings.name])
-        )
+        yield counter("session_logouts", "Logons that ended.", each(lambda it: self._logouts[it.name]))
         yield counter("session_rejects", "Messages refused with 35=3.", each(lambda it: it.reject_count))
         yield counter("messages_received", "Messages taken in sequence.", each(lambda it: it.received_count))
-        yield counter("messages_sent", "Messages given a number.", each(lambda it: it.outbox.sent_count))
-        yield counter("messages_resent", "Messages sent again.", each(lambda it: it.outbox.resent_count))
+        yield counter("messages_sent", "Messages given a number.", each(lambda it: it.sent_count))
+        yield counter("messages_resent", "Messages sent again.", each(lambda it: it.resent_count))
         yield counter("sequence_gaps", "Gaps in the peer's numbers.", each(lambda it: it.gap_count))
         yield counter("connections_refused", "Connections turned away.", only(self._refused_connections))
 

@@ -9,6 +9,7 @@ from gateway.clock import SECOND, Instant
 from gateway.engine.engine import Engine
 from gateway.engine.store import MemoryStore, Sent
 from gateway.errors import InputError
+from gateway.fix.session.session import FixSession
 from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.message import Field, Message
@@ -82,7 +83,7 @@ class Player:
         self._answers = Answers(emit)
         self._engine = Engine(MemoryStore(), notify=self._notify)
         self._sessions = {
-            lane: self._engine.add_session(_settings(lane), _Trader(self, lane)) for lane in lanes.all
+            lane: FixSession(_settings(lane), self._engine, _Trader(self, lane)) for lane in lanes.all
         }
         self._failure: str | None = None
         self._last_heard_ns = 0

@@ -6,7 +6,7 @@ from random import Random
 from typing import Final
 
 from gateway.clock import MILLISECOND, SECOND
-from gateway.fix.session.session import Session
+from gateway.fix.session.session import FixSession
 from gateway.fix.wire import tags
 from gateway.fix.wire.codec import encode
 from gateway.fix.wire.timestamps import format_timestamp
@@ -23,7 +23,7 @@ _SOME_SUB_ID: Final = encode([(tags.TARGET_SUB_ID, "SIM")])
 
 
 class Delivery:
-    def __init__(self, session: Session, agenda: Agenda, faults: Faults, random: Random) -> None:
+    def __init__(self, session: FixSession, agenda: Agenda, faults: Faults, random: Random) -> None:
         self._session = session
         self._agenda = agenda
         self._faults = faults

@@ -11,6 +11,7 @@ from gateway.dialects.dialect import Dialect
 from gateway.engine.connection import Connection
 from gateway.engine.engine import Engine
 from gateway.engine.store import Sent
+from gateway.fix.session.session import FixSession
 from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import number
@@ -70,7 +71,7 @@ class Line:
             admit=self._admit,
             validate=self._check_resend_limit if faults.resend_limit else None,
         )
-        self.session = engine.add_session(settings, self)
+        self.session = FixSession(settings, engine, self)
         self.send = Delivery(self.session, agenda, faults, random).send
 
     def on_logon(self, now: Instant) -> None:

@@ -10,6 +10,7 @@ from gateway.clock import Instant, read_clock
 from gateway.dialects.dialect import DIALECTS
 from gateway.engine.engine import Engine
 from gateway.engine.store import MemoryStore, Sent
+from gateway.fix.session.session import FixSession
 from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import Value, encode
@@ -73,7 +74,7 @@ class Trader:
             credentials=lambda logon: credentials,
         )
         self._shell = Shell(Engine(MemoryStore(), notify=self._note))
-        self._session = self._shell.engine.add_session(settings, self)
+        self._session = FixSession(settings, self._shell.engine, self)
         self._address = address
 
     async def __aenter__(self) -> Self:

@@ -5,7 +5,7 @@ from typing import Final, Protocol
 
 from gateway.clock import Instant, rfc3339
 from gateway.dialects.fix.sides import Part
-from gateway.fix.session.session import Session
+from gateway.fix.session.session import FixSession
 from gateway.fix.wire import msgtypes
 from gateway.fix.wire.message import Message, parse
 from gateway.guard.decision import Verdict
@@ -40,8 +40,8 @@ class Recovery:
     def __init__(
         self,
         name: str,
-        trader: Session,
-        exchange: Session,
+        trader: FixSession,
+        exchange: FixSession,
         answers: Answers,
         journal: Journal,
         blotters: Blotters,
