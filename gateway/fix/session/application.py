@@ -1,4 +1,4 @@
-"""What a session tells the code above it."""
+"""What a FIX session tells the route, or whatever else uses it."""
 
 from typing import Protocol
 

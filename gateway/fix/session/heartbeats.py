@@ -1,46 +1,43 @@
-"""Heartbeats, and the test of a silent peer."""
+"""When to send a Heartbeat, when to test a silent peer, and when to give it up."""
 
-from typing import TYPE_CHECKING
+from enum import Enum, auto
 
-from gateway.clock import Instant
-from gateway.fix.wire import msgtypes, tags
-
-if TYPE_CHECKING:
-    from gateway.fix.session.session import FixSession
+from gateway.clock import NEVER, Instant
 
 
-class Pulse:
-    def __init__(self, session: "FixSession") -> None:
-        self._session = session
-        self._interval_ns = 0  # none at all, when HeartBtInt is 0
-        self._heard_ns = 0
-        self._tested_ns = 0
+class Due(Enum):
+    NOTHING = auto()
+    HEARTBEAT = auto()
+    TEST_REQUEST = auto()
+    DISCONNECT = auto()
+
+
+class Heartbeats:
+    def __init__(self, interval_ns: int, heard_ns: int) -> None:
+        """With an interval of 0, nothing is ever due."""
+        self._interval_ns = interval_ns
+        self._longest_silence_ns = interval_ns * 6 // 5  # a fifth more, for the time in transit
+        self._silent_since_ns = heard_ns  # the peer's last message, or our TestRequest after it
         self._is_testing = False
 
-    def start(self, interval_ns: int, now: Instant) -> None:
-        self._interval_ns = interval_ns
-        self.hear(now)
-        self._session.wake_by(now.mono_ns)
+    def hear(self, now: Instant) -> bool:
+        """The peer has been heard from. True if that ends a test, so that `wake_ns` may be earlier."""
+        self._silent_since_ns = now.mono_ns
+        was_testing, self._is_testing = self._is_testing, False
+        return was_testing
 
-    def hear(self, now: Instant) -> None:
-        self._heard_ns = now.mono_ns
+    def take_due(self, last_sent_ns: int, now: Instant) -> Due:
+        if now.mono_ns < self.wake_ns(last_sent_ns):
+            return Due.NOTHING
         if self._is_testing:
-            self._is_testing = False
-            self._session.wake_by(now.mono_ns)
+            return Due.DISCONNECT
+        if now.mono_ns < self._silent_since_ns + self._longest_silence_ns:
+            return Due.HEARTBEAT
+        self._is_testing, self._silent_since_ns = True, now.mono_ns
+        return Due.TEST_REQUEST
 
-    def tick(self, now: Instant) -> None:
-        session, interval_ns = self._session, self._interval_ns
-        if not interval_ns:
-            return
-        patience_ns = interval_ns * 6 // 5  # the interval, and a fifth more for the journey
-        if not self._is_testing and now.mono_ns >= self._heard_ns + patience_ns:
-            self._is_testing, self._tested_ns = True, now.mono_ns
-            session.say(msgtypes.TEST_REQUEST, [(tags.TEST_REQ_ID, session.numbers.next_out)], now)
-        if not self._is_testing:
-            if now.mono_ns >= session.outbox.last_sent_ns + interval_ns:
-                session.say(msgtypes.HEARTBEAT, [], now)
-            session.wake_by(min(self._heard_ns + patience_ns, session.outbox.last_sent_ns + interval_ns))
-        elif now.mono_ns < self._tested_ns + patience_ns:
-            session.wake_by(self._tested_ns + patience_ns)
-        else:
-            session.disconnect("the peer fell silent", now)
+    def wake_ns(self, last_sent_ns: int) -> int:
+        if not self._interval_ns:
+            return NEVER
+        silence_ends_ns = self._silent_since_ns + self._longest_silence_ns
+        return silence_ends_ns if self._is_testing else min(silence_ends_ns, last_sent_ns + self._interval_ns)

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import Final
 
-from gateway.fix.session.checks import CLOCK_SKEW, WRONG_COMP_ID, check_session_message
+from gateway.clock import Instant
+from gateway.fix.session.checks import CLOCK_SKEW, WRONG_COMP_ID, Checks, check_session_message
 from gateway.fix.wire import tags
 from gateway.fix.wire.faults import Fault, SessionRejectReason
 from gateway.fix.wire.irregular import mended
@@ -12,6 +13,13 @@ from gateway.fix.wire.message import Message
 WRONG_VERSION: Final = Fault(
     SessionRejectReason.VALUE_IS_INCORRECT, tags.BEGIN_STRING, "Incorrect BeginString"
 )
+
+
+def first_fault(checks: Checks, begin_string: bytes, message: Message, now: Instant) -> Fault | None:
+    if message.layout.begin_string != begin_string:
+        return WRONG_VERSION
+    fault = checks.fatal_fault(message, now)
+    return checks.fault(message) if fault is None else fault
 
 
 def excused(message: Message, fault: Fault, is_own: Callable[[Message], bool]) -> Message | None:

@@ -1,4 +1,4 @@
-"""What a session says of its own recovery: the moments at which a message could be lost, or repeated."""
+"""Hooks for a route's recovery, called at each point where a message could be lost or repeated."""
 
 from gateway.clock import Instant
 from gateway.engine.store import Sent
@@ -7,7 +7,7 @@ from gateway.fix.wire.message import Message
 
 
 class Observer:
-    """This one minds nothing, and leaves the session to do as the specification says."""
+    """The defaults change nothing, so the session does just as the specification says."""
 
     def on_logon(self, now: Instant) -> None:
         pass
@@ -23,7 +23,7 @@ class Observer:
         return False
 
     def on_refused(self, seq: int, message: Message | None, why: str, now: Instant) -> None:
-        """An application message was counted and not handed on. None is one too large to read."""
+        """An application message was counted and not handed on. `message` is None if it was too large."""
 
     def on_reject(self, reject: Message, now: Instant) -> None:
         """The peer has refused a message of ours."""
@@ -40,7 +40,7 @@ class Observer:
     # Resending
 
     def on_resend_request(self, begin: int, unread: list[Message], is_at_logon: bool, now: Instant) -> None:
-        """`unread` is what has come ahead of its turn."""
+        """`unread` is the peer's messages that wait behind a gap."""
 
     def is_ready_to_resend(self, now: Instant) -> bool:
         """Asked before each slice of a resend, and again at once while it is False."""
@@ -55,8 +55,8 @@ class Observer:
         """The old numbers still stand, and nothing may be sent on this session."""
 
     def after_reset(self, undelivered: list[Sent], now: Instant) -> list[Sent]:
-        """Returns those that are left for the application."""
+        """Returns the undelivered messages that the application has still to deal with."""
         return undelivered
 
     def on_renumbered(self, old_next_in: int, is_full_reset: bool, now: Instant) -> None:
-        """By an operator."""
+        """An operator has changed the numbers."""

@@ -27,10 +27,10 @@ _ORIGINS_IN_ONE_READ: Final = 256
 class Resend:
     """A resend under way, and the new messages that wait behind it."""
 
-    def __init__(self, begin: int, end: int, last_wired: int) -> None:
+    def __init__(self, begin: int, end: int, last_written: int) -> None:
         self.next_seq = begin  # the first number that the peer has been told nothing of
         self.end = end
-        self.last_wired = last_wired
+        self.last_written = last_written
         self.source: Iterator[Sent | None] | None = None
         self.deferred: list[bytes] = []
         self.deadline_ns = NEVER  # the earliest among `deferred`
@@ -56,10 +56,10 @@ class Outbox:
         self._origins = [0] * _RECENT_ORIGINS  # a ring, by number
         self._origins_from = numbers.next_out
         self._older_origins: dict[int, int] = {}
-        self.origins_valid_from = 0  # the session that earlier messages came from has been renumbered since
-        self.withheld_through = 0  # these are gap-filled, whoever asks
-        self.withheld: set[int] = set()  # and these, in the resend under way
-        self.spared: set[int] = set()  # but not these
+        self.origins_valid_from = 0  # earlier messages came from a session that was renumbered since
+        self.withheld_through = 0  # messages up to this one are always gap-filled
+        self.withheld: set[int] = set()  # gap-filled in the resend under way
+        self.spared: set[int] = set()  # exempt from `withheld_through`
         self._resend: Resend | None = None
         self.deferred_bytes = 0
         self._send_buffer = send_buffer
@@ -102,9 +102,6 @@ class Outbox:
         self.origins_valid_from = self.withheld_through = 0
         self.withheld, self.spared = set(), set()
 
-    def void_origins(self) -> None:
-        self.origins_valid_from = self._numbers.next_out
-
     def find(self, seq: int) -> Sent | None:
         if 0 < seq < self._numbers.next_out:
             for sent in self._read(seq):
@@ -118,7 +115,7 @@ class Outbox:
             return 0
         if max(self._origins_from, next_out - _RECENT_ORIGINS) <= seq < next_out:
             return self._origins[seq % _RECENT_ORIGINS]
-        # A peer that dials us is not trusted with a read of the store for each Reject that it cares to send.
+        # Only an initiator reads the store for this, or a trader could force a read with each Reject.
         if not (self._settings.initiator and 0 < seq < next_out):
             return 0
         if seq not in self._older_origins:  # rejects come in order, so read ahead
@@ -136,18 +133,18 @@ class Outbox:
                 if len(undelivered) == limit:
                     break
                 if sent is not None and _msg_type_of(sent.raw) not in _NEVER_RESENT:
-                    undelivered.append(self._as_it_stands(sent))
+                    undelivered.append(self._with_valid_origin(sent))
         return undelivered
 
     def start_resend(self, begin: int, end: int) -> None:
         """`end` 0 means everything. A request that comes during a resend widens it."""
         resend = self._resend
-        last_wired = self._numbers.next_out - 1 if resend is None else resend.last_wired
-        end = min(end or last_wired, last_wired)
+        last_written = self._numbers.next_out - 1 if resend is None else resend.last_written
+        end = min(end or last_written, last_written)
         if begin > end:
             return
         if resend is None:
-            self._resend = Resend(begin, end, last_wired)
+            self._resend = Resend(begin, end, last_written)
             return
         resend.end = max(resend.end, end)
         if begin < resend.next_seq:
@@ -168,7 +165,7 @@ class Outbox:
                 message.msg_type not in _NEVER_RESENT
                 and (sent.seq > self.withheld_through or sent.seq in self.spared)
                 and sent.seq not in self.withheld
-                and application.may_resend(self._as_it_stands(sent), message, now)
+                and application.may_resend(self._with_valid_origin(sent), message, now)
             )
             if self._resend is not resend:  # the application has ended the session
                 return
@@ -191,19 +188,19 @@ class Outbox:
         if 0 < self._numbers.undelivered_from < resend.next_seq:
             self._numbers.undelivered_from = resend.next_seq
         if resend.deferred:
-            self.note_undelivered(resend.last_wired + 1)
+            self.note_undelivered(resend.last_written + 1)
         self._resend, self.deferred_bytes = None, 0
 
     def _finish(self, resend: Resend, now: Instant) -> None:
         self._fill_gap(resend, resend.end + 1, now)
         numbers = self._numbers
         if 0 < numbers.undelivered_from <= resend.end:
-            numbers.undelivered_from = resend.end + 1 if resend.end < resend.last_wired else 0
+            numbers.undelivered_from = resend.end + 1 if resend.end < resend.last_written else 0
         for raw in resend.deferred:
             self._send_buffer.put(raw, resend.deadline_ns)
         self._resend, self.deferred_bytes = None, 0
 
-    def _as_it_stands(self, sent: Sent) -> Sent:
+    def _with_valid_origin(self, sent: Sent) -> Sent:
         if sent.origin and sent.seq < self.origins_valid_from:
             return Sent(sent.seq, sent.raw, VOID_ORIGIN, sent.timed)
         return sent

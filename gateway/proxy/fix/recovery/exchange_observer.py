@@ -78,7 +78,7 @@ class ExchangeObserver(Observer):
 
     def on_resend_request(self, begin: int, unread: list[Message], is_at_logon: bool, now: Instant) -> None:
         session, under_way = self._session, self._search
-        if under_way is not None and session.outbox.is_resending:
+        if under_way is not None and session.is_resending:
             begin = min(begin, under_way.begin)
         session.record()
         epoch = session.numbers.epoch
@@ -95,9 +95,8 @@ class ExchangeObserver(Observer):
         if not search.advance():
             return False
         self._search = None
-        session.outbox.withheld = search.rejected
         # A second RFQ does no harm, while a cross must not rest on one that the exchange never had.
-        session.outbox.spared = search.rfqs_in_doubt(now.wall_ns - _RFQ_MATTERS_NS)
+        session.adjust_resend(search.rejected, search.rfqs_in_doubt(now.wall_ns - _RFQ_MATTERS_NS))
         # Its answers may be among what we have yet to read, but it once took our first message.
         forgot_logon = search.took_first_logon and session.logon_seq > 1 and self._has_unread
         if search.last_answered or forgot_logon or search.is_unreadable:
@@ -143,7 +142,7 @@ class ExchangeObserver(Observer):
 
     def after_reset(self, undelivered: list[Sent], now: Instant) -> list[Sent]:
         self._search = None
-        self._recovery.trader.outbox.void_origins()
+        self._recovery.trader.void_origins()
         self._recovery.save()
         return undelivered
 
@@ -154,7 +153,7 @@ class ExchangeObserver(Observer):
                 f"the operator skipped the exchange's messages {old_next_in} to {next_in - 1}", now
             )
         elif next_in < old_next_in:
-            recovery.trader.outbox.void_origins()
+            recovery.trader.void_origins()
         if recovery.standing.stop is not None and recovery.blotter().may_have_open_orders(now.wall_ns):
             recovery.standing.may_lose_reports = True
         recovery.standing.must_ask_for_reset = is_full_reset
@@ -164,15 +163,14 @@ class ExchangeObserver(Observer):
         return f"crossgate ctl {action} {self._recovery.name} exchange"
 
     def _withhold(self, first: int, last: int, why: str, now: Instant) -> None:
-        outbox = self._session.outbox
-        outbox.withheld_through = max(outbox.withheld_through, last)
+        self._session.withhold_through(last)
         self._recovery.save()
         self._say_in_doubt(first, last, why, now)
 
     def _awaits_answer(self, request: Request) -> bool:
         if value_in(request.sent.raw, tags.MSG_TYPE) != msgtypes.QUOTE_REQUEST:
             return True
-        is_resent = self._session.outbox.is_resending and request.sent.seq in self._session.outbox.spared
+        is_resent = self._session.is_spared(request.sent.seq)
         return self._recovery.answers.desk.policy.rfq_ack and bool(request.sent.origin) and not is_resent
 
     def _say_missing(self, what: str, now: Instant) -> None:

@@ -61,18 +61,21 @@ class Recovery:
     def recover(self, now: Instant) -> None:
         standing, exchange = self.standing, self.exchange
         if standing.epoch == exchange.numbers.epoch:
-            exchange.outbox.withheld_through = standing.withheld_through
-            exchange.outbox.origins_valid_from = standing.origins_from
+            exchange.withhold_through(standing.withheld_through)
+            exchange.void_origins(standing.origins_from)
         if standing.must_ask_for_reset:
             exchange.ask_for_reset()
         if standing.stop is not None:
             self._keep_stopped(standing.stop, now)
 
     def save(self) -> None:
-        standing, outbox = self.standing, self.exchange.outbox
-        standing.withheld_through, standing.origins_from = outbox.withheld_through, outbox.origins_valid_from
+        standing, exchange = self.standing, self.exchange
+        standing.withheld_through, standing.origins_from = (
+            exchange.withheld_through,
+            exchange.origins_valid_from,
+        )
         standing.epoch = (
-            self.exchange.numbers.epoch if outbox.withheld_through or standing.origins_from else 0
+            self.exchange.numbers.epoch if exchange.withheld_through or standing.origins_from else 0
         )
         save_standing(self.journal, self.name, standing)
 

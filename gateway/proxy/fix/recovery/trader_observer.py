@@ -79,7 +79,7 @@ class TraderObserver(Observer):
     def _void_origins(self) -> None:
         """The numbers that the trader gave its requests are about to name others."""
         recovery = self._recovery
-        recovery.exchange.outbox.void_origins()
+        recovery.exchange.void_origins()
         recovery.save()
         for message in recovery.answers.held_messages():
             message.seq = 0
