@@ -1,4 +1,4 @@
-"""When a session runs. Each period is a new FIX session, whose numbers start from 1."""
+"""When a session runs. Its numbers start from 1 in each period."""
 
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta

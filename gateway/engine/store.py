@@ -7,7 +7,7 @@ from typing import Final, Protocol
 
 from gateway.clock import Instant
 
-VOID_ORIGIN: Final = -1  # it came from another session, under a number that has since been used again
+VOID_ORIGIN: Final = -1  # the origin of a message whose source session has since been renumbered
 
 _MEMORY_STORE_MESSAGES: Final = 100_000
 
@@ -37,7 +37,7 @@ class Sent:
     seq: int
     raw: bytes
     origin: int  # the number that it had on the session it came from; 0 if it began here
-    timed: bool  # it was lawful only at its moment, so it is never resent unasked
+    timed: bool  # it had a deadline, so a later copy could break the rule
 
     @staticmethod
     def marked(seq: int, raw: bytes, mark: int) -> "Sent":
@@ -59,7 +59,7 @@ class Store(Protocol):
         """Make all that was recorded durable in one step, or raise StoreError."""
 
     def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
-        """What was sent, from `begin` on. None marks a good moment to let other work run."""
+        """What was sent, from `begin` on. None marks a point at which to stop for other work."""
 
 
 class MemoryStore:

@@ -4,7 +4,7 @@ import contextlib
 import socket
 from typing import Any, Final
 
-# Each that the system has. Together they give up on a peer after a minute.
+# Each is set if the system has it. Together they give up on a peer after a minute.
 _TCP_OPTIONS: Final = {
     "TCP_KEEPIDLE": 30,
     "TCP_KEEPALIVE": 30,  # the same, on macOS

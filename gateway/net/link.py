@@ -1,4 +1,4 @@
-"""One socket under the shell."""
+"""Writing to one socket, and making sure that a timed message leaves by its deadline or not at all."""
 
 import asyncio
 import contextlib
@@ -8,18 +8,13 @@ import socket
 import ssl
 import struct
 import sys
-from typing import TYPE_CHECKING, Any, Final, cast
+from collections.abc import Callable
+from typing import Any, Final
 
-from gateway.clock import MILLISECOND, NEVER, SECOND
-from gateway.engine.connection import Output
-from gateway.engine.listener import Listener
-from gateway.engine.session import Session
+from gateway.clock import MILLISECOND, NEVER, SECOND, Instant
+from gateway.engine.connection import Connection, Output
 from gateway.net.keepalive import keep_alive
 
-if TYPE_CHECKING:
-    from gateway.net.shell import Shell
-
-_STEP_BYTES: Final = 16 * 1024  # a longer read takes several steps, so that a timer can run between them
 _CLOSE_TIMEOUT_S: Final = 2.0
 _WATCH_NS: Final = 10 * MILLISECOND
 _SIOCOUTQNSD: Final = 0x894B  # Linux: how many bytes the kernel has taken and not yet sent
@@ -27,62 +22,31 @@ _TOO_LATE: Final = "a timed message could not leave inside its window"
 
 
 class Link:
-    """An asyncio protocol by shape. It does not inherit from one, which a compiled class cannot."""
+    """The shell's end of a `Connection`, whose `handle` it becomes."""
 
-    def __init__(self, shell: "Shell", source: Session | Listener) -> None:
-        self._shell = shell
-        self._source = source
+    def __init__(self, transport: Any, connection: Connection, clock: Callable[[], Instant]) -> None:
+        self.connection = connection
+        self.closed = asyncio.Event()
+        self.close_reason = "the connection closed"
+        self._transport: asyncio.Transport = transport
+        self._clock = clock
         self._loop = asyncio.get_running_loop()
-        self._reason = "the connection closed"
+        self._is_tls = transport.get_extra_info("sslcontext") is not None
         self._written_bytes = 0
         self._discards = False
         self._timed: list[tuple[int, int]] = []  # yet to leave: its deadline, and where it ends in the stream
-        self.closed = asyncio.Event()
-
-    def as_protocol(self) -> asyncio.Protocol:
-        shape: Any = self
-        return cast(asyncio.Protocol, shape)
-
-    def connection_made(self, transport: Any) -> None:
-        shell, now = self._shell, self._shell.clock()
-        self._transport: asyncio.Transport = transport
-        self._is_tls = transport.get_extra_info("sslcontext") is not None
         # Any backlog pauses, so resume_writing means "all gone". TLS pauses at its mark, TCP above it.
         transport.set_write_buffer_limits(high=1 if self._is_tls else 0, low=0)
-        keep_alive(self._socket())
-        host = (transport.get_extra_info("peername") or ("unknown",))[0]
-        if isinstance(self._source, Session):
-            self._connection = shell.engine.dialled(self._source, host, now)
-        else:
-            self._connection = shell.engine.accept(self._source, host, now)
-        self._connection.handle = self
-        self._connection.certificate_names = _names(transport.get_extra_info("peercert"))
-        shell.opened(self)
-        shell.transmit(now)
+        keep_alive(transport.get_extra_info("socket"))
+        connection.handle = self
+        connection.certificate_names = _names(transport.get_extra_info("peercert"))
 
-    def data_received(self, data: bytes) -> None:
-        if len(data) <= _STEP_BYTES:
-            self._shell.read(self._connection, data)
-        else:
-            for start in range(0, len(data), _STEP_BYTES):
-                self._shell.read(self._connection, data[start : start + _STEP_BYTES])
+    def update_backlog(self) -> None:
+        self.connection.backlog_bytes = self._transport.get_write_buffer_size()
 
-    def eof_received(self) -> None:
+    def cut_if_timed_is_unsent(self) -> None:
         if self._timed:
             self.cut(_TOO_LATE)
-
-    def pause_writing(self) -> None:
-        pass
-
-    def resume_writing(self) -> None:
-        self._connection.backlog_bytes = self._transport.get_write_buffer_size()
-
-    def connection_lost(self, error: Exception | None) -> None:
-        shell, now = self._shell, self._shell.clock()
-        shell.closed(self)
-        self.closed.set()
-        shell.engine.lost(self._connection, describe(error) if error else self._reason, now)
-        shell.transmit(now)
 
     def fileno(self) -> int:
         """-1 once it is closed."""
@@ -104,13 +68,13 @@ class Link:
             return
         is_timed = output.deadline_ns != NEVER
         # The journal, or replication, may have taken a while since the cross was judged.
-        if is_timed and self._shell.clock().mono_ns > output.deadline_ns:
+        if is_timed and self._clock().mono_ns > output.deadline_ns:
             self.cut(_TOO_LATE)
             return
         if output.data:
             transport.write(output.data)
             self._written_bytes += len(output.data)
-            self._connection.backlog_bytes = transport.get_write_buffer_size()
+            self.update_backlog()
         if is_timed:
             self._timed.append((output.deadline_ns, self._written_bytes))
             if len(self._timed) == 1:
@@ -121,7 +85,7 @@ class Link:
     def cut(self, reason: str) -> None:
         """Close now, discarding even what the operating system has not sent."""
         if not self.closed.is_set():
-            self._reason = reason
+            self.close_reason = reason
             self._discard_on_close(True)
             self._transport.abort()
 
@@ -133,7 +97,7 @@ class Link:
 
     def _close(self) -> None:
         if self._timed:
-            self.cut(_TOO_LATE)  # after a polite close, the kernel would go on sending with nobody watching
+            self.cut(_TOO_LATE)  # after an ordinary close, the kernel could still send it late
         else:
             self._transport.close()
             self._loop.call_later(_CLOSE_TIMEOUT_S, self.cut, "the peer would not close")
@@ -148,7 +112,7 @@ class Link:
         self._discard_on_close(bool(self._timed))  # were the process killed, the kernel would send it late
         if not self._timed:
             return
-        if self._shell.clock().mono_ns + _WATCH_NS > min(self._timed)[0]:
+        if self._clock().mono_ns + _WATCH_NS > min(self._timed)[0]:
             self.cut(_TOO_LATE)
         else:
             self._loop.call_later(_WATCH_NS / SECOND, self._watch_timed)

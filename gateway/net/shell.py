@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import ssl
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any, Final, NamedTuple, cast
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
@@ -12,15 +13,14 @@ from gateway.engine.engine import Engine
 from gateway.engine.listener import Listener
 from gateway.engine.session import Session
 from gateway.errors import InputError
+from gateway.net.backoff import Backoff
 from gateway.net.link import Link, describe
 from gateway.net.polling import Polling
 from gateway.net.tls_listener import BACKLOG, TlsListener
 
 _CONNECT_TIMEOUT_S: Final = 5.0
 _STEADY_NS: Final = 2 * SECOND  # a connection that lasted this long was a success, so the backoff starts over
-# Venues lock an account after a few refused Logons, so this pause outgrows the usual one.
-_FIRST_REFUSAL_PAUSE_S: Final = 1.0
-_LONGEST_REFUSAL_PAUSE_S: Final = 60.0
+_STEP_BYTES: Final = 16 * 1024  # a longer read takes several steps, so that a timer can run between them
 _DIAL_POLL_S: Final = 0.25  # nothing tells us when the wall clock enters a schedule
 
 
@@ -36,11 +36,11 @@ class Shell:
     def __init__(self, engine: Engine, clock: Callable[[], Instant] = read_clock) -> None:
         self.engine = engine
         self.clock = clock
-        # Stands between the journal and the sockets when set, and calls `deliver` when it sees fit.
+        # When set, it is given each step's outputs, and passes them to `deliver` once they may leave.
         self.gate: Callable[[list[Output]], None] | None = None
         # Runs after the bytes have left, with the time at which the step began and whether it was a read.
         self.after_step: Callable[[Instant, bool], None] | None = None
-        self.is_gate_full = False  # then nothing is read, from the end of the step
+        self.is_gate_full = False  # while true, no socket is read; it takes effect at the end of a step
         self.polling = Polling(0)
         self._is_polling = False
         self.on_sockets: Callable[[], None] | None = None  # told when `sockets` changes
@@ -58,15 +58,15 @@ class Shell:
     ) -> Address:
         """Returns the address that was bound, which matters when the port is 0."""
 
-        def new_link() -> asyncio.Protocol:
-            return Link(self, listener).as_protocol()
+        def new_protocol() -> asyncio.Protocol:
+            return _SocketEvents(self, partial(self.engine.accept, listener)).as_protocol()
 
         server: Any
         try:
             if tls is None:
-                server = await self._loop.create_server(new_link, *address, backlog=BACKLOG)
+                server = await self._loop.create_server(new_protocol, *address, backlog=BACKLOG)
             else:
-                server = TlsListener(self.engine.limits, tls, new_link, self._tell)
+                server = TlsListener(self.engine.limits, tls, new_protocol, self._notify)
                 await server.bind(*address)
         except OSError as error:
             raise cannot_listen(address, error) from None
@@ -83,7 +83,7 @@ class Shell:
         server_name: str | None = None,
         backoff_s: tuple[float, float] = (0.25, 5.0),
     ) -> None:
-        """Keep an initiator connected: each address in turn, with a pause that doubles after each round."""
+        """Keep an initiator connected: each address in turn, with a pause between the two `backoff_s`."""
         self._diallers.append(
             self._loop.create_task(self._keep_dialling(session, addresses, tls, server_name, backoff_s))
         )
@@ -115,6 +115,13 @@ class Shell:
             await link.closed.wait()
 
     def read(self, connection: Connection, data: bytes) -> None:
+        if len(data) <= _STEP_BYTES:
+            self._read_step(connection, data)
+        else:
+            for start in range(0, len(data), _STEP_BYTES):
+                self._read_step(connection, data[start : start + _STEP_BYTES])
+
+    def _read_step(self, connection: Connection, data: bytes) -> None:
         now = self.clock()
         # A busy loop runs its timers late, so what is due goes first, as a step of its own.
         if now.mono_ns >= self._timer_ns:
@@ -149,15 +156,20 @@ class Shell:
             link = cast(Link, output.connection.handle)
             link.write(output)
 
-    def opened(self, link: Link) -> None:
+    def opened(self, link: Link, now: Instant) -> None:
         self._links.add(link)
         self._sockets_changed()
         if self._is_paused:
             link.set_reading(False)
+        self.transmit(now)
 
-    def closed(self, link: Link) -> None:
+    def closed(self, link: Link, reason: str) -> None:
+        now = self.clock()
         self._links.discard(link)
         self._sockets_changed()
+        link.closed.set()
+        self.engine.lost(link.connection, reason, now)
+        self.transmit(now)
 
     def sockets(self) -> dict[object, int]:
         """The descriptor of each open connection and listener, under a key that is never used again."""
@@ -166,10 +178,10 @@ class Shell:
             found.update({(server, each.fileno()): each.fileno() for each in server.sockets or ()})
         return {owner: descriptor for owner, descriptor in found.items() if descriptor >= 0}
 
-    def _tell(self, subject: str, event: str, detail: str) -> None:
-        """At once: on an idle gateway, the next step may be a long way off."""
+    def _notify(self, name: str, event: str, detail: str) -> None:
+        """In a step of its own, since on an idle gateway the next one may be a long way off."""
         if not self.engine.is_stopping:
-            self.engine.notify(subject, event, detail)
+            self.engine.notify(name, event, detail)
             self.transmit(self.clock())
 
     def _sockets_changed(self) -> None:
@@ -177,7 +189,7 @@ class Shell:
             self.on_sockets()
 
     def _poll(self) -> None:
-        """A loop with a callback waiting does not sleep."""
+        """Keeps the event loop awake: it does not sleep while a callback is waiting."""
         self._is_polling = self.polling.is_polling(self.clock().mono_ns) and not self._is_closed
         if self._is_polling:
             self._loop.call_soon(self._poll)
@@ -217,22 +229,22 @@ class Shell:
         server_name: str | None,
         backoff_s: tuple[float, float],
     ) -> None:
-        turns = Turns(addresses, *backoff_s)
+        backoff = Backoff(addresses, *backoff_s)
         while not self.engine.is_stopping:
             if not self.engine.may_dial(session, self.clock()):
                 await asyncio.sleep(_DIAL_POLL_S)
                 continue
             was_steady, logons, refusals = False, session.logon_count, session.refusal_count
-            link = await self._connect(session, turns.address, tls, server_name)
+            link = await self._connect(session, Address(*backoff.address), tls, server_name)
             if link is not None:
                 began_ns = self.clock().mono_ns
                 await link.closed.wait()
                 was_steady = session.logon_count > logons and self.clock().mono_ns - began_ns > _STEADY_NS
             was_refused = session.refusal_count > refusals and not was_steady
-            await self._pause(session, turns.advance(was_steady, session.logon_count > logons, was_refused))
+            await self._pause(session, backoff.advance(was_steady, session.logon_count > logons, was_refused))
 
     async def _pause(self, session: Session, pause_s: float) -> None:
-        """An operator who has changed the numbers is not kept waiting by the refusals before that."""
+        """Ends early if an operator changes the numbers, which clears the session's refusal."""
         had_refusal = session.refusal is not None
         while pause_s > _DIAL_POLL_S:
             await asyncio.sleep(_DIAL_POLL_S)
@@ -245,47 +257,52 @@ class Shell:
         self, session: Session, address: Address, tls: ssl.SSLContext | None, server_name: str | None
     ) -> Link | None:
         options: dict[str, Any] = {"ssl": tls, "server_hostname": server_name or address.host} if tls else {}
-        link = Link(self, session)
+        events = _SocketEvents(self, partial(self.engine.dialled, session))
         try:
             async with asyncio.timeout(_CONNECT_TIMEOUT_S):
-                await self._loop.create_connection(link.as_protocol, *address, **options)
+                await self._loop.create_connection(events.as_protocol, *address, **options)
         except (OSError, UnicodeError) as error:  # the latter for a host name that DNS cannot carry
-            self._tell(session.name, "cannot connect", f"{address}: {describe(error)}")
+            self._notify(session.name, "cannot connect", f"{address}: {describe(error)}")
             return None
-        return link
+        return events.link
 
 
-class Turns:
-    """Which address to dial next, and after what pause."""
+class _SocketEvents:
+    """Passes one socket's events to the shell.
 
-    def __init__(self, addresses: Sequence[tuple[str, int]], least_s: float, most_s: float) -> None:
-        self._addresses = addresses
-        self._least_s = least_s
-        self._most_s = max(least_s, most_s)
-        self._pause_s = least_s
-        self._refusal_pause_s = 0.0
-        self._was_refused = False  # in this round
-        self._index = 0
+    It is an asyncio protocol by shape only, since a compiled class cannot inherit from asyncio.Protocol.
+    """
 
-    @property
-    def address(self) -> Address:
-        return Address(*self._addresses[self._index])
+    link: Link
 
-    def advance(self, was_steady: bool, was_logged_on: bool = False, was_refused: bool = False) -> float:
-        """A logon ends the round, so the primary is the first to be tried after any drop."""
-        if was_steady:
-            self._pause_s, self._refusal_pause_s, self._was_refused = self._least_s, 0.0, False
-        self._was_refused = self._was_refused or was_refused
-        self._index = 0 if was_steady or was_logged_on else (self._index + 1) % len(self._addresses)
-        if self._index:
-            return 0.0
-        pause_s, self._pause_s = self._pause_s, min(self._pause_s * 2, self._most_s)
-        if not self._was_refused:
-            return pause_s
-        self._was_refused = False
-        doubled_s = 2 * self._refusal_pause_s or min(_FIRST_REFUSAL_PAUSE_S, self._most_s)
-        self._refusal_pause_s = min(doubled_s, _LONGEST_REFUSAL_PAUSE_S)
-        return max(pause_s, self._refusal_pause_s)
+    def __init__(self, shell: Shell, open_connection: Callable[[str, Instant], Connection]) -> None:
+        self._shell = shell
+        self._open_connection = open_connection
+
+    def as_protocol(self) -> asyncio.Protocol:
+        shape: Any = self
+        return cast(asyncio.Protocol, shape)
+
+    def connection_made(self, transport: Any) -> None:
+        shell, now = self._shell, self._shell.clock()
+        host = (transport.get_extra_info("peername") or ("unknown",))[0]
+        self.link = Link(transport, self._open_connection(host, now), shell.clock)
+        shell.opened(self.link, now)
+
+    def data_received(self, data: bytes) -> None:
+        self._shell.read(self.link.connection, data)
+
+    def eof_received(self) -> None:
+        self.link.cut_if_timed_is_unsent()
+
+    def pause_writing(self) -> None:
+        pass
+
+    def resume_writing(self) -> None:
+        self.link.update_backlog()
+
+    def connection_lost(self, error: Exception | None) -> None:
+        self._shell.closed(self.link, describe(error) if error else self.link.close_reason)
 
 
 def sleep_ms(wait_ns: int) -> int:

@@ -28,7 +28,7 @@ class TlsListener:
         self._tls = tls
         self._protocol = protocol
         self._loop = asyncio.get_running_loop()
-        self._shaking: dict[socket.socket, str] = {}  # with each peer's host, oldest first
+        self._handshakes: dict[socket.socket, str] = {}  # under way, with each peer's host; oldest first
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def bind(self, host: str, port: int) -> None:
@@ -48,7 +48,7 @@ class TlsListener:
             listener = self.sockets.pop()
             self._loop.remove_reader(listener)
             listener.close()
-        while self._shaking:
+        while self._handshakes:
             self._turn_oldest_away("shutting down")
 
     def _watch(self, listener: socket.socket) -> None:
@@ -65,14 +65,14 @@ class TlsListener:
             self._loop.remove_reader(listener)
             self._loop.call_later(_PAUSE_S, self._watch, listener)
             return
-        if len(self._shaking) >= self._limits.pending_logons:
+        if len(self._handshakes) >= self._limits.pending_logons:
             self._turn_oldest_away(TOO_MANY_AWAIT_LOGON)
-        self._shaking[peer] = address[0]
-        task = self._loop.create_task(self._shake_hands(peer))
+        self._handshakes[peer] = address[0]
+        task = self._loop.create_task(self._run_handshake(peer))
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
 
-    async def _shake_hands(self, peer: socket.socket) -> None:
+    async def _run_handshake(self, peer: socket.socket) -> None:
         timeout_s = self._limits.logon_timeout_ns / SECOND
         try:
             peer.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -82,14 +82,14 @@ class TlsListener:
         except ConnectionResetError:
             pass  # a port check, as load balancers make
         except OSError as error:
-            if peer in self._shaking:
-                self._notify(self._shaking[peer], "connection refused", f"TLS: {_explain(error)}")
+            if peer in self._handshakes:
+                self._notify(self._handshakes[peer], "connection refused", f"TLS: {_explain(error)}")
         finally:
-            self._shaking.pop(peer, None)
+            self._handshakes.pop(peer, None)
 
     def _turn_oldest_away(self, reason: str) -> None:
-        peer = next(iter(self._shaking))
-        self._notify(self._shaking.pop(peer), "connection refused", reason)
+        peer = next(iter(self._handshakes))
+        self._notify(self._handshakes.pop(peer), "connection refused", reason)
         with contextlib.suppress(OSError):
             peer.shutdown(socket.SHUT_RDWR)  # its handshake fails, and that closes it
 

@@ -12,7 +12,8 @@ from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
 from gateway.engine.limits import Limits
 from gateway.errors import InputError
 from gateway.fix.session.listener import FixListener
-from gateway.net.shell import Shell, Turns, sleep_ms
+from gateway.net.backoff import Backoff
+from gateway.net.shell import Shell, sleep_ms
 from tests.fix.ends import Clock, End
 
 LOOPBACK = ("127.0.0.1", 0)
@@ -115,8 +116,8 @@ async def test_the_backup_address_is_tried_without_a_pause(shelled, closed_port)
 
 
 def test_the_pause_doubles_after_each_round_and_starts_over_after_a_steady_connection():
-    turns = Turns([("a", 1), ("b", 2)], 1, 5)
-    steps = [(turns.address.host, turns.advance(was_steady=index == 9)) for index in range(14)]
+    backoff = Backoff([("a", 1), ("b", 2)], 1, 5)
+    steps = [(backoff.address[0], backoff.advance(was_steady=index == 9)) for index in range(14)]
     assert steps[0::2] == [("a", 0)] * 7
     assert steps[1::2] == [("b", pause_s) for pause_s in (1, 2, 4, 5, 1, 2, 4)]
 
@@ -309,7 +310,7 @@ async def test_a_due_timer_runs_in_the_middle_of_a_long_read(shelled):
         handled.extend([] if was_read else [len(end.app.messages)])
 
     end.shell.after_step = after_step
-    end.session.connection.handle.data_received(b"".join(end.compose(f"35=D|34={n}") for n in range(2, 1002)))
+    end.shell.read(end.session.connection, b"".join(end.compose(f"35=D|34={n}") for n in range(2, 1002)))
     assert alarm.rang_ns is not None
     assert 0 < handled[0] < 300 < len(end.app.messages)
     writer.close()

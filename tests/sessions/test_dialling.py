@@ -15,7 +15,7 @@ from gateway.cli.run import running
 from gateway.fix.wire.codec import frame
 from gateway.fix.wire.timestamps import format_timestamp
 from gateway.inputs.config import load_config
-from gateway.net.shell import Turns
+from gateway.net.backoff import Backoff
 from tests.inputs.support import route, toml, write
 from tests.ops.office import ask
 from tests.support.browser import chromium, console_errors
@@ -137,9 +137,9 @@ async def test_a_refused_logon_is_tried_ever_less_often_and_its_text_is_shown(st
 
 
 def test_that_pause_outgrows_the_usual_one_until_a_session_lasts():
-    turns = Turns([("a", 1)], 0.1, 5)
-    assert [turns.advance(False, was_refused=True) for _ in range(8)] == [1, 2, 4, 8, 16, 32, 60, 60]
-    assert (turns.advance(True), turns.advance(False, was_refused=True)) == (0.1, 1)
+    backoff = Backoff([("a", 1)], 0.1, 5)
+    assert [backoff.advance(False, was_refused=True) for _ in range(8)] == [1, 2, 4, 8, 16, 32, 60, 60]
+    assert (backoff.advance(True), backoff.advance(False, was_refused=True)) == (0.1, 1)
 
 
 async def test_after_a_drop_the_primary_is_dialled_first(start):

@@ -19,7 +19,7 @@ _FRAME: Final = TRAILER_TAGS | {tags.BEGIN_STRING, tags.BODY_LENGTH}
 _OF_THE_HEADER: Final = (SessionRejectReason.COMPID_PROBLEM, SessionRejectReason.SENDINGTIME_ACCURACY_PROBLEM)
 _HOPS: Final = frozenset({628, 629, 630})
 _FLAGS: Final = (tags.POSS_DUP_FLAG, tags.POSS_RESEND)
-# These are of one hop and go no further, so any value will do for one that is missing.
+# These header fields are not forwarded, so any value will do for one that is missing.
 _STAND_INS: Final = {tags.SENDER_COMP_ID: b"?", tags.SENDING_TIME: b"?", tags.TARGET_COMP_ID: b"?"}
 _NAMES: Final = (tags.CL_ORD_ID, tags.ORDER_ID, tags.CROSS_ID)
 _STATES: Final = (tags.ORD_STATUS, tags.EXEC_TYPE)
@@ -28,7 +28,7 @@ _ONCE_IN_A_REPORT: Final = frozenset({*_NAMES, *_STATES, *_AMOUNTS, tags.EXEC_ID
 
 
 def mended(message: Message, fault: Fault) -> Message | None:
-    """The message in good order, though with its own `raw`. None if it could be read in two ways."""
+    """The message with its fields put right and its `raw` unchanged. None if it can be read in two ways."""
     plain = _ODD_TAG.sub(b"\x01\\1=", message.raw)
     if plain != message.raw and not ANY_LENGTH_TAGS.keys().isdisjoint(message.layout.tags):
         return None  # the odd tag may be part of the raw data

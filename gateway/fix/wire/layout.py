@@ -33,7 +33,7 @@ SIGHTINGS_BEFORE_COMPILING: Final = 32
 
 
 class Layout:
-    """A message's values sit in numbered cells, as the groups of a match do. This says which is where."""
+    """Says which cell holds each tag's value. Cells are numbered as the groups of a regex match are."""
 
     def __init__(self, begin_string: bytes, msg_type: bytes, tag_order: tuple[int, ...]) -> None:
         self.begin_string = begin_string

@@ -18,7 +18,7 @@ _OPPOSITES: Final = (
 
 
 def reverse_route(message: Message) -> list[tuple[int, Value]]:
-    """Header fields that lead an answer back to whoever is behind the message."""
+    """The routing fields for an answer, so that it reaches whoever sent the message."""
     fields: list[tuple[int, Value]] = []
     for one, other in _OPPOSITES:
         fields += [(other, message.get(one)), (one, message.get(other))]
