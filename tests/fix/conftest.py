@@ -1,14 +1,7 @@
-import asyncio
-
 import pytest
-import uvloop
 
 from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End
-
-
-def pytest_asyncio_loop_factories():
-    return {"asyncio": asyncio.new_event_loop, "uvloop": uvloop.new_event_loop}
 
 
 @pytest.fixture(params=["acceptor", "initiator"])

@@ -9,7 +9,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["gateway.fix"]):
-    from tests.fix import fuzzing
+    from tests.fix.session import fuzzing
 
 TAGS = [
     7,

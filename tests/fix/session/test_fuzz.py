@@ -1,6 +1,6 @@
 import pytest
 
-from tests.fix.fuzzing import SEEDS, check
+from tests.fix.session.fuzzing import SEEDS, check
 
 
 @pytest.mark.parametrize("data", SEEDS, ids=range(len(SEEDS)))

@@ -11,7 +11,7 @@ from gateway.fix.wire.message import parse
 from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End, framed, unix_ns, wire
-from tests.fix.readings import HEADER, SHAPES, read, slow_framer, warm_framer
+from tests.fix.wire.readings import HEADER, SHAPES, read, slow_framer, warm_framer
 
 ORDER = framed(f"35=D|{HEADER}|11=a")
 

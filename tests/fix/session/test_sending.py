@@ -192,7 +192,10 @@ def test_nothing_leaves_until_the_store_has_it():
     assert end.open().handle.is_closed
     end.store.is_broken = False
     end.wait(0.2)
-    assert (end.said(), end.engine.stall) == (["35=8|34=2|11=a", "35=0|34=3"], None)  # not 35=1: we were deaf
+    assert (end.said(), end.engine.stall) == (
+        ["35=8|34=2|11=a", "35=0|34=3"],
+        None,
+    )  # not 35=1: we were not reading
 
 
 STEPS = st.lists(
@@ -202,7 +205,7 @@ STEPS = st.lists(
 
 
 @given(steps=STEPS, next_expected=st.booleans())
-def test_every_message_arrives_once_and_in_order_whatever_the_line_does(steps, next_expected):
+def test_every_message_arrives_once_and_in_order_whatever_the_connection_does(steps, next_expected):
     cable = Cable(next_expected_msg_seq_num=next_expected).connect()
     sent = {end: [] for end in cable.ends}
     for step, is_forward in steps:

@@ -9,7 +9,7 @@ from gateway.fix.wire.framing import Framer
 from gateway.fix.wire.message import parse
 from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End, Recorder, framed, unframed, wire
-from tests.fix.readings import read, slow_framer
+from tests.fix.wire.readings import read, slow_framer
 
 SEEDS = [
     b"\x00\x40n35=D|11=a|55=ES\nn35=1|112=x\nn35=2|7=1|16=0\nw9\nn35=5|58=bye\nc",
