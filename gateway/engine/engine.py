@@ -15,6 +15,8 @@ from gateway.engine.store import Store, StoreError
 TOO_MANY_AWAIT_LOGON: Final = "too many await logon (limits.pending_logons)"
 
 _STORE_RETRY_NS: Final = 100 * MILLISECOND
+_FROZEN_NS: Final = 100 * MILLISECOND  # a timer this late shows that the process was not running
+_READ_FIRST_NS: Final = 50 * MILLISECOND
 
 
 class Timers(Protocol):
@@ -47,6 +49,7 @@ class Engine:
         self._awaiting_logon: dict[Connection, _PendingLogon] = {}  # the oldest first
         self._refusals: list[Output] = []  # nothing of them is stored, so they go out during a stall too
         self._retry_ns = NEVER
+        self._reading_until_ns = 0  # the sessions' timers are put off until then; 0 if they are not
 
     def notify(self, name: str, event: str, detail: str) -> None:
         self.group.notify(name, event, detail)
@@ -116,7 +119,7 @@ class Engine:
         if self.timers is not None and now.mono_ns >= self.timers.wake_ns:
             self.timers.tick(now)
         group = self.group
-        if now.mono_ns < group.wake_ns:
+        if now.mono_ns < group.wake_ns or self._put_off_timers(now):
             return
         group.wake_ns = NEVER
         for connection, pending in list(self._awaiting_logon.items()):
@@ -147,6 +150,16 @@ class Engine:
             outputs += self._refusals
             self._refusals = []
         return outputs
+
+    def _put_off_timers(self, now: Instant) -> bool:
+        """After a freeze, read the sockets first: the answer that a timer would miss may be waiting there."""
+        if not self._reading_until_ns and now.mono_ns - self.group.wake_ns > _FROZEN_NS:
+            self._reading_until_ns = now.mono_ns + _READ_FIRST_NS
+        if now.mono_ns < self._reading_until_ns:
+            self.group.wake_ns = self._reading_until_ns
+            return True
+        self._reading_until_ns = 0
+        return False
 
     def _commit(self, now: Instant) -> bool:
         try:
