@@ -14,8 +14,9 @@ from gateway.clock import SECOND, read_clock
 from gateway.errors import InputError
 
 if TYPE_CHECKING:
+    from gateway.rulebook.editions import Edition
     from gateway.rulebook.reference import Reference
-    from gateway.rulebook.rulebook import Edition, Rulebook
+    from gateway.rulebook.rulebook import Rulebook
 
 app = typer.Typer(help="Look up Rule 539.C as it is enforced.", no_args_is_help=True)
 

@@ -7,7 +7,7 @@ from gateway.guard.cross import Ticket
 from gateway.guard.decision import Decision, Timeline, Verdict
 from gateway.guard.tables.ledger import Rfq
 from gateway.guard.timing import Finding
-from gateway.rulebook.rulebook import CROSS_TYPES
+from gateway.rulebook.editions import CROSS_TYPES
 from gateway.rulebook.terms import CrossProtocol, Kind, Reason
 
 

@@ -18,8 +18,8 @@ from typing import Final
 from gateway.clock import NEVER, SECOND, Instant
 from gateway.guard.cross import Ticket
 from gateway.guard.tables.ledger import ACKNOWLEDGEMENT_PAD_NS, Basis, FirstOrder, Ledger, Line, Rfq, seconds
+from gateway.rulebook.editions import Permission
 from gateway.rulebook.reference import Reference
-from gateway.rulebook.rulebook import Permission
 from gateway.rulebook.terms import CrossProtocol, Objection, Reason
 
 _MINUTE: Final = 60 * SECOND

@@ -13,7 +13,7 @@ _SATURDAY = 5
 
 @dataclass(frozen=True, slots=True)
 class NewHours:
-    first_day: date  # on the local calendar; not a trade date
+    first_day: date  # of these hours, on the local calendar; not a trade date
     trade_date_rolls: time
     opens: tuple[time, ...]
     pre_opens: tuple[time, ...] = ()

@@ -3,10 +3,11 @@
 from typing import Any, Final
 
 from gateway.clock import SECOND, rfc3339
+from gateway.rulebook.editions import CROSS_TYPES, Cell, Edition, Permission, ways
 from gateway.rulebook.instruments.directory import ConflictingIdentifiers, Instrument, Instruments
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.rulebook.instruments.identity import identify
-from gateway.rulebook.rulebook import CROSS_TYPES, Cell, Edition, Permission, Rulebook, Ruling, ways
+from gateway.rulebook.rulebook import Rulebook, Ruling
 from gateway.rulebook.terms import CrossProtocol, Reason
 
 Json = dict[str, Any]

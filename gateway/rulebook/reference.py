@@ -1,4 +1,4 @@
-"""All that the guard looks things up in. A reload replaces it whole."""
+"""The reference data that the guard consults: rulebook, instruments and consent. A reload replaces it."""
 
 from dataclasses import dataclass
 

@@ -12,9 +12,10 @@ from gateway.clock import SECOND
 from gateway.fix.wire import tags
 from gateway.fix.wire.message import Message, parse
 from gateway.fix.wire.timestamps import parse_timestamp
+from gateway.rulebook.editions import Permission
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.rulebook.reference import Reference
-from gateway.rulebook.rulebook import Permission, Ruling
+from gateway.rulebook.rulebook import Ruling
 from gateway.rulebook.terms import CrossProtocol, Reason
 from gateway.simulator.traders.trader import BUY, SELL, Cross, Heard, Pattern, Trader
 

@@ -9,8 +9,9 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from gateway.rulebook.editions import CROSS_TYPES
 from gateway.rulebook.explain import Json
-from gateway.rulebook.rulebook import CROSS_TYPES, Rulebook
+from gateway.rulebook.rulebook import Rulebook
 from gateway.rulebook.terms import CrossProtocol
 
 

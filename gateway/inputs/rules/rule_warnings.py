@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Final
 
-from gateway.rulebook.rulebook import Cell, Edition, Lapse
+from gateway.rulebook.editions import Cell, Edition, Lapse
 
 _MAX_NAMED: Final = 6
 

@@ -17,17 +17,17 @@ from gateway.inputs.schema import choices, validate
 from gateway.inputs.text import read_toml
 from gateway.resources import CONFIG_DIR
 from gateway.rulebook.calendar import Calendar, NewHours, ProductGroup
-from gateway.rulebook.instruments.symbols import Classification, classification
-from gateway.rulebook.rulebook import (
+from gateway.rulebook.editions import (
     CROSS_TYPES,
     Cell,
     Edition,
     Permission,
-    Rulebook,
     ShorterExposure,
     Transition,
     Values,
 )
+from gateway.rulebook.instruments.symbols import Classification, classification
+from gateway.rulebook.rulebook import Rulebook
 from gateway.rulebook.terms import CrossProtocol, Kind
 
 AUTO = "auto"

@@ -8,7 +8,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from gateway.inputs.schema import Model
-from gateway.rulebook.rulebook import CROSS_TYPES, Condition
+from gateway.rulebook.editions import CROSS_TYPES, Condition
 from gateway.rulebook.terms import CrossProtocol, Kind
 
 

@@ -10,7 +10,7 @@ from prometheus_client.samples import Sample
 from gateway.guard.decision import Decision, Verdict
 from gateway.ops.metrics.page import PREFIX, Durations, family, histogram
 from gateway.proxy.gateway import Gateway
-from gateway.rulebook.rulebook import Edition
+from gateway.rulebook.editions import Edition
 from gateway.rulebook.terms import CrossProtocol, Reason
 
 NONE: Final = "none"  # Prometheus takes an empty label for a missing one

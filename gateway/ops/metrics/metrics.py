@@ -23,7 +23,7 @@ from gateway.proxy.fix.route import Route
 from gateway.proxy.gateway import Notice
 from gateway.proxy.route_status import Stop
 from gateway.proxy.service import Service
-from gateway.rulebook.rulebook import Edition
+from gateway.rulebook.editions import Edition
 
 __all__ = ["CONTENT_TYPE", "Metrics", "render"]
 

@@ -5,6 +5,7 @@ the exchange. A later source only fills gaps, so nothing seen on the wire can we
 """
 
 from collections import OrderedDict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Final, NamedTuple
 
@@ -29,8 +30,8 @@ class Instrument:
     kind: Kind
     a_cross_listed: bool = False
     other_groups: tuple[str, ...] = ()  # of a spread's other legs; the strictest reading applies
-    identity: str = field(default="", compare=False)  # the same for every naming that is known to be it
-    caveat: str | None = field(default=None, compare=False)  # why another naming of it may not be joined
+    identity: str = field(default="", compare=False)  # equal for all names known to mean this instrument
+    caveat: str | None = field(default=None, compare=False)  # why another name for it may not match
 
     @property
     def groups(self) -> tuple[str, ...]:
@@ -92,8 +93,10 @@ class Instruments:
             return classes[name] or learned
         return self.catalogue.classify(name, classes) or learned
 
-    def is_listed(self, name: str) -> bool:
-        return name in self._listed.classes
+    def classify_listed(self, spellings: Iterable[str]) -> Classification | None:
+        """By the first of a contract's spellings that the user's files list."""
+        listed = next((name for name in spellings if name in self._listed.classes), None)
+        return self.classify(listed) if listed else None
 
     def listed_product(self, root: str, kind: Kind) -> Classification | None:
         return self._listed.products.get((root, kind))
@@ -104,7 +107,7 @@ class Instruments:
     def name_by_id(self, security_id: str, source: str = IdSource.EXCHANGE) -> str | None:
         if name := self._listed.names_by_alias.get(alias_key(source, security_id)):
             return name
-        # Globex's IDs are numbers. Under another of FIX's own sources, the same number is another thing.
+        # Globex's IDs are numbers. The same number under another SecurityIDSource is unrelated.
         if source != IdSource.EXCHANGE and len(source) == 1 and security_id.isdigit():
             return None
         return self._listed.names_by_id.get(security_id) or self._learned_names_by_id.get(security_id)
@@ -120,7 +123,9 @@ class Instruments:
 
     def legs_of(self, name: str) -> tuple[InstrumentLeg, ...]:
         if (packed := self._listed.legs.get(name)) is None:
-            return () if self.catalogue.classify(name, {}) else self._learned.get(name, _NOTHING_LEARNED).legs
+            return (
+                () if self.catalogue.is_known_symbol(name) else self._learned.get(name, _NOTHING_LEARNED).legs
+            )
         fields = packed.split(_SEPARATOR)
         rows = (fields[start : start + _LEG_FIELDS] for start in range(0, len(fields), _LEG_FIELDS))
         return tuple(
@@ -152,8 +157,8 @@ class Instruments:
     def _remember(self, name: str, learned: _Learned) -> None:
         self._forget(name)
         if learned.security_id:
-            if holder := self._learned_names_by_id.get(learned.security_id):
-                self._forget(holder)
+            if previous_name := self._learned_names_by_id.get(learned.security_id):
+                self._forget(previous_name)
             self._learned_names_by_id[learned.security_id] = name
         self._learned[name] = learned
         if len(self._learned) > MAX_LEARNED:

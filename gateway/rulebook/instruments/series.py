@@ -1,4 +1,4 @@
-"""What joins components to a Globex symbol: how each product spells its strikes, and when it expires.
+"""How each product spells its strikes, and when it expires: what turns components into a Globex symbol.
 
 Each answer is None unless the catalogue or a definition gives it. A guess could let an RFQ in one instrument
 back a cross in another.
@@ -18,9 +18,7 @@ _UNITS: Final = [10**power for power in range(7)]
 @dataclass(frozen=True, slots=True)
 class StrikeScale:
     unit: int  # the strike that a 1 in the symbol stands for
-    step: (
-        int  # all strikes are multiples of this. Where it is not a multiple of `unit`, symbols cut them short
-    )
+    step: int  # all strikes are multiples of this. A symbol drops any part of a strike below `unit`
     width: int  # digits in the symbol
 
     def code(self, strike: int) -> str | None:
@@ -33,7 +31,7 @@ class StrikeScale:
 class Expiry:
     """The days on which a product's contracts can expire."""
 
-    months_before: int  # the contract month
+    months_before: int  # how long before the contract month
     first_day: int
     last_day: int
 

@@ -27,7 +27,7 @@ _SEPARATOR = re.compile(r"[ -]+")
 
 @dataclass(frozen=True, slots=True)
 class Classification:
-    """All that the rule asks of an instrument. A spread has the group of each of its legs."""
+    """All that the rule needs to know of an instrument. A spread has the group of each of its legs."""
 
     groups: tuple[str, ...]
     kind: Kind
@@ -50,6 +50,10 @@ def combine(legs: Sequence[Classification | None]) -> Classification | None:
     known.sort(key=lambda leg: leg.kind is not Kind.OPTION)
     groups = tuple(dict.fromkeys(group for leg in known for group in leg.groups))
     return classification(groups, known[0].kind, all(leg.a_cross_listed for leg in known))
+
+
+def is_option_class(found: Classification | None) -> bool:
+    return found is not None and found.kind is Kind.OPTION
 
 
 def as_option(found: Classification | None) -> Classification | None:
@@ -114,6 +118,10 @@ class Catalogue:
 
     def product(self, root: str, kind: Kind) -> Classification | None:
         return (self._futures if kind is Kind.FUTURE else self._options).get(root)
+
+    def is_known_symbol(self, symbol: str) -> bool:
+        """Whether it is a whole Globex symbol, all of whose products are in the catalogue."""
+        return self.classify(symbol, {}) is not None
 
     def is_root(self, name: str) -> bool:
         return name in self._futures or name in self._options

@@ -42,7 +42,7 @@ def why_unknown(identifiers: Identifiers, instruments: Instruments, wall_ns: int
 
 
 def may_be_any(identifiers: Identifiers, instruments: Instruments) -> bool:
-    """Whether an unknown naming might be that of a known instrument, as an ID that is not on file might."""
+    """Whether unknown identifiers might name a known instrument, as an ID that is not on file might."""
     symbol = name_of(identifiers.symbol, None)
     is_vague = symbol is None or instruments.catalogue.is_root(symbol)
     return is_vague and not other_market(identifiers, instruments)

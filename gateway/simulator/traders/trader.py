@@ -18,7 +18,7 @@ from gateway.fix.wire.message import Field, Message
 from gateway.fix.wire.timestamps import format_timestamp
 from gateway.inputs.config import Route
 from gateway.net.shell import Shell
-from gateway.rulebook.rulebook import CROSS_TYPES
+from gateway.rulebook.editions import CROSS_TYPES
 from gateway.rulebook.terms import CrossProtocol
 from gateway.simulator.fix.order_entry import NO_SUCH_ORDER
 from gateway.simulator.fix.reports import Pairs
