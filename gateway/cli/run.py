@@ -116,16 +116,16 @@ async def _serve_alone(config: Config, stopping: asyncio.Event, hung_up: asyncio
 async def _serve_in_cluster(config: Config, stopping: asyncio.Event, hung_up: asyncio.Event) -> None:
     # A standby uses most of its config only when it takes over, which is too late to find a mistake.
     node = Node(config, preflight(config))
-    from gateway.cluster.member import Member
+    from gateway.cluster.node import ClusterNode
 
-    member = Member(config, lambda: node.reference, partial(_watching, node))
-    node.cluster = member.status
-    node.registry.register(member)
+    cluster_node = ClusterNode(config, lambda: node.reference, partial(_watching, node))
+    node.cluster = cluster_node.status
+    node.registry.register(cluster_node)
     async with http_server(node) as http, _in_background("reload", _reload_on(hung_up, node)):
         calm_collector()
         log.warning(node.reference.rulebook.amended_warning)
         log.info("joining the cluster", http=str(http), routes=len(config.routes))
-        await member.run(stopping)
+        await cluster_node.run(stopping)
 
 
 async def _reload_on(asked: asyncio.Event, node: Node) -> None:

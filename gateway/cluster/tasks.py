@@ -39,7 +39,7 @@ async def alongside(*jobs: Coroutine[Any, Any, None]) -> AsyncIterator[None]:
 
 
 async def cancel(*tasks: asyncio.Task[Any]) -> None:
-    """Python 3.11's `wait_for`, which nats-py uses, can swallow a cancellation, so this insists."""
+    """Python 3.11's `wait_for`, which nats-py uses, can swallow a cancellation, so this repeats it."""
     while running := [task for task in tasks if task.cancel()]:
         await asyncio.wait(running, timeout=0.1)
 

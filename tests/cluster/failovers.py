@@ -62,25 +62,25 @@ class Drill:
         self.wait(lambda: all(node.gauge("standby_ready") for node in self.nodes), "standby")
         floor.hold_a_cross(name)
         floor.run_for(floor.random.uniform(0.5, 1.5))
-        (holder,) = [node for node in self.nodes if node.gauge("serving")]
+        (primary,) = [node for node in self.nodes if node.gauge("serving")]
         leader = self.servers.leader_of("_log-")
         if how == "nats":  # the worst one to lose
             self.servers.kill(leader)
         else:
             number = {"kill": signal.SIGKILL, "freeze": signal.SIGSTOP, "stop": signal.SIGTERM}[how]
-            holder.process.send_signal(number)
+            primary.process.send_signal(number)
         began_ns = time.monotonic_ns()
         try:
             floor.run_for(0.3)
             outage_s = (self._trade(name) - began_ns) / 1e9
         finally:
             if how == "freeze":
-                holder.process.send_signal(signal.SIGCONT)
+                primary.process.send_signal(signal.SIGCONT)
         if how == "nats":
             self.servers.start(leader)
         elif how != "freeze":
-            holder.process.wait(10)
-            holder.start()
+            primary.process.wait(10)
+            primary.start()
         return round(outage_s, 1)
 
     def _trade(self, name):

@@ -7,7 +7,7 @@ import secrets
 import time
 
 from gateway.clock import read_clock
-from gateway.cluster.member import Member
+from gateway.cluster.node import ClusterNode
 from gateway.dialects.dialect import DIALECTS
 from gateway.engine.engine import Engine
 from gateway.engine.store import MemoryStore
@@ -105,9 +105,9 @@ class Node:
 
     def start(self):
         reference = load_reference(self.config)
-        self.member = Member(self.config, lambda: reference, self._watching)
+        self.cluster_node = ClusterNode(self.config, lambda: reference, self._watching)
         self._stopping = asyncio.Event()
-        self.task = asyncio.create_task(self.member.run(self._stopping))
+        self.task = asyncio.create_task(self.cluster_node.run(self._stopping))
         return self
 
     async def stop(self):
@@ -123,7 +123,7 @@ class Node:
     def status(self):
         if self.task.done() and not self.task.cancelled():
             self.task.result()
-        return self.member.status()
+        return self.cluster_node.status()
 
     async def says(self, text):
         await until(lambda: text in self.status["summary"], lambda: f"{text!r}, in {self.status},")
@@ -145,7 +145,7 @@ class Node:
             self.service = None
 
 
-class Desk:
+class RouteEnds:
     """A route's trader and exchange. The trader tries each of its nodes in turn."""
 
     def __init__(self, shell, name):
@@ -183,7 +183,7 @@ class Firm:
         self.folder = folder
         self.servers = servers
         self.name = secrets.token_hex(4)
-        self._desks = {}
+        self._ends = {}
         (folder / "quick.toml").write_text(_RULES)
 
     async def __aenter__(self):
@@ -192,22 +192,22 @@ class Firm:
         return self
 
     async def __aexit__(self, *_):
-        nodes = [node for desk in self._desks.values() for node in desk.nodes if node.task]
+        nodes = [node for ends in self._ends.values() for node in ends.nodes if node.task]
         await asyncio.gather(*[node.crash() for node in nodes])
         await self._shell.abort("the test is over")
         for node in nodes:
             if not node.task.cancelled():
                 node.task.result()
 
-    def desk(self, name):
-        if name not in self._desks:
-            self._desks[name] = Desk(self._shell, name)
-        return self._desks[name]
+    def ends_of(self, name):
+        if name not in self._ends:
+            self._ends[name] = RouteEnds(self._shell, name)
+        return self._ends[name]
 
     def node(self, route, *, firm="ACME", rules="", cluster="", exchange="", more="", urls=None):
         """Another node for that route. It is not started."""
-        desk = self.desk(route)
-        name = f"{route}{len(desk.nodes) + 1}"
+        ends = self.ends_of(route)
+        name = f"{route}{len(ends.nodes) + 1}"
         path = self.folder / f"{name}.toml"
         path.write_text(
             f'state_dir = "{name}"\nlisten.fix = "127.0.0.1:{free_ports(1)[0]}"\n{more}\n'
@@ -218,17 +218,17 @@ class Firm:
             f'[route.exchange]\nconnect = "{self.exchange_address}"\nsender_comp_id = "GW"\n'
             f'target_comp_id = "E-{route}"\nreconnect_s = 0.1\n{exchange}\n'
         )
-        return desk.add(Node(path))
+        return ends.add(Node(path))
 
-    async def desks(self, *routes, **settings):
+    async def serve(self, *routes, **settings):
         """One node for each, serving."""
         for route in routes:
             self.node(route, **settings).start()
-        return [await self.desk(route).is_up() for route in routes]
+        return [await self.ends_of(route).is_up() for route in routes]
 
     async def pair(self, route, **settings):
-        """A desk with a standby that is ready."""
-        (desk,) = await self.desks(route, **settings)
+        """A route with a standby that is ready."""
+        (ends,) = await self.serve(route, **settings)
         self.node(route, **settings).start()
-        await desk.nodes[0].says("standing by")
-        return desk, *desk.nodes
+        await ends.nodes[0].says("standing by")
+        return ends, *ends.nodes

@@ -22,11 +22,11 @@ SYMBOLS = [f"{root}{month}7" for root in ("ZC", "ZS", "ZW", "ZO") for month in "
 
 async def race_repeatedly(firm, count, seed=0):
     """Returns the faults, and a count of what happened. Each instrument has one race at a time."""
-    origin, *rivals = await firm.desks("a", "b", "c")
+    origin, *rivals = await firm.serve("a", "b", "c")
     random, numbers, faults, tally = Random(seed), iter(range(count)), [], Counter()
 
-    def ends(name):
-        told = [it for desk in rivals for it in desk.trader.got(f"11={name}{desk.name}-B")]
+    def final_reports(name):
+        told = [it for ends in rivals for it in ends.trader.got(f"11={name}{ends.name}-B")]
         return [it for it in told if it[39] != "A"]
 
     async def lane(symbol):
@@ -35,20 +35,20 @@ async def race_repeatedly(firm, count, seed=0):
             origin.trader.send(rfq(name, symbol))
             # On the RFQ's heels, while it waits, as its window opens, and inside it.
             await asyncio.sleep(random.choice([0.001, WAIT_S / 2, WAIT_S + 0.01, WAIT_S + 0.2]))
-            for desk in random.sample(rivals, 2):
-                desk.trader.send(cross(f"{name}{desk.name}", symbol))
-            await until(lambda name=name: len(ends(name)) >= 2, f"the end of race {name}")
+            for ends in random.sample(rivals, 2):
+                ends.trader.send(cross(f"{name}{ends.name}", symbol))
+            await until(lambda name=name: len(final_reports(name)) >= 2, f"the end of race {name}")
 
     await asyncio.gather(*map(lane, SYMBOLS))
     await asyncio.sleep(WAIT_S)  # for anything that would come late
     for name in (f"X{number}" for number in range(count)):
         (quoted,) = origin.exchange.got(f"131={name}")
-        entered = [it for desk in rivals for it in desk.exchange.got(f"548={name}{desk.name}")]
+        entered = [it for ends in rivals for it in ends.exchange.got(f"548={name}{ends.name}")]
         waits_s = [(it.at_ns - quoted.at_ns) / 1e9 for it in entered]
         if len(waits_s) != 1 or not WAIT_S <= waits_s[0] <= WINDOW_S:
-            faults.append(f"race {name}: crosses entered {waits_s} s after the RFQ: {ends(name)}")
+            faults.append(f"race {name}: crosses entered {waits_s} s after the RFQ: {final_reports(name)}")
         tally.update(f"won by {it[548][-1]}" for it in entered)
-        tally.update(it.reason for it in ends(name) if it[39] == "8")
+        tally.update(it.reason for it in final_reports(name) if it[39] == "8")
     return faults, dict(tally)
 
 

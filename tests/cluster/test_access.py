@@ -29,8 +29,8 @@ async def admits_only(folder, server_config, right, *wrongs):
     with Servers(folder / "nats", more=server_config) as servers, capture_logs() as logs:
         async with Firm(folder, servers) as firm:
             nodes = [firm.node(f"w{index}", cluster=keys).start() for index, (keys, _) in enumerate(wrongs)]
-            (desk,) = await firm.desks("a", cluster=right)
-            assert desk.node.status["healthy"]
+            (ends,) = await firm.serve("a", cluster=right)
+            assert ends.node.status["healthy"]
             for node, (_, complaint) in zip(nodes, wrongs, strict=True):
                 await node.says(complaint)
                 assert node.service is None

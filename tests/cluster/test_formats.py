@@ -1,8 +1,8 @@
 """What is kept in NATS and on disk must stay readable."""
 
-from gateway.cluster.nats import messages as wire
+from gateway.cluster.nats import messages
 from gateway.cluster.nats.presence import Presence
-from gateway.cluster.standby.node_record import Seat
+from gateway.cluster.standby.node_record import NodeRecord
 from gateway.inputs.config import load_config
 from tests.support.quickfix_peer import ROOT
 
@@ -19,7 +19,7 @@ SHARED = bytes.fromhex(
 
 
 def test_format_1_is_read():
-    entry, shared = wire.unpack(ENTRY, wire.Entry), wire.unpack(SHARED, wire.Shared)
+    entry, shared = messages.unpack(ENTRY, messages.LogEntry), messages.unpack(SHARED, messages.Shared)
     assert (entry.node, entry.lease_ns, entry.is_replicated) == ("a", 2_000_000_000, True)
     assert entry.position == (7, b"digest")
     assert (shared.firm, shared.claim, shared.rfq.rfq_id, shared.rfq.sent_ns) == ("ACME", "b 1", b"Q1", 5)
@@ -27,7 +27,7 @@ def test_format_1_is_read():
 
 def test_what_is_not_format_1_is_passed_over():
     for data in (b"", b"\x02" + ENTRY[1:], ENTRY[:-3], SHARED, b"\x01\x81\xa4node\xa1\xff"):
-        assert wire.unpack(data, wire.Entry) is None
+        assert messages.unpack(data, messages.LogEntry) is None
 
 
 def test_a_group_keeps_its_name():
@@ -38,9 +38,9 @@ def test_a_group_keeps_its_name():
     assert a == b == "4f1b34c96c3206c3" != c
 
 
-def test_a_seat_is_trusted_only_by_its_own_node_and_group(tmp_path):
+def test_a_node_record_is_trusted_only_by_its_own_node_and_group(tmp_path):
     saved = '{"format":1,"id":"5eed","node":"a","group":"g","standing":"alone"}'
     (tmp_path / "cluster.json").write_text(saved)
-    seats = [Seat(tmp_path, node, group) for node, group in ("ag", "ah", "bg")]
-    assert [seat.standing for seat in seats] == ["alone", "holder", "standby"]
-    assert [seat.id == "5eed" for seat in seats] == [True, True, False]
+    records = [NodeRecord(tmp_path, node, group) for node, group in ("ag", "ah", "bg")]
+    assert [record.last_role for record in records] == ["alone", "holder", "standby"]
+    assert [record.id == "5eed" for record in records] == [True, True, False]

@@ -7,9 +7,8 @@ import pytest
 
 from gateway.clock import MILLISECOND, SECOND
 from gateway.cluster.ledger import claiming, sharing
-from gateway.cluster.nats import messages as wire
-from gateway.cluster.nats import presence
-from gateway.cluster.nats.presence import Sample
+from gateway.cluster.nats import messages, presence
+from gateway.cluster.nats.presence import ClockSample
 from gateway.cluster.nats.streams import Stream
 from gateway.guard import enforcer
 from tests.cluster.firm import CORN, WAIT_S, WINDOW_S, accept, until
@@ -22,7 +21,7 @@ def waited_s(first, second):
 
 
 def claims(node):
-    return [copy.shared.claim for copy in node.member._mirror.copies.values() if copy.shared.claim]
+    return [copy.shared.claim for copy in node.cluster_node._mirror.copies.values() if copy.shared.claim]
 
 
 async def test_of_two_racing_crosses_exactly_one_enters(firm):
@@ -33,7 +32,7 @@ async def test_of_two_racing_crosses_exactly_one_enters(firm):
 
 async def test_a_wait_counts_from_the_acknowledgement_and_only_for_the_same_firm(firm):
     firm.node("x", firm="OTHER").start()
-    a, b, stranger = *await firm.desks("a", "b"), await firm.desk("x").is_up()
+    a, b, stranger = *await firm.serve("a", "b"), await firm.ends_of("x").is_up()
     a.exchange.answer = None
     a.trader.send(rfq("Q1", CORN))
     stranger.trader.send(cross("X0", CORN))
@@ -54,7 +53,7 @@ async def test_a_wait_counts_from_the_acknowledgement_and_only_for_the_same_firm
 async def test_a_cross_that_is_just_ahead_of_the_news_is_held_as_soon_as_it_comes(
     firm, monkeypatch, first, second
 ):
-    a, b = await firm.desks("a", "b")
+    a, b = await firm.serve("a", "b")
     monkeypatch.setattr(claiming, "_IN_FLIGHT_NS", 60 * SECOND)  # so that no look at the ledger settles it
     monkeypatch.setattr(enforcer, "PATIENCE_NS", 60 * SECOND)
     a.exchange.answer = None
@@ -65,7 +64,7 @@ async def test_a_cross_that_is_just_ahead_of_the_news_is_held_as_soon_as_it_come
 
 
 async def test_a_claim_is_given_back_by_a_cross_that_is_cancelled_or_refused(firm):
-    a, b = await firm.desks("a", "b")
+    a, b = await firm.serve("a", "b")
     a.exchange.answer = None
     a.trader.send(rfq("Q1", CORN))
     b.trader.send(cross("X1", CORN))
@@ -83,14 +82,14 @@ async def test_a_claim_is_given_back_by_a_cross_that_is_cancelled_or_refused(fir
 
 
 async def test_an_rfq_that_is_learned_late_is_no_younger_for_it(firm, monkeypatch):
-    a, b = await firm.desks("a", "b")
-    deaf = b.node.member._mirror.follower
+    a, b = await firm.serve("a", "b")
+    deaf = b.node.cluster_node._mirror.follower
     monkeypatch.setattr(deaf, "_on_stored", (late := []).append)
     a.trader.send(rfq("Q1", CORN))
     quoted = await a.exchange.hears("131=Q1")
     await asyncio.sleep(0.7)
     for stored in late:
-        b.node.member._mirror.absorb(stored)
+        b.node.cluster_node._mirror.absorb(stored)
     (copy,) = b.node.guard.ledger.newest_rfqs()
     (original,) = a.node.guard.ledger.newest_rfqs()
     assert original.sent_ns - 500 * MILLISECOND < copy.sent_ns <= original.sent_ns <= quoted.at_ns
@@ -102,17 +101,17 @@ async def test_clocks_need_not_agree(firm, monkeypatch):
 
     def skewed(value):
         hour = 3600 * SECOND
-        value = wire.unpack(wire.pack(value), type(value))
-        if isinstance(value, wire.Beat) and value.node == "a1":
+        value = messages.unpack(messages.pack(value), type(value))
+        if isinstance(value, messages.Heartbeat) and value.node == "a1":
             value.mono_ns += hour
             value.heard = {run: (theirs, ours + hour) for run, (theirs, ours) in value.heard.items()}
-        elif isinstance(value, wire.Shared) and value.rfq.sent_ns < time.monotonic_ns():
+        elif isinstance(value, messages.Shared) and value.rfq.sent_ns < time.monotonic_ns():
             value.rfq.sent_ns += hour
-        return wire.pack(value)
+        return messages.pack(value)
 
     monkeypatch.setattr(presence, "pack", skewed)
     monkeypatch.setattr(sharing, "pack", skewed)
-    a, b = await firm.desks("a", "b")
+    a, b = await firm.serve("a", "b")
     a.exchange.answer = None
     a.trader.send(rfq("Q1", CORN))
     copy = await until(lambda: next(b.node.guard.ledger.newest_rfqs(), None))
@@ -127,21 +126,24 @@ def test_a_bound_on_another_clock_errs_early(rate, delay_s, sent_s):
     def theirs(ours_s):
         return round((ours_s * rate + 86_400) * SECOND)
 
-    prompt, delayed = Sample(99 * SECOND, theirs(99.001)), Sample(100 * SECOND, theirs(100 + delay_s))
+    prompt, delayed = (
+        ClockSample(99 * SECOND, theirs(99.001)),
+        ClockSample(100 * SECOND, theirs(100 + delay_s)),
+    )
     assert delayed.earliest(theirs(sent_s)) <= sent_s * SECOND
     assert (sent_s - 0.2) * SECOND < delayed.or_tighter(prompt).earliest(theirs(sent_s)) <= sent_s * SECOND
 
 
 async def test_a_node_that_joins_later_can_use_an_earlier_rfq(firm):
-    (a,) = await firm.desks("a")
+    (a,) = await firm.serve("a")
     a.trader.send(rfq("Q1", CORN))
-    (b,) = await firm.desks("b")
+    (b,) = await firm.serve("b")
     b.trader.send(cross("X1", CORN))
     assert WAIT_S <= waited_s(await a.exchange.hears("131=Q1"), await b.exchange.hears("548=X1")) <= WINDOW_S
 
 
 async def test_a_missing_rfq_is_sent_only_if_no_gateway_has_one(firm):
-    a, b = await firm.desks("a", "b", rules="auto_rfq = true")
+    a, b = await firm.serve("a", "b", rules="auto_rfq = true")
     a.trader.send(rfq("Q1", CORN))
     b.trader.send(cross("X1", CORN), cross("X2", CORN))
     await b.exchange.hears("548=X1")
@@ -150,7 +152,7 @@ async def test_a_missing_rfq_is_sent_only_if_no_gateway_has_one(firm):
 
 
 async def test_a_g_cross_spans_gateways_and_a_replace_starts_its_wait_again(firm):
-    a, b = await firm.desks("a", "b")
+    a, b = await firm.serve("a", "b")
     a.exchange.answer = None
     a.trader.send(linked("G", 1))
     b.trader.send(linked("G", 2))
@@ -172,7 +174,7 @@ async def test_a_g_cross_spans_gateways_and_a_replace_starts_its_wait_again(firm
 async def test_a_change_to_a_first_order_stops_a_second_whose_gateway_has_not_heard(
     firm, monkeypatch, change
 ):
-    a, b = await firm.desks("a", "b")
+    a, b = await firm.serve("a", "b")
     a.exchange.answer = None
     a.trader.send(linked("G", 1))
     b.trader.send(linked("G", 2))
@@ -183,7 +185,7 @@ async def test_a_change_to_a_first_order_stops_a_second_whose_gateway_has_not_he
     put, is_heard = Stream.put, asyncio.Event()
 
     async def slow_put(stream, *arguments, **options):
-        if stream is a.node.member._mirror.stream:
+        if stream is a.node.cluster_node._mirror.stream:
             await is_heard.wait()
         return await put(stream, *arguments, **options)
 
@@ -201,19 +203,19 @@ async def test_a_change_to_a_first_order_stops_a_second_whose_gateway_has_not_he
 
 
 async def test_a_halt_applies_everywhere_and_to_a_node_that_joins_later(firm):
-    a, b = await firm.desks("a", "b")
+    a, b = await firm.serve("a", "b")
     a.node.command(action="halt", scope="orders")
     await until(lambda: b.node.guard.halts)
-    (c,) = await firm.desks("c")
-    for desk in (b, c):
-        desk.trader.send(order("O1"))
-        assert (await desk.trader.hears("35=j")).reason == "HALTED"
+    (c,) = await firm.serve("c")
+    for ends in (b, c):
+        ends.trader.send(order("O1"))
+        assert (await ends.trader.hears("35=j")).reason == "HALTED"
     c.node.command(action="resume")
     await until(lambda: not (a.node.guard.halts or b.node.guard.halts))
 
 
 async def test_an_instrument_learned_on_one_gateway_is_known_on_the_others(firm):
-    a, b = await firm.desks("a", "b")
+    a, b = await firm.serve("a", "b")
     a.exchange.send("35=d|320=R|322=R|323=1|55=UD:1|48=77|555=2|600=ZCH7|600=ZCK7")
     await until(lambda: b.node.service.gateway.facts.definitions)
     a.trader.send(rfq("Q1", "UD:1"))

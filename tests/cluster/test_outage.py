@@ -9,7 +9,7 @@ from tests.support.rig import INDEX_OPTION, cross, order, rfq
 
 async def test_a_lone_node_goes_on_trading_and_recovers_by_itself(fragile_firm):
     firm = fragile_firm
-    a, b = await firm.desks("a", "b")
+    a, b = await firm.serve("a", "b")
     node = a.node
     firm.servers.kill(0)
     await node.says("NATS is out of reach")
@@ -38,11 +38,11 @@ async def test_a_lone_node_goes_on_trading_and_recovers_by_itself(fragile_firm):
 
 async def test_an_rfq_that_nats_has_lost_backs_no_second_cross(fragile_firm):
     firm = fragile_firm
-    a, b = await firm.desks("a", "b")
-    a.node.member._mirror.on_copy, place = None, a.node.member._mirror.on_copy
+    a, b = await firm.serve("a", "b")
+    a.node.cluster_node._mirror.on_copy, place = None, a.node.cluster_node._mirror.on_copy
     a.trader.send(rfq("Q1", CORN))
-    await until(lambda: a.node.member._mirror.copies)
-    a.node.service.step(lambda now: place(*a.node.member._mirror.copies))
+    await until(lambda: a.node.cluster_node._mirror.copies)
+    a.node.service.step(lambda now: place(*a.node.cluster_node._mirror.copies))
     b.trader.send(cross("X1", CORN))
     await b.exchange.hears("548=X1")  # and node a's guard has not heard of the claim
     firm.servers.kill(0)
@@ -57,17 +57,17 @@ async def test_an_rfq_that_nats_has_lost_backs_no_second_cross(fragile_firm):
 async def test_with_a_standby_nothing_is_sent_until_it_is_replicated(fragile_firm):
     """The RFQ is not one that the exchange answers, so its wait must not run while it is held back."""
     firm = fragile_firm
-    desk, first, second = await firm.pair("a", exchange="rfq_ack = false", rules="margin_ms = 2000")
-    desk.exchange.answer = lambda heard: [] if heard[35] == "R" else accept(heard)
+    ends, first, second = await firm.pair("a", exchange="rfq_ack = false", rules="margin_ms = 2000")
+    ends.exchange.answer = lambda heard: [] if heard[35] == "R" else accept(heard)
     firm.servers.kill(0)
-    desk.trader.send(order("O1"), rfq("Q1", CORN))
+    ends.trader.send(order("O1"), rfq("Q1", CORN))
     await first.says("sending nothing")
     (held_back,) = first.guard.ledger.newest_rfqs()
-    assert desk.exchange.heard == []
+    assert ends.exchange.heard == []
     assert second.service is None
 
     await asyncio.to_thread(firm.servers.start, 0)
-    await desk.trader.hears("11=O1|39=0")
-    quoted = await desk.exchange.hears("131=Q1")
+    await ends.trader.hears("11=O1|39=0")
+    quoted = await ends.exchange.hears("131=Q1")
     assert held_back.entered_by_ns > quoted.at_ns + (2 - WAIT_S) * SECOND
-    assert (desk.node, desk.trader.logon_count) == (first, 1)
+    assert (ends.node, ends.trader.logon_count) == (first, 1)

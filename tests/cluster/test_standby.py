@@ -7,8 +7,7 @@ import shutil
 import nats
 import pytest
 
-from gateway.cluster.standby import lease as holder
-from gateway.cluster.standby import standby
+from gateway.cluster.standby import primary, standby
 from gateway.errors import InputError
 from gateway.journal import Reader, verify
 from gateway.proxy import service
@@ -26,52 +25,52 @@ def orders_in(folder):
 
 
 async def test_the_standby_takes_over_on_another_clock_with_numbers_resends_and_rfqs(firm, monkeypatch):
-    desk, first, second = await firm.pair("a")
+    ends, first, second = await firm.pair("a")
     long_text = "58=" + "x" * 30_000  # many times what the server takes in one message
-    desk.trader.send(linked("G", 1), rfq("Q1", CORN), rfq("Q2", "ZSH7"), cross("X0", "ZSH7"))
-    await desk.trader.hears("11=X0-B|39=0")
-    desk.exchange.answer, answer = None, desk.exchange.answer
-    desk.trader.send(order("O1", extra=long_text))
-    unanswered = await desk.exchange.hears("11=O1")
+    ends.trader.send(linked("G", 1), rfq("Q1", CORN), rfq("Q2", "ZSH7"), cross("X0", "ZSH7"))
+    await ends.trader.hears("11=X0-B|39=0")
+    ends.exchange.answer, answer = None, ends.exchange.answer
+    ends.trader.send(order("O1", extra=long_text))
+    unanswered = await ends.exchange.hears("11=O1")
 
     monkeypatch.setattr(service, "_clock_id", lambda: "another machine")
     await first.crash()
-    desk.exchange.answer = answer
-    desk.exchange.send(*answer(unanswered))
-    desk.trader.send(order("O2"))
-    await desk.is_up()
-    assert desk.node is second
-    desk.trader.send(cross("X1", CORN), cross("X2", "ZSH7"), linked("G", 2))
+    ends.exchange.answer = answer
+    ends.exchange.send(*answer(unanswered))
+    ends.trader.send(order("O2"))
+    await ends.is_up()
+    assert ends.node is second
+    ends.trader.send(cross("X1", CORN), cross("X2", "ZSH7"), linked("G", 2))
     for name in ("O1", "O2", "X1-B", "L1-2"):
-        await desk.trader.hears(f"11={name}|39=0")
-        assert len(desk.exchange.got(f"11={name}")) == len(desk.trader.got(f"11={name}|39=0")) == 1
-    assert (await desk.trader.hears("11=X2-B")).reason == "RFQ_ALREADY_USED"
+        await ends.trader.hears(f"11={name}|39=0")
+        assert len(ends.exchange.got(f"11={name}")) == len(ends.trader.got(f"11={name}|39=0")) == 1
+    assert (await ends.trader.hears("11=X2-B")).reason == "RFQ_ALREADY_USED"
 
 
 async def test_the_rfq_of_a_hold_that_a_takeover_ends_is_free_again(firm):
-    other, (desk, first, second) = *await firm.desks("b"), await firm.pair("a")
+    other, (ends, first, second) = *await firm.serve("b"), await firm.pair("a")
     other.exchange.answer = None
     other.trader.send(rfq("Q1", CORN))
-    desk.trader.send(cross("X1", CORN))
-    await desk.trader.hears("11=X1-B|39=A")
+    ends.trader.send(cross("X1", CORN))
+    await ends.trader.hears("11=X1-B|39=A")
     await first.crash()
     other.exchange.send("35=b|131=Q1|297=0")
-    await desk.trader.hears("11=X1-B|39=4")
-    desk.trader.send(cross("X2", CORN))
-    await desk.exchange.hears("548=X2")
+    await ends.trader.hears("11=X1-B|39=4")
+    ends.trader.send(cross("X2", CORN))
+    await ends.exchange.hears("548=X2")
 
     await second.crash()
     second.start()
-    await desk.is_up()
-    desk.trader.send(cross("X3", CORN))
-    assert (await desk.trader.hears("11=X3-B")).reason in ("RFQ_ALREADY_USED", "RFQ_EXPIRED")
+    await ends.is_up()
+    ends.trader.send(cross("X3", CORN))
+    assert (await ends.trader.hears("11=X3-B")).reason in ("RFQ_ALREADY_USED", "RFQ_EXPIRED")
 
 
 async def test_a_deposed_node_sends_nothing_and_comes_back_with_its_tail_set_aside(firm, monkeypatch):
-    desk, first, second = await firm.pair("a")
-    desk.trader.send(order("O1"))
-    await desk.trader.hears("11=O1|39=0")
-    stream, is_back = first.member._log, asyncio.Event()
+    ends, first, second = await firm.pair("a")
+    ends.trader.send(order("O1"))
+    await ends.trader.hears("11=O1|39=0")
+    stream, is_back = first.cluster_node._log, asyncio.Event()
     put = stream.put
 
     async def cut_off(*arguments, **options):
@@ -80,32 +79,32 @@ async def test_a_deposed_node_sends_nothing_and_comes_back_with_its_tail_set_asi
 
     monkeypatch.setattr(stream, "put", cut_off)
     await first.says("sending nothing")
-    desk.trader.send(order("O2"))
+    ends.trader.send(order("O2"))
     await until(lambda: second.service and "O2" in orders_in(journal(first)))
-    assert not desk.exchange.got("11=O2")
+    assert not ends.exchange.got("11=O2")
 
     is_back.set()
-    await desk.trader.hears("11=O2|39=0")
+    await ends.trader.hears("11=O2|39=0")
     await second.says("with a1 standing by")
-    assert [it[43] for it in desk.exchange.got("11=O2") if 43 in it] == []
+    assert [it[43] for it in ends.exchange.got("11=O2") if 43 in it] == []
     (aside,) = (first.state_dir / "set-aside").iterdir()
     assert orders_in(aside) == ["O1", "O2"]
 
     await second.stop()
-    await desk.is_up()
-    desk.trader.send(order("O3"))
-    await desk.trader.hears("11=O3|39=0")
-    assert [it[11] for it in desk.exchange.heard] == orders_in(journal(first)) == ["O1", "O2", "O3"]
+    await ends.is_up()
+    ends.trader.send(order("O3"))
+    await ends.trader.hears("11=O3|39=0")
+    assert [it[11] for it in ends.exchange.heard] == orders_in(journal(first)) == ["O1", "O2", "O3"]
     assert verify(journal(first)).last > verify(journal(second)).last
 
 
 async def test_a_late_standby_copies_the_whole_journal_in_place_of_its_own(firm):
-    (desk,) = await firm.desks("a", more="journal.segment_mb = 1")
-    first, second = desk.node, firm.node("a")
+    (ends,) = await firm.serve("a", more="journal.segment_mb = 1")
+    first, second = ends.node, firm.node("a")
     names = [f"O{number}" for number in range(40)]
-    desk.trader.send(*[order(name, extra="58=" + "x" * 15_000) for name in names])
-    await desk.trader.hears("11=O39|39=0")
-    (other,) = await firm.desks("b")
+    ends.trader.send(*[order(name, extra="58=" + "x" * 15_000) for name in names])
+    await ends.trader.hears("11=O39|39=0")
+    (other,) = await firm.serve("b")
     await other.node.stop()
     shutil.copytree(journal(other.nodes[0]), journal(second))
 
@@ -117,13 +116,13 @@ async def test_a_late_standby_copies_the_whole_journal_in_place_of_its_own(firm)
 
 
 async def test_only_a_node_that_served_alone_may_serve_next(firm, monkeypatch):
-    monkeypatch.setattr(holder, "_STANDBY_SILENCE_NS", 600_000_000)
-    monkeypatch.setattr(standby, "_HOLDER_FIRST_NS", 0)
-    desk, first, second = await firm.pair("a")
+    monkeypatch.setattr(primary, "_STANDBY_SILENCE_NS", 600_000_000)
+    monkeypatch.setattr(standby, "_RENEWAL_GRACE_NS", 0)
+    ends, first, second = await firm.pair("a")
     await second.stop()
     await until(lambda: first.service.shell.gate is None)
-    desk.trader.send(order("O1"))
-    await desk.trader.hears("11=O1|39=0")
+    ends.trader.send(order("O1"))
+    await ends.trader.hears("11=O1|39=0")
     await first.crash()
 
     second.start()
@@ -134,40 +133,42 @@ async def test_only_a_node_that_served_alone_may_serve_next(firm, monkeypatch):
 
 
 async def test_a_node_is_started_by_hand_as_the_manual_says(firm, monkeypatch):
-    monkeypatch.setattr(holder, "_STANDBY_SILENCE_NS", 600_000_000)
-    monkeypatch.setattr(standby, "_HOLDER_FIRST_NS", 0)
-    desk, first, second = await firm.pair("a")
+    monkeypatch.setattr(primary, "_STANDBY_SILENCE_NS", 600_000_000)
+    monkeypatch.setattr(standby, "_RENEWAL_GRACE_NS", 0)
+    ends, first, second = await firm.pair("a")
     await second.stop()
     await until(lambda: first.service.shell.gate is None)
     await first.crash()
-    seat = second.state_dir / "cluster.json"
+    record = second.state_dir / "cluster.json"
     async with await nats.connect(firm.servers.urls[0]) as client:
-        await client.jsm().delete_stream(f"crossgate_{firm.name}_log-{json.loads(seat.read_text())['group']}")
+        await client.jsm().delete_stream(
+            f"crossgate_{firm.name}_log-{json.loads(record.read_text())['group']}"
+        )
     await second.start().says("another node may have served since")
     await second.stop()
 
-    seat.unlink()
+    record.unlink()
     second.start()
-    await desk.is_up()
-    desk.trader.send(order("O1"))
-    await desk.trader.hears("11=O1|39=0")
+    await ends.is_up()
+    ends.trader.send(order("O1"))
+    await ends.trader.hears("11=O1|39=0")
 
 
 async def test_a_standby_that_was_down_too_catches_up_from_the_log(firm, monkeypatch):
-    monkeypatch.setattr(standby, "_HOLDER_FIRST_NS", 0)
-    desk, first, second = await firm.pair("a")
+    monkeypatch.setattr(standby, "_RENEWAL_GRACE_NS", 0)
+    ends, first, second = await firm.pair("a")
     await second.crash()
     for name in ("O1", "O2"):
-        desk.trader.send(order(name))
-        await desk.trader.hears(f"11={name}|39=0")
+        ends.trader.send(order(name))
+        await ends.trader.hears(f"11={name}|39=0")
     await first.crash()
     second.start()
-    await desk.is_up()
+    await ends.is_up()
     assert orders_in(journal(second)) == ["O1", "O2"]
 
 
 async def test_a_node_does_not_serve_some_of_another_groups_routes(firm):
-    await firm.desks("a")
+    await firm.serve("a")
     extra = """[[route]]
         name = "z"
         firm = "ACME"
@@ -178,7 +179,7 @@ async def test_a_node_does_not_serve_some_of_another_groups_routes(firm):
 
 
 @pytest.mark.parametrize("text", ["", "{", json.dumps({"format": 2}), "\udcff"])
-async def test_a_damaged_seat_file_is_named(firm, text):
+async def test_a_damaged_node_record_is_named(firm, text):
     node = firm.node("a")
     node.state_dir.mkdir()
     (node.state_dir / "cluster.json").write_text(text, errors="surrogateescape")

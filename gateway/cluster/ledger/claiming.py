@@ -48,7 +48,7 @@ class Claiming:
         self._mirror = mirror
         self._sharing = sharing
         self._may_speak = may_speak
-        self._bus = mirror.stream.bus
+        self._connection = mirror.stream.connection
         self._unsure: dict[Ticket, None] = {}  # they wait for the ledger to be current
         self._claimed: dict[Ticket, Share] = {}
         self._promises: dict[Ticket, _Promised] = {}
@@ -67,7 +67,7 @@ class Claiming:
     def is_current(self, ticket: Ticket) -> Answer:
         if self._mirror.follower.current_ns >= ticket.arrived_ns + _IN_FLIGHT_NS:
             return Answer.YES
-        if not self._bus.is_connected:
+        if not self._connection.is_connected:
             return Answer.UNAVAILABLE
         self._unsure[ticket] = None
         return Answer.PENDING
@@ -82,7 +82,7 @@ class Claiming:
         if self._claimed.get(ticket) is not share:
             self._let_go(ticket)
         if not self._sharing.has_claim(share):
-            if not self._bus.is_connected:
+            if not self._connection.is_connected:
                 return Answer.UNAVAILABLE
             self._claimed[ticket] = share
             self._sharing.mark(share, is_urgent=True)
@@ -126,7 +126,7 @@ class Claiming:
             duration_ns = min(asked.duration_ns, _PROMISE_NS + _LONGEST_MARGIN_NS)
             first.promised_until_ns = max(first.promised_until_ns, time.monotonic_ns() + duration_ns)
             answer = _YES
-        await self._bus.publish(message.reply, answer)
+        await self._connection.publish(message.reply, answer)
 
     def _check_promise(self, ticket: Ticket, share: Share, finding: Finding, now: Instant) -> Answer:
         shared = self._mirror.copies[share.key].shared
@@ -136,7 +136,7 @@ class Claiming:
         if promised and promised.sent_ns == sent_ns and now.mono_ns < promised.asked_ns + _PROMISE_NS // 2:
             finding.closes_ns = min(finding.closes_ns, promised.asked_ns + _PROMISE_NS)
             return Answer.YES
-        if not self._bus.is_connected:
+        if not self._connection.is_connected:
             return Answer.UNAVAILABLE
         self._claimed[ticket] = share
         if ticket not in self._asking:
@@ -147,8 +147,8 @@ class Claiming:
     async def _ask(self, ticket: Ticket, group: str, promise: Promise) -> None:
         asked_ns, answer = time.monotonic_ns(), b""
         with contextlib.suppress(UnavailableError):
-            answer = await self._bus.request(
-                self._bus.subject("promise", group), pack(promise), TIMEOUT_S / 2
+            answer = await self._connection.request(
+                self._connection.subject("promise", group), pack(promise), TIMEOUT_S / 2
             )
         if answer != _YES:
             await asyncio.sleep(RETRY_S)  # what has changed is on its way

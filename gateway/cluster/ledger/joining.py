@@ -39,7 +39,7 @@ class SharedLedger:
     @contextlib.asynccontextmanager
     async def joined(self) -> AsyncIterator[None]:
         mirror, presence, step = self._mirror, self._presence, self._service.step
-        bus = mirror.stream.bus
+        connection = mirror.stream.connection
         step(self._recover)
         mirror.on_copy = lambda key: step(partial(self._place, key))
         mirror.on_notice = lambda key: step(partial(self._notices.apply, key))
@@ -48,7 +48,9 @@ class SharedLedger:
         presence.on_sample = lambda: step(self._sharing.place_missing)
         try:
             async with (
-                bus.listening(bus.subject("promise", presence.group), self._claiming.on_promise),
+                connection.listening(
+                    connection.subject("promise", presence.group), self._claiming.on_promise
+                ),
                 alongside(*self._sharing.workers(), self._notices.run()),
             ):
                 yield

@@ -9,7 +9,7 @@ from typing import Final
 from nats.js.api import DiscardPolicy, StreamConfig
 
 from gateway.clock import NEVER, SECOND
-from gateway.cluster.nats.connection import Bus
+from gateway.cluster.nats.connection import NatsConnection
 from gateway.cluster.nats.messages import Notice, Shared, unpack
 from gateway.cluster.nats.streams import Follower, Stored, Stream
 
@@ -29,7 +29,7 @@ class Copy:
 
 
 class Mirror:
-    def __init__(self, bus: Bus, rfq_memory_ns: Callable[[], int]) -> None:
+    def __init__(self, connection: NatsConnection, rfq_memory_ns: Callable[[], int]) -> None:
         limits = StreamConfig(
             max_msgs_per_subject=1,
             max_msgs=_MAX_KEYS,
@@ -37,7 +37,7 @@ class Mirror:
             discard=DiscardPolicy.NEW,  # or a flood of RFQs could push out a halt
             allow_msg_ttl=True,
         )
-        self.stream = Stream(bus, "ledger", limits)
+        self.stream = Stream(connection, "ledger", limits)
         self.follower = Follower(self.stream, self.absorb, self._reset)
         self.copies: dict[str, Copy] = {}
         self.notices: dict[str, tuple[int, Notice]] = {}  # with revisions, oldest first

@@ -37,7 +37,7 @@ class UnavailableError(Exception):
     """No answer came. If it was a write, it may yet have taken effect."""
 
 
-class Bus:
+class NatsConnection:
     def __init__(self, settings: Cluster) -> None:
         """Raises InputError for a secret or a certificate that cannot be read."""
         self.name = settings.name
@@ -89,7 +89,7 @@ class Bus:
             raise UnavailableError(_explain(error)) from None
 
     async def publish(self, subject: str, data: bytes) -> None:
-        """At most once."""
+        """Delivered at most once: with no connection, the message is dropped."""
         with contextlib.suppress(UnavailableError), self.client() as client:
             await client.publish(subject, data)
 
@@ -99,7 +99,7 @@ class Bus:
 
     @contextlib.asynccontextmanager
     async def listening(self, subject: str, handler: Handler) -> AsyncIterator[None]:
-        """On this connection and every later one."""
+        """Subscribe on this connection and every later one, until the block ends."""
         self._handlers[subject] = handler
         try:
             with contextlib.suppress(UnavailableError), self.client():
@@ -171,11 +171,8 @@ def _options_of(settings: Cluster) -> dict[str, Any]:
 def _check_version(client: Client) -> None:
     version = client.connected_server_version
     if (version.major, version.minor) < _OLDEST_SERVER:
-        raise UnavailableError(
-            "this is nats-server {}.{}; use {}.{} or newer".format(
-                version.major, version.minor, *_OLDEST_SERVER
-            )
-        )
+        oldest = ".".join(map(str, _OLDEST_SERVER))
+        raise UnavailableError(f"this is nats-server {version.major}.{version.minor}; use {oldest} or newer")
 
 
 def _explain(error: Exception) -> str:

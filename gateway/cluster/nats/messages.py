@@ -1,6 +1,7 @@
 """What nodes say to each other and keep in NATS: a format byte, then MessagePack.
 
-Add fields with defaults, and rename none. A `run` names one process, and so one monotonic clock.
+Add fields with defaults, and rename none. A `run` is the ID of one process, and so of one monotonic clock.
+A `group` is the nodes that have the same routes, of which one serves at a time.
 """
 
 import hashlib
@@ -27,25 +28,25 @@ class Position(NamedTuple):
     digest: bytes
 
 
-class Beat(msgspec.Struct):
+class Heartbeat(msgspec.Struct):
     node: str
     run: str
     group: str
     routes: list[str]  # a fingerprint of each
     role: Role
     mono_ns: int
-    heard: dict[str, tuple[int, int]]  # by run: the time in one of its beats, and ours when that came
+    heard: dict[str, tuple[int, int]]  # by run: the time in its last heartbeat, and ours on receiving it
 
 
 class Shared(msgspec.Struct, omit_defaults=True):
-    """An RFQ or a first order. With neither, it is over."""
+    """An RFQ or a first order in the shared ledger. A message with neither ends the one before it."""
 
     firm: str
     group: str
-    run: str  # of its origin, whose clock its times are on
+    run: str  # of the node that sent it, on whose clock its times are
     rfq: RfqFact | None = None
     first: FirstOrderFact | None = None
-    pad_ns: int = 0  # it had entered this long, at most, after its origin set `entered_by_ns`
+    pad_ns: int = 0  # it entered at most this long after its node set `entered_by_ns`
     claim: str = ""  # who may use it, or has
 
     @property
@@ -62,18 +63,18 @@ class Notice(msgspec.Struct, omit_defaults=True):
 
 
 class Promise(msgspec.Struct):
-    """Asks a first order's origin whether it stands as sent then, and to let no replace by meanwhile."""
+    """Asks the node that sent a first order to confirm it unchanged, and to delay replaces meanwhile."""
 
     key: str
     sent_ns: int
     duration_ns: int
 
 
-class Entry(msgspec.Struct, omit_defaults=True):
+class LogEntry(msgspec.Struct, omit_defaults=True):
     """One message of a group's log. The last one is the lease."""
 
     node: str
-    seat: str
+    state_id: str = msgspec.field(name="seat")  # from the node's cluster.json
     run: str
     serial: int
     lease_ns: int  # 0 gives the lease up
@@ -84,17 +85,17 @@ class Entry(msgspec.Struct, omit_defaults=True):
     part_count: int = 0
 
 
-class Ask(msgspec.Struct):
-    """For more of the holder's journal: after a position, or with none, from where the last piece ended."""
+class CopyRequest(msgspec.Struct):
+    """Asks the primary for its journal after a position or, with none, from where the last reply ended."""
 
     run: str
     after: Position | None
 
 
-class Piece(msgspec.Struct):
+class CopyReply(msgspec.Struct):
     part: bytes = b""
     is_whole: bool = False  # with the parts before it, it makes a list of batches; an empty list is the end
-    forks: list[Position] | None = None  # the position is not in this journal, whose segments build on these
+    forks: list[Position] | None = None  # if the journal lacks the position: the record before each segment
 
 
 def pack(value: object) -> bytes:

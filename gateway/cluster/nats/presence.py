@@ -1,7 +1,8 @@
-"""Who is there, and how early their times may be on this node's clock.
+"""Heartbeats between nodes: which nodes are alive, and how to convert their times to this node's clock.
 
-Each node repeats, in its beats, a time from each other node's beat and its own time when that arrived. A
-message arrives after it is sent, so such a pair is a bound that holds however long anything was delayed.
+In its heartbeats, each node repeats the time from each other node's last heartbeat, with its own time when
+that arrived. A message arrives after it is sent, so such a pair bounds the difference between the two clocks,
+however long anything was delayed.
 """
 
 import asyncio
@@ -14,19 +15,19 @@ from typing import Final, NamedTuple
 from nats.aio.msg import Msg
 
 from gateway.clock import SECOND
-from gateway.cluster.nats.connection import Bus
-from gateway.cluster.nats.messages import Beat, Role, fingerprint, pack, unpack
+from gateway.cluster.nats.connection import NatsConnection
+from gateway.cluster.nats.messages import Heartbeat, Role, fingerprint, pack, unpack
 from gateway.cluster.tasks import wait
 from gateway.inputs.config import Config, Route
 
-BEAT_S: Final = 0.5
+HEARTBEAT_S: Final = 0.5
 
 _SILENCE_NS: Final = 3 * SECOND
 _MAX_RUNS: Final = 256
 _DRIFT: Final = 1000  # two clocks' rates differ by at most one part in this many
 
 
-class Sample(NamedTuple):
+class ClockSample(NamedTuple):
     """The other clock read `theirs_ns` after ours read `ours_ns`."""
 
     ours_ns: int
@@ -37,25 +38,25 @@ class Sample(NamedTuple):
         apart_ns = theirs_ns - self.theirs_ns
         return self.ours_ns + apart_ns - abs(apart_ns) // _DRIFT
 
-    def or_tighter(self, other: "Sample | None") -> "Sample":
+    def or_tighter(self, other: "ClockSample | None") -> "ClockSample":
         return other if other is not None and other.earliest(self.theirs_ns) > self.ours_ns else self
 
 
 @dataclass
 class Peer:
-    beat: Beat
+    heartbeat: Heartbeat
     heard_ns: int
-    sample: Sample | None
+    sample: ClockSample | None
 
 
 class Presence:
-    def __init__(self, bus: Bus, config: Config, node: str) -> None:
+    def __init__(self, connection: NatsConnection, config: Config, node: str) -> None:
         self.node = node
-        self.run = secrets.token_hex(8)
+        self.run = secrets.token_hex(8)  # this process's ID
         self.routes = sorted(map(_identity, config.routes))
         self.group = fingerprint(self.routes)
-        self.on_sample: Callable[[], None] | None = None  # a run's times can be placed for the first time
-        self._bus = bus
+        self.on_sample: Callable[[], None] | None = None  # called when a run's clock is first bounded
+        self._connection = connection
         self._role: Role = "waiting"
         self._peers: dict[str, Peer] = {}  # by run, least recently heard first
         self._has_news = asyncio.Event()
@@ -70,17 +71,19 @@ class Presence:
             self._role = role
             self._has_news.set()
 
-    def others(self, within_ns: int = _SILENCE_NS) -> list[Beat]:
-        """The latest beat of each node that is there."""
+    def others(self, within_ns: int = _SILENCE_NS) -> list[Heartbeat]:
+        """The latest heartbeat of each node that is alive."""
         since_ns = time.monotonic_ns() - within_ns
-        heard = (peer.beat for peer in self._peers.values() if peer.heard_ns > since_ns)
-        latest = {(beat.group, beat.node): beat for beat in heard}
-        return [beat for beat in latest.values() if beat.role != "gone"]
+        heard = (peer.heartbeat for peer in self._peers.values() if peer.heard_ns > since_ns)
+        latest = {(heartbeat.group, heartbeat.node): heartbeat for heartbeat in heard}
+        return [heartbeat for heartbeat in latest.values() if heartbeat.role != "gone"]
 
     def partners(self, *roles: Role, within_ns: int = _SILENCE_NS) -> list[str]:
         """The nodes with the same routes that have one of these roles."""
         return [
-            beat.node for beat in self.others(within_ns) if beat.group == self.group and beat.role in roles
+            heartbeat.node
+            for heartbeat in self.others(within_ns)
+            if heartbeat.group == self.group and heartbeat.role in roles
         ]
 
     def earliest(self, run: str, theirs_ns: int) -> int | None:
@@ -90,33 +93,33 @@ class Presence:
         peer = self._peers.get(run)
         return None if peer is None or peer.sample is None else peer.sample.earliest(theirs_ns)
 
-    async def keep_beating(self) -> None:
-        async with self._bus.listening(self._bus.subject("beat"), self._on_beat):
+    async def send_heartbeats(self) -> None:
+        async with self._connection.listening(self._connection.subject("beat"), self._on_heartbeat):
             while True:
-                await self.beat()
-                await wait(self._has_news, BEAT_S if self._bus.is_connected else BEAT_S / 20)
+                await self.send_heartbeat()
+                await wait(self._has_news, HEARTBEAT_S if self._connection.is_connected else HEARTBEAT_S / 20)
 
-    async def beat(self) -> None:
+    async def send_heartbeat(self) -> None:
         now_ns = time.monotonic_ns()
         heard = {
-            run: (peer.beat.mono_ns, peer.heard_ns)
+            run: (peer.heartbeat.mono_ns, peer.heard_ns)
             for run, peer in self._peers.items()
             if now_ns - peer.heard_ns < _SILENCE_NS
         }
-        beat = Beat(self.node, self.run, self.group, self.routes, self._role, now_ns, heard)
-        await self._bus.publish(self._bus.subject("beat"), pack(beat))
+        heartbeat = Heartbeat(self.node, self.run, self.group, self.routes, self._role, now_ns, heard)
+        await self._connection.publish(self._connection.subject("beat"), pack(heartbeat))
 
-    async def _on_beat(self, message: Msg) -> None:
-        beat = unpack(message.data, Beat)
-        if beat is None or beat.run == self.run:
+    async def _on_heartbeat(self, message: Msg) -> None:
+        heartbeat = unpack(message.data, Heartbeat)
+        if heartbeat is None or heartbeat.run == self.run:
             return
-        before = self._peers.pop(beat.run, None)
+        before = self._peers.pop(heartbeat.run, None)
         known = sample = before.sample if before else None
-        if self.run in beat.heard:
-            sample = Sample(*beat.heard[self.run]).or_tighter(known)
+        if self.run in heartbeat.heard:
+            sample = ClockSample(*heartbeat.heard[self.run]).or_tighter(known)
         if len(self._peers) == _MAX_RUNS:
             del self._peers[next(iter(self._peers))]
-        self._peers[beat.run] = Peer(beat, time.monotonic_ns(), sample)
+        self._peers[heartbeat.run] = Peer(heartbeat, time.monotonic_ns(), sample)
         if before is None:
             self._has_news.set()
         if known is None and sample is not None and self.on_sample is not None:

@@ -16,7 +16,7 @@ from nats.aio.msg import Msg
 from nats.js import api
 from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
 
-from gateway.cluster.nats.connection import RETRY_S, TIMEOUT_S, Bus, UnavailableError
+from gateway.cluster.nats.connection import RETRY_S, TIMEOUT_S, NatsConnection, UnavailableError
 from gateway.cluster.tasks import wait
 
 _WRONG_LAST_SEQUENCE: Final = (10071, 10164)
@@ -40,19 +40,19 @@ class Stored(NamedTuple):
 
 
 class Stream:
-    def __init__(self, bus: Bus, name: str, limits: api.StreamConfig) -> None:
-        self.bus = bus
-        self.name = f"crossgate_{bus.name}_{name}"
-        self.echoes = bus.subject("stored", name, ">")
-        self._prefix = bus.subject(name, "")
-        self._everything = bus.subject(name, ">")
+    def __init__(self, connection: NatsConnection, name: str, limits: api.StreamConfig) -> None:
+        self.connection = connection
+        self.name = f"crossgate_{connection.name}_{name}"
+        self.republished = connection.subject("stored", name, ">")
+        self._prefix = connection.subject(name, "")
+        self._everything = connection.subject(name, ">")
         self._config = replace(
             limits,
             name=self.name,
             subjects=[self._everything],
             storage=api.StorageType.FILE,
             allow_direct=True,
-            republish=api.RePublish(self._everything, self.echoes),
+            republish=api.RePublish(self._everything, self.republished),
         )
 
     async def put(
@@ -65,7 +65,7 @@ class Stream:
     ) -> int:
         """Replace that revision (0: none yet; None: any), and return the new one."""
         headers = {} if revision is None else {api.Header.EXPECTED_LAST_SUBJECT_SEQUENCE.value: str(revision)}
-        with self.bus.client() as client:
+        with self.connection.client() as client:
             try:
                 stored = await client.jetstream().publish(
                     self._prefix + key, data, timeout_s, headers=headers, msg_ttl=ttl_s
@@ -82,7 +82,7 @@ class Stream:
 
     async def state(self) -> tuple[str, int]:
         """The stream's identity and last sequence number. It is made if it is not there."""
-        with self.bus.client() as client:
+        with self.connection.client() as client:
             try:
                 info = await client.jsm(timeout=TIMEOUT_S).stream_info(self.name)
             except NotFoundError:
@@ -97,7 +97,7 @@ class Stream:
         """The next few messages; none only if the leader has none."""
         found: list[Stored] = []
         asked = {"seq": after + 1, "batch": _READ_MESSAGES, "max_bytes": _READ_BYTES}
-        with self.bus.client() as client:
+        with self.connection.client() as client:
             inbox = await client.subscribe(client.new_inbox())
             try:
                 await client.publish(
@@ -123,7 +123,7 @@ class Stream:
         return Stored(key, int(headers["Nats-Sequence"]), message.data)
 
     async def _get(self, subject: str, first: int | None) -> Stored | None:
-        with self.bus.client() as client:
+        with self.connection.client() as client:
             try:
                 raw = await client.jsm(timeout=TIMEOUT_S).get_msg(self.name, first, subject, next=bool(first))
             except NotFoundError as error:
@@ -135,7 +135,7 @@ class Stream:
     async def _create(self) -> api.StreamInfo:
         """If another node gets there first this fails, and the next look finds that node's."""
         config = replace(self._config, metadata={"identity": secrets.token_hex(8)})
-        with self.bus.client() as client:
+        with self.connection.client() as client:
             manager = client.jsm(timeout=3 * TIMEOUT_S)
             try:
                 return await manager.add_stream(replace(config, num_replicas=_COPIES))
@@ -176,7 +176,7 @@ class Follower:
         self.look_now()
 
     async def run(self) -> None:
-        async with self._stream.bus.listening(self._stream.echoes, self._on_echo):
+        async with self._stream.connection.listening(self._stream.republished, self._on_republished):
             while True:
                 began_ns = time.monotonic_ns()
                 try:
@@ -208,7 +208,7 @@ class Follower:
             if not found:  # the rest has expired
                 self._position = max(self._position, last)
 
-    async def _on_echo(self, message: Msg) -> None:
+    async def _on_republished(self, message: Msg) -> None:
         stored = self._stream.stored_in(message)
         if stored is None or self._identity is None:
             return

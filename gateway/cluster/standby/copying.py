@@ -1,4 +1,4 @@
-"""Bringing a standby's journal up to date from the holder's disk, and setting aside what differs."""
+"""Bringing a standby's journal up to date from the primary's disk, and setting aside what differs."""
 
 import asyncio
 import shutil
@@ -12,8 +12,8 @@ from typing import Final
 import structlog
 from nats.aio.msg import Msg
 
-from gateway.cluster.nats.connection import Bus
-from gateway.cluster.nats.messages import Ask, Piece, Position, pack, split, unpack
+from gateway.cluster.nats.connection import NatsConnection
+from gateway.cluster.nats.messages import CopyReply, CopyRequest, Position, pack, split, unpack
 from gateway.cluster.standby.node_record import sync
 from gateway.errors import InputError
 from gateway.journal import Batch, read_batches
@@ -33,42 +33,42 @@ class _Copy:
     parts: list[bytes] = field(default_factory=list)
 
 
-class Source:
-    """The holder's side. It reads in a thread, so that orders do not wait for the disk."""
+class CopyServer:
+    """The primary's side. It reads in a thread, so that orders do not wait for the disk."""
 
-    def __init__(self, bus: Bus, folder: Path) -> None:
-        self._bus = bus
+    def __init__(self, connection: NatsConnection, folder: Path) -> None:
+        self._connection = connection
         self._folder = folder
         self._copies: dict[str, _Copy] = {}
 
-    async def on_ask(self, message: Msg) -> None:
-        if (ask := unpack(message.data, Ask)) is None:
+    async def on_request(self, message: Msg) -> None:
+        if (request := unpack(message.data, CopyRequest)) is None:
             return
         try:
-            piece = await asyncio.to_thread(self._answer, ask, self._bus.part_bytes)
+            reply = await asyncio.to_thread(self._answer, request, self._connection.part_bytes)
         except (OSError, InputError) as error:
             log.warning("cannot copy the journal to a standby", detail=str(error))
             return
-        if piece is not None:
-            await self._bus.publish(message.reply, pack(piece))
+        if reply is not None:
+            await self._connection.publish(message.reply, pack(reply))
 
-    def _answer(self, ask: Ask, size: int) -> Piece | None:
-        copy = self._copies.pop(ask.run, None)
-        if ask.after is not None:
-            if ask.after.number and not holds(self._folder, ask.after):
-                return Piece(forks=_forks(self._folder, min(_MAX_FORKS, size // 32)))
-            copy = _Copy(read_batches(self._folder, ask.after.number))
+    def _answer(self, request: CopyRequest, size: int) -> CopyReply | None:
+        copy = self._copies.pop(request.run, None)
+        if request.after is not None:
+            if request.after.number and not holds(self._folder, request.after):
+                return CopyReply(forks=_forks(self._folder, min(_MAX_FORKS, size // 32)))
+            copy = _Copy(read_batches(self._folder, request.after.number))
         if copy is None:
             return None
         if len(self._copies) == _MAX_COPIES:
             del self._copies[next(iter(self._copies))]
-        self._copies[ask.run] = copy
+        self._copies[request.run] = copy
         copy.parts = copy.parts or split(merged(_take(copy.batches, size // 2)), size)
-        return Piece(copy.parts.pop(0), is_whole=not copy.parts)
+        return CopyReply(copy.parts.pop(0), is_whole=not copy.parts)
 
 
 def merged(batches: Iterable[Batch]) -> list[bytes]:
-    """As few as a replica can take: one for each segment."""
+    """The batches joined into one for each segment, which is the fewest that a replica accepts."""
     runs: list[list[bytes]] = []
     for batch in batches:
         if batch.opens_segment or not runs:
@@ -90,16 +90,17 @@ def holds(folder: Path, position: Position) -> bool:
 
 
 def set_aside(folder: Path, forks: list[Position]) -> Path:
-    """Cut a journal back to the latest of these that it has, or to nothing. Returns where the rest is.
+    """Cut a journal back to the latest of `forks` that it has, or to nothing. Returns where the rest went.
 
-    A run begins a segment, so two nodes' journals part just before one. Each segment that loses records is
-    kept whole, which lets `crossgate journal show` read it. A crash at any point leaves a journal that opens.
+    Each run of the gateway begins a segment, so two journals can diverge only where a segment begins. A
+    segment that loses records is kept whole, so that `crossgate journal show` can read it. A crash at any
+    point leaves a journal that opens.
     """
     disk = Folder(folder)
     segments = list_segments(disk)
     shared = (fork for fork in reversed(forks) if fork.number >= segments[0] and holds(folder, fork))
     fork = next(shared, None)
-    doomed = [first for first in segments if fork is None or first > fork.number]
+    later = [first for first in segments if fork is None or first > fork.number]
     straddling, end = None, 0
     if fork is not None and fork.number + 1 not in segments:
         straddling = max(first for first in segments if first <= fork.number)
@@ -120,7 +121,7 @@ def set_aside(folder: Path, forks: list[Position]) -> Path:
         else:
             disk.write(HEAD, 0, Head(segments[0], *fork).packed())
             disk.sync(HEAD)
-        for first in reversed(doomed):
+        for first in reversed(later):
             shutil.move(disk.path(segment_name(first)), aside)
         sync(aside)
         disk.sync_folder()

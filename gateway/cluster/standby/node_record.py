@@ -1,9 +1,9 @@
-"""What a node remembers of its place in its group, in `state_dir/cluster.json`.
+"""What a node remembers of its last role in its group, in `state_dir/cluster.json`.
 
 new       it has never been in a group
-standby   another node may have served since, so its journal may be out of date
-holder    it served last, as far as it knows
-alone     and the log says that it has no standby, so nobody can have taken over
+standby   another node may have served since it did, so its journal may be out of date
+holder    it was the last to hold the lease, as far as it knows
+alone     as `holder`, and the log says that it had no standby, so no node can have taken over
 """
 
 import os
@@ -16,7 +16,7 @@ import msgspec
 from gateway.errors import InputError
 from gateway.journal.disk import describe
 
-Standing = Literal["new", "standby", "holder", "alone"]
+LastRole = Literal["new", "standby", "holder", "alone"]
 
 FILE_NAME: Final = "cluster.json"
 
@@ -26,33 +26,33 @@ class _Saved(msgspec.Struct):
     id: str
     node: str
     group: str
-    standing: Standing
+    last_role: LastRole = msgspec.field(name="standing")
 
 
-class Seat:
+class NodeRecord:
     def __init__(self, state_dir: Path, node: str, group: str) -> None:
         self.path = state_dir / FILE_NAME
         self._saved = saved = _Saved(1, secrets.token_hex(8), node, group, "new")
         if (found := self._read()) is None:
             return
         if found.node != node:  # a copy of another node's folder
-            saved.standing = "standby"
+            saved.last_role = "standby"
         else:
-            saved.id, saved.standing = found.id, found.standing
-            if found.group != group and found.standing == "alone":
-                saved.standing = "holder"
+            saved.id, saved.last_role = found.id, found.last_role
+            if found.group != group and found.last_role == "alone":
+                saved.last_role = "holder"
 
     @property
     def id(self) -> str:
-        """It names the folder and so the journal, where a node's name could be given to an empty machine."""
+        """Identifies the state folder, and so the journal. A name could be reused on an empty machine."""
         return self._saved.id
 
     @property
-    def standing(self) -> Standing:
-        return self._saved.standing
+    def last_role(self) -> LastRole:
+        return self._saved.last_role
 
-    def save(self, standing: Standing) -> None:
-        self._saved.standing = standing
+    def save(self, last_role: LastRole) -> None:
+        self._saved.last_role = last_role
         draft = self.path.with_suffix(".draft")
         try:
             with draft.open("wb") as file:

@@ -12,12 +12,12 @@ _FULL_BYTES: Final = 2 * 1024 * 1024
 
 
 class _Step(NamedTuple):
-    record: int
+    record: int  # the journal record that must be replicated first
     outputs: list[Output]
-    after_ns: int  # it began no earlier
+    after_ns: int  # the step began after this time
 
 
-class Gate:
+class OutputGate:
     def __init__(self, service: Service) -> None:
         self.lease_ends_ns = 0
         self.waiting_bytes = 0  # of journal that is not in the log
@@ -32,10 +32,11 @@ class Gate:
     def is_in_use(self) -> bool:
         return self._shell.gate is not None
 
-    def may_speak(self) -> bool:
+    def may_send(self) -> bool:
         return not self.is_in_use or time.monotonic_ns() < self.lease_ends_ns
 
     def install(self) -> None:
+        """From here on, the shell hands its output to the gate."""
         self._shell.gate = self._hold
         self._service.gateway.guard.ledger.unreplicated_since = self._oldest_ns
 
@@ -47,16 +48,17 @@ class Gate:
         self._replicated = 0
 
     def shut(self) -> None:
-        """For good."""
+        """Nothing more is ever sent."""
         self.install()
         self.lease_ends_ns = 0
 
-    def count(self, more_bytes: int) -> None:
+    def add_waiting(self, more_bytes: int) -> None:
         self.waiting_bytes += more_bytes
         if self.waiting_bytes > _FULL_BYTES:
             self._shell.is_gate_full = True
 
     def release(self, replicated: int) -> None:
+        """Send the output of every record up to this one."""
         self._replicated = replicated
         self._deliver()
         if self._shell.is_gate_full and self.waiting_bytes <= _FULL_BYTES:
@@ -67,7 +69,7 @@ class Gate:
         after_ns, self._last_step_ns = self._last_step_ns, time.monotonic_ns()
         if outputs:
             self._steps.append(_Step(self._journal.last, outputs, after_ns))
-            if self._shell.is_gate_full:  # so that a resend, which reads no socket, waits too
+            if self._shell.is_gate_full:  # pausing reads would not slow a resend, but a backlog does
                 for output in outputs:
                     output.connection.backlog_bytes += len(output.data)
             self._deliver()
@@ -77,7 +79,7 @@ class Gate:
         while steps and steps[0].record <= self._replicated:
             outputs = steps[0].outputs
             while outputs:
-                if not self.may_speak():  # before each write, since a pause can come anywhere
+                if not self.may_send():  # before each write, since the process may freeze at any point
                     return
                 self._shell.deliver([outputs.pop(0)])
             steps.popleft()

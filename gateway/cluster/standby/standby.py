@@ -8,58 +8,58 @@ import structlog
 
 from gateway.clock import SECOND
 from gateway.cluster.nats.connection import TIMEOUT_S, UnavailableError
-from gateway.cluster.nats.messages import Ask, Entry, Piece, Position, Role, join, pack, unpack
-from gateway.cluster.nats.presence import BEAT_S, Presence
+from gateway.cluster.nats.messages import CopyReply, CopyRequest, LogEntry, Position, Role, join, pack, unpack
+from gateway.cluster.nats.presence import HEARTBEAT_S, Presence
 from gateway.cluster.nats.streams import Follower, Stored
 from gateway.cluster.standby.copying import holds, set_aside
 from gateway.cluster.standby.lease import Lease, Takeover
-from gateway.cluster.standby.node_record import Seat
+from gateway.cluster.standby.node_record import NodeRecord
 from gateway.cluster.tasks import alongside
 from gateway.engine.store import StoreError
 from gateway.inputs.config import Config
 from gateway.journal import ChainError, Replica
 from gateway.journal.disk import describe
 
-_LOOK_S: Final = 0.05
-_ASK_TIMEOUT_S: Final = 5 * TIMEOUT_S  # the holder may have a segment to read through first
-_MEETING_NS: Final = int(0.6 * BEAT_S * SECOND)  # nodes answer a newcomer's beat at once
-_HOLDER_FIRST_NS: Final = 3 * SECOND // 2  # after NATS has been down, the holder has this long to renew
+_POLL_S: Final = 0.05
+_COPY_TIMEOUT_S: Final = 5 * TIMEOUT_S  # the primary may have a segment to read through first
+_DISCOVERY_NS: Final = int(0.6 * HEARTBEAT_S * SECOND)  # nodes answer a newcomer's heartbeat at once
+_RENEWAL_GRACE_NS: Final = 3 * SECOND // 2  # after NATS has been down, the primary has this long to renew
 _CONNECTING_NS: Final = SECOND
 _DAY_NS: Final = 24 * 3600 * SECOND
 
 log = structlog.get_logger()
 
 
-class _Last(NamedTuple):
+class _LastEntry(NamedTuple):
     revision: int
-    entry: Entry | None  # None if it cannot be read
+    entry: LogEntry | None  # None if it cannot be read
     seen_ns: int
 
 
 class Standby:
-    def __init__(self, config: Config, lease: Lease, seat: Seat, presence: Presence) -> None:
+    def __init__(self, config: Config, lease: Lease, node_record: NodeRecord, presence: Presence) -> None:
         """It holds the journal's lock from here until `run` returns, or `close`."""
         self.reason = "starting"  # why it is not serving
         self.follower = Follower(lease.stream, self._on_stored, self._on_reset, from_last=True)
         self._config = config
         self._folder = config.state_dir / "journal"
         self._lease = lease
-        self._seat = seat
+        self._node_record = node_record
         self._presence = presence
         self._replica: Replica | None = self._open()
-        self._last: _Last | None = None
+        self._last: _LastEntry | None = None
         self._parts: list[bytes] = []
-        self._matched_run = ""  # the holder whose journal this one is known to be a beginning of
+        self._matched_run = ""  # the primary's run ID, once our journal is known to be a prefix of its own
         self._disk_trouble = ""
         self._rewound_for = 0
-        self._lacking: tuple[int, int] | None = None
+        self._lacking: tuple[int, int] | None = None  # a log revision, and our last record, found too old
         self._began_ns = time.monotonic_ns()
 
     async def run(self) -> Takeover:
         """Until it has the lease."""
         async with alongside(self.follower.run(), self._keep_copying()):
-            while (takeover := await self._consider()) is None:  # noqa: ASYNC110
-                await asyncio.sleep(_LOOK_S)
+            while (takeover := await self._try_to_take_over()) is None:  # noqa: ASYNC110
+                await asyncio.sleep(_POLL_S)
         return takeover
 
     def close(self) -> None:
@@ -83,8 +83,8 @@ class Standby:
     # Following
 
     def _on_stored(self, stored: Stored) -> None:
-        entry = unpack(stored.data, Entry)
-        self._last = _Last(stored.revision, entry, time.monotonic_ns())
+        entry = unpack(stored.data, LogEntry)
+        self._last = _LastEntry(stored.revision, entry, time.monotonic_ns())
         if entry is None or not entry.part_count:
             return
         self._parts = [*self._parts, entry.part] if entry.part_index else [entry.part]
@@ -110,52 +110,55 @@ class Standby:
         self._disk_trouble = ""
         return True
 
-    def _is_up_to_date(self, entry: Entry) -> bool:
-        """While the holder does not replicate, one copy is as near as this node can come."""
+    def _is_up_to_date(self, entry: LogEntry) -> bool:
+        """Until the primary replicates, having copied its journal once counts as up to date."""
         if self._replica is None or self._matched_run != entry.run:
             return False
         return not entry.is_replicated or self._replica.last >= entry.position.number
 
     async def _keep_copying(self) -> None:
         while True:
-            await asyncio.sleep(_LOOK_S)
+            await asyncio.sleep(_POLL_S)
             entry = self._last and self._last.entry
-            if entry and self._is_there(entry) and not self._is_up_to_date(entry):
+            if entry and self._is_serving(entry) and not self._is_up_to_date(entry):
                 try:
                     await self._copy(entry)
                 except UnavailableError:
                     await asyncio.sleep(TIMEOUT_S / 4)
 
-    def _is_there(self, holder: Entry) -> bool:
-        return any(beat.run == holder.run and beat.role == "serving" for beat in self._presence.others())
+    def _is_serving(self, primary: LogEntry) -> bool:
+        return any(
+            heartbeat.run == primary.run and heartbeat.role == "serving"
+            for heartbeat in self._presence.others()
+        )
 
-    async def _copy(self, holder: Entry) -> None:
-        bus, run = self._lease.stream.bus, self._presence.run
-        subject = bus.subject("copy", holder.run)
-        ask = Ask(run, self._position)
+    async def _copy(self, primary: LogEntry) -> None:
+        connection, run = self._lease.stream.connection, self._presence.run
+        subject = connection.subject("copy", primary.run)
+        request = CopyRequest(run, self._position)
         parts: list[bytes] = []
-        while piece := unpack(await bus.request(subject, pack(ask), _ASK_TIMEOUT_S), Piece):
-            ask.after = None
-            if piece.forks is not None:
-                self._set_aside(piece.forks, holder)
+        while reply := unpack(await connection.request(subject, pack(request), _COPY_TIMEOUT_S), CopyReply):
+            request.after = None
+            if reply.forks is not None:
+                self._set_aside(reply.forks, primary)
                 return
-            parts.append(piece.part)
-            if piece.is_whole:
+            parts.append(reply.part)
+            if reply.is_whole:
                 batches, parts = join(parts), []
                 if not batches:
-                    self._matched_run = holder.run
+                    self._matched_run = primary.run
                     return
                 if not self._append(batches):
                     break
         await asyncio.sleep(TIMEOUT_S)
 
-    def _set_aside(self, forks: list[Position], holder: Entry) -> None:
-        self._seat.save("standby")
+    def _set_aside(self, forks: list[Position], primary: LogEntry) -> None:
+        self._node_record.save("standby")
         self.close()
         try:
             aside = set_aside(self._folder, forks)
             log.warning(
-                "records set aside", detail=f"node {holder.node} does not have them", folder=str(aside)
+                "records set aside", detail=f"node {primary.node} does not have them", folder=str(aside)
             )
         except OSError as error:
             self._disk_trouble = f"cannot set records aside: {describe(error)}"
@@ -163,77 +166,80 @@ class Standby:
 
     # Taking over
 
-    async def _consider(self) -> Takeover | None:
-        last, follower, seat = self._last, self.follower, self._seat
+    async def _try_to_take_over(self) -> Takeover | None:
+        last, follower, node_record = self._last, self.follower, self._node_record
         if follower.trouble:
             if time.monotonic_ns() - self._began_ns < _CONNECTING_NS:
                 return None
-            self._say("waiting", f"NATS is out of reach: {follower.trouble}")
-            return Takeover(self._position, is_replicated=False) if seat.standing == "alone" else None
+            self._set_role("waiting", f"NATS is out of reach: {follower.trouble}")
+            return Takeover(self._position, is_replicated=False) if node_record.last_role == "alone" else None
         if last is None:
             return await self._take(0, None) if self._may_begin() else None
         if last.entry is None:
-            self._say("waiting", "its group's log is in another release's format")
+            self._set_role("waiting", "its group's log is in another release's format")
             return None
-        if last.entry.seat != seat.id and seat.standing != "standby":
-            seat.save("standby")
-        if self._may_succeed(last, last.entry) and self._has_all(last.revision, last.entry):
+        if last.entry.state_id != node_record.id and node_record.last_role != "standby":
+            node_record.save("standby")
+        if self._may_replace(last, last.entry) and self._has_all_records(last.revision, last.entry):
             return await self._take(last.revision, last.entry)
         return None
 
     def _may_begin(self) -> bool:
-        """The log is empty: the group is new, or NATS has lost it."""
+        """Whether to serve though the log is empty: the group is new, or NATS has lost the log."""
         presence = self._presence
-        if time.monotonic_ns() - self.follower.well_since_ns < _MEETING_NS:
+        if time.monotonic_ns() - self.follower.well_since_ns < _DISCOVERY_NS:
             return False
         for other in presence.others():
             is_rival = other.role == "serving" or other.group != presence.group
             if is_rival and set(other.routes) & set(presence.routes):
-                self._say("waiting", f"node {other.node} has some of its routes; give both the same, or none")
+                self._set_role(
+                    "waiting", f"node {other.node} has some of its routes; give both the same, or none"
+                )
                 return False
-        if self._seat.standing == "standby":
-            self._say(
+        if self._node_record.last_role == "standby":
+            self._set_role(
                 "waiting", "NATS has no lease for its routes, and another node may have served since it did"
             )
-        return self._seat.standing != "standby"
+        return self._node_record.last_role != "standby"
 
-    def _may_succeed(self, last: _Last, entry: Entry) -> bool:
+    def _may_replace(self, last: _LastEntry, entry: LogEntry) -> bool:
         now_ns, presence = time.monotonic_ns(), self._presence
-        if entry.seat == self._seat.id:  # it has the journal's lock, so that run is over
+        if (
+            entry.state_id == self._node_record.id
+        ):  # our own entry: we have the journal's lock, so its run is over
             if presence.node in presence.partners("serving"):
-                self._say(
+                self._set_role(
                     "waiting", "a node with its name is serving; give each its own, and its own state_dir"
                 )
                 return False
-            if now_ns - self.follower.well_since_ns < _MEETING_NS:
+            if now_ns - self.follower.well_since_ns < _DISCOVERY_NS:
                 return False
-            if entry.is_replicated or self._seat.standing != "standby":
+            if entry.is_replicated or self._node_record.last_role != "standby":
                 return True
         ends_ns = last.seen_ns + entry.lease_ns + entry.lease_ns // 10
         if entry.lease_ns:
-            ends_ns = max(ends_ns, self.follower.well_since_ns + _HOLDER_FIRST_NS)
-        if (
-            self.follower.current_ns > ends_ns
-        ):  # the log was seen to stand still, and did not merely go unseen
+            ends_ns = max(ends_ns, self.follower.well_since_ns + _RENEWAL_GRACE_NS)
+        # Only a read of the log made after the lease's end proves that it was not renewed.
+        if self.follower.current_ns > ends_ns:
             if not entry.is_replicated:
-                self._say(
+                self._set_role(
                     "waiting", f"node {entry.node} served with no standby, so only it has the whole journal"
                 )
             return entry.is_replicated
         if now_ns > ends_ns:
             self.follower.look_now()
         if self._disk_trouble:
-            self._say("waiting", self._disk_trouble)
+            self._set_role("waiting", self._disk_trouble)
         elif not self._is_up_to_date(entry):
-            # Once the holder replicates, it must go on until this node has the rest.
-            self._say(
+            # Once the primary replicates, it must go on until this node has the rest.
+            self._set_role(
                 "following" if entry.is_replicated else "copying", f"copying the journal of node {entry.node}"
             )
         else:
-            self._say("ready" if entry.is_replicated else "following", f"node {entry.node} serves")
+            self._set_role("ready" if entry.is_replicated else "following", f"node {entry.node} serves")
         return False
 
-    def _has_all(self, revision: int, entry: Entry) -> bool:
+    def _has_all_records(self, revision: int, entry: LogEntry) -> bool:
         """Records beyond the entry's position were never sent, so the journal may have them or not."""
         position = self._position
         if not entry.is_replicated or position == entry.position:
@@ -245,21 +251,23 @@ class Standby:
         if revision > self._rewound_for:  # the log may still have what was missed
             self._rewound_for = revision
             self.follower.rewind()
-        self._say("waiting", f"node {entry.node} has stopped, and this journal lacks records that it sent")
+        self._set_role(
+            "waiting", f"node {entry.node} has stopped, and this journal lacks records that it sent"
+        )
         return False
 
-    async def _take(self, revision: int, entry: Entry | None) -> Takeover | None:
-        """It stays replicated for now, so that if this node fails to start, another still may."""
+    async def _take(self, revision: int, entry: LogEntry | None) -> Takeover | None:
+        """A replicated log stays marked so: if this node fails to start, another may still take over."""
         is_replicated = entry is not None and entry.is_replicated
         position = entry.position if entry and is_replicated else self._position
-        if self._seat.standing == "new":
-            self._seat.save("new")  # so that it knows its own entry after a crash
+        if self._node_record.last_role == "new":
+            self._node_record.save("new")  # so that it knows its own entry after a crash
         if not await self._lease.take(revision, position, is_replicated):
             return None
-        self._seat.save("holder")
+        self._node_record.save("holder")
         return Takeover(position, is_replicated)
 
-    def _say(self, role: Role, reason: str) -> None:
+    def _set_role(self, role: Role, reason: str) -> None:
         self._presence.role = role
         if reason != self.reason:
             self.reason = reason

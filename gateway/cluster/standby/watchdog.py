@@ -1,4 +1,4 @@
-"""A process that holds copies of the gateway's sockets, and turns its peers away if it falls silent.
+"""A process that holds copies of the gateway's sockets, and disconnects its peers if the gateway freezes.
 
 The kernel keeps a frozen process's connections open. Its traders would wait for their heartbeats to time
 out, and the exchange would refuse the standby's logon until then.
@@ -13,7 +13,7 @@ import struct
 import sys
 from typing import Final
 
-ORDER: Final = struct.Struct("Q")  # a socket's number: with a descriptor, keep it; without, let it go
+COMMAND: Final = struct.Struct("Q")  # a socket's number: with a descriptor, keep it; without, let it go
 STILL_ALIVE: Final = 0
 FIRED: Final = b"!"
 
@@ -23,12 +23,12 @@ def watch(channel: socket.socket, patience_s: float) -> None:
     channel.settimeout(patience_s)
     while True:
         try:
-            order, descriptors, _, _ = socket.recv_fds(channel, ORDER.size, 1)
+            command, descriptors, _, _ = socket.recv_fds(channel, COMMAND.size, 1)
         except TimeoutError:
             break
-        if len(order) < ORDER.size:  # the gateway has gone, or needs this no longer
+        if len(command) < COMMAND.size:  # the gateway has gone, or needs this no longer
             return
-        (number,) = ORDER.unpack(order)
+        (number,) = COMMAND.unpack(command)
         if descriptors:
             kept[number] = socket.socket(fileno=descriptors[0])
         elif number in kept:

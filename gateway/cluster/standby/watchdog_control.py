@@ -12,17 +12,17 @@ from typing import Final
 import structlog
 
 from gateway.cluster.standby import watchdog
-from gateway.cluster.standby.lease import DeposedError
+from gateway.cluster.standby.lease import LeaseLostError
 from gateway.net.link import describe
 from gateway.net.shell import Shell
 
-_SIGNS_OF_LIFE: Final = 8  # in each lease
+_HEARTBEATS: Final = 8  # in each lease period
 _RETRY_S: Final = 10.0
 
 log = structlog.get_logger()
 
 
-class Fence:
+class WatchdogControl:
     def __init__(self, shell: Shell, lease_s: float, is_needed: Callable[[], bool]) -> None:
         self._shell = shell
         self._lease_s = lease_s
@@ -32,7 +32,7 @@ class Fence:
         self._trouble: OSError | None = None
 
     async def run(self) -> None:
-        """Raises DeposedError once the watchdog has fired."""
+        """Raises LeaseLostError once the watchdog has fired."""
         while True:
             try:
                 if self._is_needed():
@@ -40,7 +40,7 @@ class Fence:
             except OSError as error:
                 log.warning("no watchdog: after a freeze, peers must time out", detail=describe(error))
                 await asyncio.sleep(_RETRY_S)
-            await asyncio.sleep(self._lease_s / _SIGNS_OF_LIFE)
+            await asyncio.sleep(self._lease_s / _HEARTBEATS)
 
     async def _keep_watchdog(self) -> None:
         channel, theirs = socket.socketpair()
@@ -53,25 +53,25 @@ class Fence:
             try:
                 self._share(channel)
                 while self._is_needed():
-                    _check(channel)
+                    _raise_if_fired(channel)
                     if self._trouble is not None:
                         raise self._trouble
-                    channel.send(watchdog.ORDER.pack(watchdog.STILL_ALIVE))
-                    await asyncio.sleep(self._lease_s / _SIGNS_OF_LIFE)
+                    channel.send(watchdog.COMMAND.pack(watchdog.STILL_ALIVE))
+                    await asyncio.sleep(self._lease_s / _HEARTBEATS)
             finally:
                 self._shell.on_sockets = None
                 process.kill()  # no socket closes while it has a copy
                 process.wait()
-                _check(channel)
+                _raise_if_fired(channel)
 
     def _share(self, channel: socket.socket) -> None:
         sockets, kept = self._shell.sockets(), self._kept
         try:
             for owner in kept.keys() - sockets.keys():
-                channel.send(watchdog.ORDER.pack(kept.pop(owner)))
+                channel.send(watchdog.COMMAND.pack(kept.pop(owner)))
             for owner in sockets.keys() - kept.keys():
                 kept[owner] = next(self._numbers)
-                socket.send_fds(channel, [watchdog.ORDER.pack(kept[owner])], [sockets[owner]])
+                socket.send_fds(channel, [watchdog.COMMAND.pack(kept[owner])], [sockets[owner]])
         except OSError as error:
             self._trouble = error
 
@@ -82,7 +82,7 @@ def _spawn(channel: socket.socket, lease_s: float) -> "subprocess.Popen[bytes]":
     return subprocess.Popen(line, stdin=channel.fileno(), stdout=subprocess.DEVNULL, start_new_session=True)
 
 
-def _check(channel: socket.socket) -> None:
+def _raise_if_fired(channel: socket.socket) -> None:
     with contextlib.suppress(OSError):
         if channel.recv(1) == watchdog.FIRED:
-            raise DeposedError("it stood still for longer than cluster.lease_s")
+            raise LeaseLostError("it stood still for longer than cluster.lease_s")

@@ -12,13 +12,14 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from gateway.clock import SECOND
 from gateway.cluster.ledger.joining import SharedLedger
 from gateway.cluster.ledger.mirror import Mirror
-from gateway.cluster.nats.connection import TIMEOUT_S, Bus
+from gateway.cluster.nats.connection import TIMEOUT_S, NatsConnection
 from gateway.cluster.nats.presence import Presence
-from gateway.cluster.standby.copying import Source
-from gateway.cluster.standby.lease import DeposedError, Holder, Lease, Takeover, log_of
-from gateway.cluster.standby.node_record import Seat
+from gateway.cluster.standby.copying import CopyServer
+from gateway.cluster.standby.lease import Lease, LeaseLostError, Takeover, log_of
+from gateway.cluster.standby.node_record import NodeRecord
+from gateway.cluster.standby.primary import Primary
 from gateway.cluster.standby.standby import Standby
-from gateway.cluster.standby.watchdog_control import Fence
+from gateway.cluster.standby.watchdog_control import WatchdogControl
 from gateway.cluster.tasks import alongside, cancel, until
 from gateway.inputs.config import Config
 from gateway.proxy.service import Service
@@ -29,8 +30,8 @@ _EXCHANGE_PATIENCE_S: Final = 5.0
 log = structlog.get_logger()
 
 
-class Member:
-    """Also a Prometheus collector."""
+class ClusterNode:
+    """`run` is the node's whole life. It is also a Prometheus collector."""
 
     def __init__(
         self,
@@ -44,56 +45,59 @@ class Member:
         self._settings = config.cluster
         self._reference = reference
         self._watching = watching
-        self._bus = Bus(config.cluster)
-        self._presence = Presence(self._bus, config, config.cluster.node)
-        self._mirror = Mirror(self._bus, lambda: reference().rulebook.values.rfq_memory_ns)
-        self._log = log_of(self._bus, self._presence.group)
+        self._connection = NatsConnection(config.cluster)
+        self._presence = Presence(self._connection, config, config.cluster.node)
+        self._mirror = Mirror(self._connection, lambda: reference().rulebook.values.rfq_memory_ns)
+        self._log = log_of(self._connection, self._presence.group)
         self._standby: Standby | None = None
-        self._holder: Holder | None = None
-        self._term_count = 0
+        self._primary: Primary | None = None
+        self._times_served = 0
 
     async def run(self, stopping: asyncio.Event) -> None:
         """Raises InputError for what it cannot wait out, such as a FIX port that is in use."""
         presence = self._presence
-        async with alongside(self._bus.run(), presence.keep_beating(), self._mirror.follower.run()):
-            seat = Seat(self._config.state_dir, presence.node, presence.group)
+        async with alongside(self._connection.run(), presence.send_heartbeats(), self._mirror.follower.run()):
+            node_record = NodeRecord(self._config.state_dir, presence.node, presence.group)
             try:
                 while not stopping.is_set():
-                    lease = Lease(self._log, presence, seat, int(self._settings.lease_s * SECOND))
-                    if (takeover := await self._stand_by(lease, seat, stopping)) is not None:
-                        await self._serve(takeover, lease, seat, stopping)
+                    lease = Lease(self._log, presence, node_record, int(self._settings.lease_s * SECOND))
+                    if (takeover := await self._stand_by(lease, node_record, stopping)) is not None:
+                        await self._serve(takeover, lease, node_record, stopping)
             finally:
                 presence.role = "gone"
-                await presence.beat()
+                await presence.send_heartbeat()
 
     def status(self) -> dict[str, Any]:
-        presence, holder = self._presence, self._holder
+        presence, primary = self._presence, self._primary
         trouble = self._mirror.follower.trouble
-        if holder is None:
+        if primary is None:
             state = f"standing by: {self._standby.reason if self._standby else 'taking over'}"
-        elif not holder.gate.may_speak():
+        elif not primary.gate.may_send():
             state = "is sending nothing until its lease is renewed"
         elif self._is_standby_ready:
             state = f"serves, with {' and '.join(sorted(presence.partners('ready')))} standing by"
         else:
             state = "serves, with no standby ready"
-        if trouble and holder is not None:
+        if trouble and primary is not None:
             state += f"; NATS is out of reach: {trouble}"
-        is_well = presence.role == "ready" if holder is None else holder.gate.may_speak()
+        is_well = presence.role == "ready" if primary is None else primary.gate.may_send()
         others = presence.others()
         return {
-            "summary": f"Node {presence.node} {'is ' if holder is None else ''}{state}",
+            "summary": f"Node {presence.node} {'is ' if primary is None else ''}{state}",
             "healthy": is_well and not trouble,
             "node": presence.node,
             "group": presence.group,
             "connected": not trouble,
             "serving": self._is_serving,
             "standby_ready": self._is_standby_ready,
-            "others": [{"node": beat.node, "group": beat.group, "role": beat.role} for beat in others],
+            "others": [
+                {"node": heartbeat.node, "group": heartbeat.group, "role": heartbeat.role}
+                for heartbeat in others
+            ],
         }
 
     def collect(self) -> Iterator[Metric]:
-        gate = self._holder.gate if self._holder else None
+        gate = self._primary.gate if self._primary else None
         for name, about, value in (
             ("connected", "Whether JetStream answers.", not self._mirror.follower.trouble),
             ("serving", "Whether this node holds the lease on its routes.", self._is_serving),
@@ -107,69 +111,73 @@ class Member:
         ):
             yield GaugeMetricFamily(f"crossgate_cluster_{name}", about, int(value))
         yield CounterMetricFamily(
-            "crossgate_cluster_terms", "Times that it has begun to serve.", self._term_count
+            "crossgate_cluster_terms", "Times that it has begun to serve.", self._times_served
         )
 
     @property
     def _is_serving(self) -> bool:
-        return self._holder is not None and self._holder.gate.may_speak()
+        return self._primary is not None and self._primary.gate.may_send()
 
     @property
     def _is_standby_ready(self) -> bool:
-        if self._holder is None:
+        if self._primary is None:
             return self._presence.role == "ready"
-        return self._holder.gate.is_in_use and bool(self._presence.partners("ready"))
+        return self._primary.gate.is_in_use and bool(self._presence.partners("ready"))
 
-    async def _stand_by(self, lease: Lease, seat: Seat, stopping: asyncio.Event) -> Takeover | None:
-        standby = self._standby = Standby(self._config, lease, seat, self._presence)
-        standing = asyncio.create_task(standby.run())
+    async def _stand_by(
+        self, lease: Lease, node_record: NodeRecord, stopping: asyncio.Event
+    ) -> Takeover | None:
+        standby = self._standby = Standby(self._config, lease, node_record, self._presence)
+        standing_by = asyncio.create_task(standby.run())
         stopped = asyncio.create_task(stopping.wait())
         try:
-            await asyncio.wait([standing, stopped], return_when=asyncio.FIRST_COMPLETED)
-            return standing.result() if standing.done() else None
+            await asyncio.wait([standing_by, stopped], return_when=asyncio.FIRST_COMPLETED)
+            return standing_by.result() if standing_by.done() else None
         finally:
-            await cancel(standing, stopped)
+            await cancel(standing_by, stopped)
             standby.close()
             self._standby = None
 
-    async def _serve(self, takeover: Takeover, lease: Lease, seat: Seat, stopping: asyncio.Event) -> None:
+    async def _serve(
+        self, takeover: Takeover, lease: Lease, node_record: NodeRecord, stopping: asyncio.Event
+    ) -> None:
         follower, began_ns = self._mirror.follower, time.monotonic_ns()
-        follower.look_now()  # for the halt, before any order can pass
-        await until(lambda: follower.current_ns > began_ns or not self._bus.is_connected, TIMEOUT_S)
+        follower.look_now()  # to learn of a halt before any order can pass
+        await until(lambda: follower.current_ns > began_ns or not self._connection.is_connected, TIMEOUT_S)
         service = Service(self._config, self._reference())
         try:
-            holder = Holder(service, lease, seat, self._presence, takeover)
+            primary = Primary(service, lease, node_record, self._presence, takeover)
             async with self._watching(service):
                 try:
-                    await self._hold(service, holder, stopping)
+                    await self._serve_until_stopped(service, primary, stopping)
                 finally:
-                    self._holder, self._presence.role = None, "waiting"
-                    holder.gate.shut()
+                    self._primary, self._presence.role = None, "waiting"
+                    primary.gate.shut()
                     service.shell.after_step = None  # what happens from here on is not in the journal
                     await service.abort("this node no longer serves")
-        except DeposedError as error:
+        except LeaseLostError as error:
             log.warning("stopped serving", detail=str(error))
         finally:
             service.gateway.journal.close()
 
-    async def _hold(self, service: Service, holder: Holder, stopping: asyncio.Event) -> None:
-        bus, presence = self._bus, self._presence
-        ledger = SharedLedger(service, self._mirror, presence, holder.gate.may_speak)
-        fence = Fence(service.shell, self._settings.lease_s, lambda: holder.gate.is_in_use)
-        source = Source(bus, self._config.state_dir / "journal")
+    async def _serve_until_stopped(self, service: Service, primary: Primary, stopping: asyncio.Event) -> None:
+        connection, presence = self._connection, self._presence
+        ledger = SharedLedger(service, self._mirror, presence, primary.gate.may_send)
+        watchdog = WatchdogControl(service.shell, self._settings.lease_s, lambda: primary.gate.is_in_use)
+        copy_server = CopyServer(connection, self._config.state_dir / "journal")
         async with (
-            bus.listening(bus.subject("copy", presence.run), source.on_ask),
+            connection.listening(connection.subject("copy", presence.run), copy_server.on_request),
             ledger.joined(),
-            alongside(holder.run(), fence.run()),
+            alongside(primary.run(), watchdog.run()),
         ):
-            self._holder, presence.role = holder, "serving"
-            self._term_count += 1
-            await self._start(service, holder.gate.is_in_use, stopping)
+            self._primary, presence.role = primary, "serving"
+            self._times_served += 1
+            await self._start(service, primary.gate.is_in_use, stopping)
             await stopping.wait()
             await service.stop()
             await ledger.flush()
-            holder.leave()
-            await until(lambda: holder.has_left, TIMEOUT_S)
+            primary.leave()
+            await until(lambda: primary.has_left, TIMEOUT_S)
 
     async def _start(self, service: Service, is_takeover: bool, stopping: asyncio.Event) -> None:
         if is_takeover:
