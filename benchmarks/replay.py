@@ -24,7 +24,7 @@ START_NS = parse_timestamp(b"20190312-14:00:00")
 TURNS = 3  # the median counts; simplefix and --alerts take minutes, and run once
 ROUND = 200  # messages, of which one is an RFQ and one a cross
 ROUNDS_TO_WAIT = 80  # at 1 ms a message, 16 s from an RFQ to its cross
-EARLY_EVERY = 50  # so many crosses come too soon
+EARLY_EVERY = 50  # one cross in this many comes too soon
 FUTURES = (b"ESM9", b"NQM9", b"ZNM9", b"CLK9", b"GCM9", b"6EM9")
 
 SIMPLEFIX = """

@@ -24,7 +24,7 @@ PERCENTILES = {"p50": "p50_us", "p99": "p99_us", "p99.9": "p999_us"}
 
 
 def with_steal(measure: Callable[[], Figures]) -> Figures:
-    """A virtual machine's host may take its cores away, and then the tails are the host's."""
+    """Adds CPU steal: when a virtual machine's host takes its cores away, tail latencies mean little."""
     before = _cpu_ticks()
     figures = measure()
     ticks = [now - then for now, then in zip(_cpu_ticks(), before, strict=True)]
@@ -32,7 +32,7 @@ def with_steal(measure: Callable[[], Figures]) -> Figures:
 
 
 def _cpu_ticks() -> list[int]:
-    """The last is steal."""
+    """The first columns of /proc/stat. The last of them is steal time."""
     return [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
 
 
@@ -88,7 +88,7 @@ class Bench:
             return rig.run("window", in_flight, self.seconds / TURNS)["messages_per_s"]
 
         def by_turns(small: Callable[[], float], large: Callable[[], float]) -> Figures:
-            """Short turns, so that both meet the same machine. The first warms them up."""
+            """Measures the two in short turns, so that both meet the same load. The first is a warm-up."""
             _, *turns = [(small(), large()) for _ in range(TURNS + 1)]
             few, many = map(statistics.mean, zip(*turns, strict=True))
             return {"few: messages/s": few, "many: messages/s": many, "many / few %": 100 * many / few}

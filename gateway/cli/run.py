@@ -63,7 +63,7 @@ async def running(config: Config) -> AsyncIterator[Running]:
 
 @asynccontextmanager
 async def _watching(node: Node, service: Service) -> AsyncIterator[None]:
-    """Start and stop the Service inside this, so that its watchers hear how its holds ended."""
+    """Metrics and MQTT. Start and stop the Service inside this, so that they see how its holds ended."""
     async with AsyncExitStack() as watchers:
         metrics = Metrics(service)
         publisher = Publisher(node.config, service.gateway) if node.config.mqtt else None

@@ -12,7 +12,7 @@ _MAX_BYTES: Final = 1024 * 1024
 
 
 def read_credentials(path: Path) -> str:
-    """Its two parts, in the one layout that nats-py reads."""
+    """Its JWT and its seed, in the one layout that nats-py reads."""
     try:
         with path.open("rb") as file:
             text = file.read(_MAX_BYTES).decode("ascii", "replace")

@@ -1,4 +1,4 @@
-"""Loading all that the guard looks things up in."""
+"""Loading the reference data: the rulebook, instruments and the consent register."""
 
 from collections.abc import Sequence
 from pathlib import Path

@@ -74,7 +74,7 @@ def _describe(model: type[BaseModel], failure: ValidationError) -> str:
     key, owner = _locate(model, error["loc"])
     if error["type"] == "extra_forbidden":
         name = str(error["loc"][-1])
-        if homes := _homes(model, name, re.sub(r"\[[0-9]+\]", "", key)):
+        if homes := _tables_with_key(model, name, re.sub(r"\[[0-9]+\]", "", key)):
             return f"{key}: unknown key here; it belongs {' or '.join(homes)}"
         return f"{key}: unknown key; {choices(name, _keys(owner))}"
     if error["type"] == "missing":
@@ -89,8 +89,8 @@ def _describe(model: type[BaseModel], failure: ValidationError) -> str:
     return f"{key}: {problem}" if key else problem
 
 
-def _homes(model: type[BaseModel], name: str, key: str) -> list[str]:
-    """The tables that do have a key of this name: those nearest to where it was written."""
+def _tables_with_key(model: type[BaseModel], name: str, key: str) -> list[str]:
+    """The tables that accept a misplaced key, of those nearest to where it was written."""
     tables = [(table, title) for table, title, keys in _tables(model, (), "") if name in keys]
     shared = [sum(takewhile(bool, map(str.__eq__, table, key.split(".")))) for table, _ in tables]
     return [

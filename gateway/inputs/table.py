@@ -32,7 +32,7 @@ def read_rows(
     try:
         for raw in reader:
             cells = [cell.strip(_INVISIBLE) for cell in raw]
-            if any(cells) and not _repeats(cells, header, last_required):
+            if any(cells) and not _is_repeated_header(cells, header, last_required):
                 if any(cells[len(header) :]):
                     raise InputError(f"{path}, line {line}: more cells than the header has columns")
                 row = [cells[i] if i is not None and i < len(cells) else "" for i in places]
@@ -51,7 +51,7 @@ def reject_reformatted(column: str, cell: str) -> None:
         raise ValueError(f"a spreadsheet has rewritten this {column} as a number; format the column as text")
 
 
-def _repeats(cells: list[str], header: list[str], probe: int) -> bool:
+def _is_repeated_header(cells: list[str], header: list[str], probe: int) -> bool:
     """Whether this is the header again, as in two exports pasted together."""
     if len(cells) <= probe or cells[probe][:1].lower() != header[probe][:1]:
         return False

@@ -80,7 +80,7 @@ class Node:
 
 
 async def _load_in_thread(config: Config) -> Reference:
-    """A daemon, unlike an executor's threads, so that a file that never answers cannot hold up the exit."""
+    """Uses a daemon thread, not an executor, so that a read that hangs cannot hold up the exit."""
     loaded: Future[Reference] = Future()
     loaded.set_running_or_notify_cancel()
 

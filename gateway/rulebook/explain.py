@@ -1,4 +1,4 @@
-"""The rulebook's answers to people, ready for JSON. The commands and the console both serve these."""
+"""Explanations of the rulebook, ready for JSON. The commands and the console both serve these."""
 
 from typing import Any, Final
 

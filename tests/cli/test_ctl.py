@@ -8,15 +8,15 @@ from structlog.testing import capture_logs
 from typer.testing import CliRunner
 
 from gateway.cli.main import app
-from tests.ops.office import INDEX_OPTION, Office, eventually, write_config
+from tests.ops.live_gateway import INDEX_OPTION, LiveGateway, eventually, write_config
 
 
 @pytest.fixture
-def office(tmp_path, monkeypatch):
+def live(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("CROSSGATE_API_TOKEN", raising=False)
-    with capture_logs(), Office(tmp_path) as office:  # or its log would mix with the command's output
-        yield office
+    with capture_logs(), LiveGateway(tmp_path) as live:  # or its log would mix with the command's output
+        yield live
 
 
 def ctl(*arguments, exit_code=0):
@@ -26,22 +26,22 @@ def ctl(*arguments, exit_code=0):
     return "\n".join(" ".join(line.split()) for line in lines)
 
 
-def test_halt_status_and_resume_find_the_address_and_token_by_themselves(office):
+def test_halt_status_and_resume_find_the_address_and_token_by_themselves(live):
     assert ctl("halt", "crosses", "--route", "west") == "Halted crosses on west. Cancels still pass."
     status = ctl("status")
     assert "Halted: crosses on west" in status
     assert "east ACME enforce up " in status
-    assert office.cross(office.west, INDEX_OPTION)[1].text(39) == "8"
+    assert live.cross(live.west, INDEX_OPTION)[1].text(39) == "8"
     assert ctl("--config", "crossgate.toml", "resume", "--route", "west") == "Resumed crosses on west."
     assert json.loads(ctl("--config=crossgate.toml", "status", "--json"))["halts"] == []
     assert ctl("reload").startswith("Reloaded: edition 2020-04-06")
 
 
-def test_holds_shows_a_traders_id_whole_and_as_text_and_cancel_takes_it(office):
+def test_holds_shows_a_traders_id_whole_and_as_text_and_cancel_takes_it(live):
     assert ctl("holds") == "Nothing is held."
     name = "[red]:smile:" + "X" * 100
-    office.hold(office.east, name)
-    office.hold(office.west, "\x1b[2J")
+    live.hold(live.east, name)
+    live.hold(live.west, "\x1b[2J")
     assert f"east {name} LOF7 C7000 R window" in ctl("holds")
     assert "west \\x1b[2J LOF7" in ctl("holds", "--route", "west")
     assert ctl("holds", "--limit", "1").endswith("These are the oldest 1 of 2.")
@@ -49,9 +49,9 @@ def test_holds_shows_a_traders_id_whole_and_as_text_and_cancel_takes_it(office):
     assert "east has no hold" in ctl("cancel", "east", name, exit_code=2)
 
 
-def test_sessions_come_back_after_a_disconnect_and_after_new_numbers(office):
+def test_sessions_come_back_after_a_disconnect_and_after_new_numbers(live):
     def exchange():
-        session = office.get("/api/status").json["routes"][0]["exchange"]
+        session = live.get("/api/status").json["routes"][0]["exchange"]
         return session["state"] == "active" and session
 
     assert ctl("disconnect", "east", "exchange") == "Logged east/exchange out. It will log on again."
@@ -64,13 +64,13 @@ def test_sessions_come_back_after_a_disconnect_and_after_new_numbers(office):
     assert "give --next-in" in ctl("set-sequence", "east", "trader", exit_code=2)
 
 
-def test_with_a_url_the_token_comes_from_the_environment(office, monkeypatch):
-    url = ("--url", f"http://{office.http}/")
+def test_with_a_url_the_token_comes_from_the_environment(live, monkeypatch):
+    url = ("--url", f"http://{live.http}/")
     assert "serving" in ctl("status", *url)
     assert "set CROSSGATE_API_TOKEN" in ctl("resume", *url, exit_code=2)
     monkeypatch.setenv("CROSSGATE_API_TOKEN", "wrong")
     assert ctl("resume", *url, exit_code=2) == "crossgate: that is not this gateway's token"
-    monkeypatch.setenv("CROSSGATE_API_TOKEN", office.token)
+    monkeypatch.setenv("CROSSGATE_API_TOKEN", live.token)
     assert ctl("resume", *url) == "No halt was set everywhere."
 
 

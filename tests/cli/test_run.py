@@ -12,7 +12,7 @@ from typer.testing import CliRunner
 from gateway.cli import run
 from gateway.cli.main import app
 from gateway.journal import Reader
-from tests.ops.office import CONSENT, PRICE, Office, eventually, write_config
+from tests.ops.live_gateway import CONSENT, PRICE, LiveGateway, eventually, write_config
 
 
 def logged(path, event):
@@ -26,33 +26,33 @@ def address(text):
 
 def test_sighup_reloads_and_sigterm_ends_holds_with_reports_and_logs_both_sides_out(tmp_path):
     log, command = tmp_path / "log", [sys.executable, "-m", "gateway", "run", "--config"]
-    with Office(tmp_path, with_gateway=False) as office, log.open("w") as stderr:
-        process = subprocess.Popen([*command, office.config.path], stderr=stderr)
+    with LiveGateway(tmp_path, with_gateway=False) as live, log.open("w") as stderr:
+        process = subprocess.Popen([*command, live.config.path], stderr=stderr)
         try:
             (listening,) = eventually(lambda: logged(log, "gateway listening"), 60)
-            office.http = address(listening["http"])
-            office.wait(office.seat_traders(address(listening["fix"])))
-            assert office.get("/readyz")[::2] == (200, "ready\n")
+            live.http = address(listening["http"])
+            live.wait(live.connect_traders(address(listening["fix"])))
+            assert live.get("/readyz")[::2] == (200, "ready\n")
 
             (tmp_path / "consent.csv").write_text("nonsense\n")
             process.send_signal(signal.SIGHUP)
             assert "consent.csv" in eventually(lambda: logged(log, "reload failed"))[0]["detail"]
             (tmp_path / "consent.csv").write_text(CONSENT)
             process.send_signal(signal.SIGHUP)
-            eventually(lambda: office.get("/api/status").json["reload_error"] is None)
-            assert office.post("halt", scope="orders", route="west").status == 200
+            eventually(lambda: live.get("/api/status").json["reload_error"] is None)
+            assert live.post("halt", scope="orders", route="west").status == 200
 
-            cross_id = office.hold(office.east)
+            cross_id = live.hold(live.east)
             process.terminate()
             assert process.wait(20) == 0
         finally:
             process.kill()
             process.wait()
         for side in "BS":
-            report = office.hears(office.east, {39: "4", 11: cross_id + side})
+            report = live.hears(live.east, {39: "4", 11: cross_id + side})
             assert report.text(58).startswith("Cancelled because the gateway is stopping")
 
-    at_exchange = b"".join(office.exchange_log)
+    at_exchange = b"".join(live.exchange_log)
     assert (at_exchange.count(b"\x0135=5\x01"), at_exchange.count(b"\x0135=s\x01")) == (4, 0)
     records = list(Reader(tmp_path / "state" / "journal"))
     to_trader = [
@@ -64,7 +64,7 @@ def test_sighup_reloads_and_sigterm_ends_holds_with_reports_and_logs_both_sides_
     assert len(logged(log, "logged out")) == 4 and logged(log, "gateway stopped")
     assert PRICE not in log.read_text()
     for path in (log, *(tmp_path / "state" / "journal").iterdir()):
-        assert office.token.encode() not in path.read_bytes()
+        assert live.token.encode() not in path.read_bytes()
 
 
 @pytest.mark.parametrize("taken", ["http_port", "fix_port"])

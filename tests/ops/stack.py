@@ -9,6 +9,7 @@ from pathlib import Path
 
 import yaml
 
+import gateway
 from tests.ops.brokers import free_port, program
 
 DEPLOY = Path(__file__).parents[2] / "deploy"
@@ -48,6 +49,8 @@ class Stack:
             command = [self._here(word).replace("$$", "$") for word in words]
         environment = {key: self.secrets[key] for key in service.get("environment", ())}
         environment["PATH"] = f"{os.environ['PATH']}:/usr/sbin"
+        # The code under test, and not whichever tree the `crossgate` script was installed from.
+        environment["PYTHONPATH"] = str(Path(gateway.__file__).parents[1])
         with (self.folder / f"{name}.log").open("a") as log:
             self.processes[name] = subprocess.Popen(
                 [program(command[0]), *command[1:]], cwd=self.folder, env=environment, stdout=log, stderr=log

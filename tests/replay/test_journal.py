@@ -189,7 +189,7 @@ def test_another_config_changes_the_outcome(held_and_rejected, tmp_path, state):
 
 
 def test_a_rehearsal_says_when_a_newer_edition_has_come_since_the_run(tmp_path, state, monkeypatch):
-    released = load_rulebook(folder=Path(__file__).parents[1] / "inputs/rules-format-1")
+    released = load_rulebook(folder=Path(__file__).parents[1] / "inputs/rules/rules-format-1")
     monkeypatch.setattr(fix, "_rulebook", lambda *_: released)
     with closing(Rig(tmp_path)) as rig:
         rig.trader.send(fix.cross("X1", cross_type=3), fix.cross("X2", cross_type=3))

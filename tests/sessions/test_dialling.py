@@ -17,7 +17,7 @@ from gateway.fix.wire.timestamps import format_timestamp
 from gateway.inputs.config import load_config
 from gateway.net.backoff import Backoff
 from tests.inputs.support import route, toml, write
-from tests.ops.office import ask
+from tests.ops.live_gateway import ask
 from tests.support.browser import chromium, console_errors
 
 LOGON = "35=A|98=0|108=30"

@@ -58,7 +58,7 @@ def show_holds(answer: Json) -> None:
 
 
 def printable(text: str) -> str:
-    """A trader's text must not drive the terminal."""
+    """A trader's text must not reach the terminal as control codes."""
     return "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
 
 

@@ -1,4 +1,4 @@
-"""Loading the shipped catalogue: product roots, markets, and what joins components to a Globex symbol."""
+"""Loading the shipped catalogue: product roots, markets, strike scales and expiry days."""
 
 from collections.abc import Mapping
 from decimal import Decimal

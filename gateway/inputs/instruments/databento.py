@@ -48,7 +48,7 @@ def read_listings(chunks: Iterable[bytes], path: Path) -> Iterator[Listing]:
 
 
 def _leg(record: "InstrumentDefMsg") -> ListedLeg:
-    """A leg with no side leaves its spread known only by name, which is right for a covered one."""
+    """If a leg has no side, its spread is matched by name only. That is right for a covered spread."""
     is_plain = record.leg_ratio_qty_denominator == 1 and not 0 < abs(record.leg_delta) < _UNDEFINED
     side = _SIDES.get(str(record.leg_side), "") if is_plain else ""
     return (

@@ -18,7 +18,7 @@ from gateway.rulebook.terms import Kind
 
 
 class Classifier:
-    """Collects instruments. What the user states outranks any definition, so state first and add after."""
+    """Collects instruments. A user's CSV outranks any definition, so call `state` before `add`."""
 
     def __init__(
         self, catalogue: Catalogue, file: CatalogueFile, own_roots: Mapping[tuple[str, Kind], Classification]
@@ -33,9 +33,8 @@ class Classifier:
         self._listed = Listed()
         self._defined = self._listed.classes
         self._names_by_id = self._listed.names_by_id
-        self._new_products: dict[
-            tuple[str, Kind], str
-        ] = {}  # that the catalogue lacks, with one name in each
+        # Products that the catalogue lacks, each with the name of one of its instruments.
+        self._new_products: dict[tuple[str, Kind], str] = {}
         self._waiting: dict[str, Listing] = {}  # for a leg or an underlying that may come later
 
     def state(self, name: str, security_id: str, found: Classification) -> None:
@@ -71,17 +70,17 @@ class Classifier:
                 del self._waiting[name]
 
     def finish(self) -> Instruments:
-        self._settle()
+        self._classify_waiting()
         for name, listing in self._waiting.items():
             self._defined[name] = self._last_resort(name, listing)
-        self._settle()
+        self._classify_waiting()
         for product, name in self._new_products.items():
             if found := self._defined[name]:
                 self._listed.products[product] = classification(found.groups, found.kind)
         return Instruments(self._catalogue, self._series, self._listed)
 
-    def _settle(self) -> None:
-        """Passes over those that wait until none moves: a leg may itself be a spread."""
+    def _classify_waiting(self) -> None:
+        """Repeats until no more can be classified, since a leg may itself be a waiting spread."""
         before = None
         while before != len(self._waiting):
             before = len(self._waiting)
@@ -107,7 +106,7 @@ class Classifier:
         return found
 
     def _last_resort(self, name: str, listing: Listing) -> Classification | None:
-        if listing.legs:  # that the files lack, though the symbol may name them
+        if listing.legs:  # the files lack some leg, but the symbol may name it
             return self._by_symbol(name, listing.kind) if listing.exchange in self._exchanges else None
         kind = Kind.OPTION if has_strike(name) else listing.kind
         group = self._asset_classes.get(listing.exchange, {}).get(listing.asset_class)

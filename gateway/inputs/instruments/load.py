@@ -107,7 +107,7 @@ class _Unzstd(io.RawIOBase):
 
 
 def _is_databento(head: bytes) -> bool:
-    return head.startswith(databento.MAGIC) and head[3:4] < b"\t"  # then a version number
+    return head.startswith(databento.MAGIC) and head[3:4] < b"\t"  # a version number follows the magic
 
 
 def _delimiter(head: bytes) -> str | None:
@@ -143,7 +143,7 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
     columns = ("symbol", "product_group", "kind"), ("security_id", "a_cross_listed", *_ALIAS_COLUMNS)
     for line, (symbol, group, kind, security_id, listed, *aliases) in read_rows(text, path, *columns):
         name = normalise(symbol)
-        security_id = re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", security_id)  # a column of numbers with gaps
+        security_id = re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", security_id)  # a spreadsheet wrote 123 as 123.0
         try:
             if "\n" in symbol or "\t" in symbol:
                 raise ValueError(f"symbol {symbol!a} has a line break or a tab; give each symbol its own row")

@@ -61,7 +61,7 @@ def load_validator(paths: Sequence[Path], dialect: Dialect) -> Callable[[Message
     def validate(message: Message) -> Fault | None:
         if fault := message.fault or _find_length_fault(message, data_tags):
             return fault
-        text = _stand_in(
+        text = _safe_for_quickfix(
             message, data_tags, excused_in_logon if message.msg_type == msgtypes.LOGON else excused
         )
         body = transport if message.layout.is_session_level else application
@@ -94,7 +94,7 @@ def _find_length_fault(message: Message, data_tags: frozenset[int]) -> Fault | N
     return None
 
 
-def _stand_in(message: Message, data_tags: frozenset[int], excused: frozenset[int]) -> str:
+def _safe_for_quickfix(message: Message, data_tags: frozenset[int], excused: frozenset[int]) -> str:
     """The message as QuickFIX can take it: ASCII, and with one byte in place of each piece of raw data.
 
     QuickFIX follows a stated length without checking it, and a false one would crash the process.

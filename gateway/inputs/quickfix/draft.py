@@ -203,7 +203,7 @@ class _Drafter:
         return fields
 
     def _credentials(self, name: str, logon: dict[int, str]) -> Table:
-        """Takes its two fields out of `logon`."""
+        """Takes Username (553) and Password (554) out of `logon`."""
         table: Table = {"username": logon.pop(tags.USERNAME, None) or self._session.take("Username")}
         if "${" in (table["username"] or ""):
             raise ValueError("the LogonTag for 553 holds a variable; write the bare value")
@@ -308,7 +308,7 @@ class _Drafter:
 
 
 def _suffixes() -> Iterator[str]:
-    """Those of a key that may be repeated: none, then 1, 2 and so on."""
+    """The suffixes of a key that may be repeated: none, then 1, 2 and so on."""
     return itertools.chain([""], map(str, itertools.count(1)))
 
 

@@ -53,7 +53,7 @@ class Listener:
 
 
 class TlsDrafter:
-    """What the gateway cannot read is given the name of a PEM file to make, so `check` fails until then."""
+    """For a certificate that is not PEM, it names a PEM file to make. `check` fails until it exists."""
 
     def __init__(self, session: Section, folder: Path, notes: list[str]) -> None:
         self._session = session
@@ -123,7 +123,7 @@ class TlsDrafter:
 
     def _checks_clients(self) -> bool:
         session = self._session
-        if session.given("SSLCertificate"):  # QuickFIX/n does unless told otherwise
+        if session.given("SSLCertificate"):  # QuickFIX/n requires one by default
             answers = session.flag("SSLRequireClientCertificate"), session.flag("SSLValidateCertificates")
             return False not in answers
         if session.given(*_GO_PAIR):  # in QuickFIX/Go, SocketUseSSL=Y waives the client's certificate

@@ -11,8 +11,17 @@ from zoneinfo import ZoneInfo
 
 from gateway.clock import SECOND
 from gateway.errors import InputError
-from gateway.inputs.rules.rule_warnings import Provenance
-from gateway.inputs.rules.rulefile import BaseFile, Cells, Exposure, Group, Header, Permit, Product, RuleFile
+from gateway.inputs.rules.edition_warnings import EditionWarnings
+from gateway.inputs.rules.rulefile import (
+    BaseFile,
+    Cells,
+    EditionHeader,
+    Exposure,
+    Group,
+    Permit,
+    Product,
+    RuleFile,
+)
 from gateway.inputs.schema import choices, validate
 from gateway.inputs.text import read_toml
 from gateway.resources import CONFIG_DIR
@@ -87,11 +96,11 @@ class _Draft:
         self._shipped: dict[str, Edition] = {}  # as they were before the user's files
         self._own: dict[str, str | None] = {}  # the user's editions, and what each is based on
         # Shipped editions that format 1 did not have, so that a file in it may have taken their name or day.
-        self._yielding: set[str] = set()
+        self._replaceable: set[str] = set()
         for path, file in shipped:
             self.apply(path, file)
         self._shipped, self._own = dict(self.editions), {}
-        self._yielding = {file.edition.name for _, file in shipped if file.edition and file.format > 1}
+        self._replaceable = {file.edition.name for _, file in shipped if file.edition and file.format > 1}
 
     def apply(self, path: Path, file: RuleFile) -> None:
         try:
@@ -117,7 +126,7 @@ class _Draft:
             shorter = ShorterExposure(
                 exposure.first_trade_date, kinds, _ns(exposure.exposure_s), exposure.note
             )
-        provenance = Provenance(self._shipped, self.editions, self._own)
+        edition_warnings = EditionWarnings(self._shipped, self.editions, self._own)
         return Rulebook(
             # The user's come last, and so prevail over a shipped edition of the same day.
             sorted(self.editions.values(), key=lambda edition: edition.name in self._own),
@@ -133,17 +142,17 @@ class _Draft:
                 shorter,
                 self._wait_from_open,
             ),
-            transition=self._transition(provenance),
-            lapse=provenance.lapse(),
-            source=provenance.source(),
-            warnings=tuple(provenance.warnings(chosen)),
+            transition=self._transition(edition_warnings),
+            lapse=edition_warnings.lapse(),
+            source=edition_warnings.source(),
+            warnings=tuple(edition_warnings.warnings(chosen)),
             chosen=chosen,
             products=self._products,
         )
 
-    def _transition(self, provenance: Provenance) -> Transition | None:
+    def _transition(self, edition_warnings: EditionWarnings) -> Transition | None:
         def settled(name: str) -> frozenset[Cell]:
-            return frozenset(provenance.changed_by_user(self.editions[name]))
+            return frozenset(edition_warnings.changed_by_user(self.editions[name]))
 
         span, old = self._base.transition, self._base.amended
         if span:
@@ -184,10 +193,10 @@ class _Draft:
             )
         self._groups[name] = replace(defined, title=group.title or defined.title)
 
-    def _start(self, header: Header, file_format: int) -> Edition:
+    def _start(self, header: EditionHeader, file_format: int) -> Edition:
         """The edition that a file's cells change: one that exists, a copy of one, or an empty one."""
         name = header.name
-        yielding = self._yielding - self._own.keys() if file_format == 1 else set()
+        yielding = self._replaceable - self._own.keys() if file_format == 1 else set()
         if name == AUTO:
             raise ValueError(f'edition.name: "{AUTO}" means the edition of the day; choose another name')
         if name in self.editions and not (name in yielding and header.notice):
@@ -238,7 +247,7 @@ class _Draft:
         return self._mark_defaults(amended, file)
 
     def _mark_defaults(self, edition: Edition, file: RuleFile) -> Edition:
-        """A mark stands until another replaces it, or its cell no longer has both protocols."""
+        """A default stays until a later file marks another, or its cell no longer has both protocols."""
         marks: dict[Cell, CrossProtocol] = {}
         rfc_rows = [(key, it) for key, it in _numbered("permit", file.permit) if it.protocol in CROSS_TYPES]
         for key, permit in rfc_rows:
@@ -291,7 +300,7 @@ def _require(key: str, what: str, name: str, known: Collection[str]) -> None:
 
 
 def _date(name: str) -> date | None:
-    """An edition named for a day starts on it. Else a forgotten key would leave it silently unused."""
+    """An edition named for a day starts on it, so that a forgotten start date cannot leave it unused."""
     try:
         return date.fromisoformat(name)
     except ValueError:

@@ -56,7 +56,7 @@ Opens = Annotated[list[Minute], Field(min_length=1)]
 Seconds = Annotated[Decimal, Field(ge=0, le=3600)]
 
 
-class Header(Model):
+class EditionHeader(Model):
     name: Name
     notice: Text | None = None
     effective: Day | None = None
@@ -130,7 +130,7 @@ class Exposure(Model):
 
 
 class Figures(Model):
-    """A file gives only those that it changes."""
+    """The [values] table. A file gives only the values that it changes."""
 
     rfq_memory_s: Seconds | None = None
     sequence_gap_s: Seconds | None = None
@@ -146,7 +146,7 @@ class RuleFile(Model):
     values: Figures = Figures()
     group: dict[Annotated[str, AfterValidator(_group_name)], Group] = Field(default_factory=dict)
     product: list[Product] = Field(default_factory=list)
-    edition: Header | None = None
+    edition: EditionHeader | None = None
     withdraw: list[Withdraw] = Field(default_factory=list)
     permit: list[Permit] = Field(default_factory=list)
     prohibit: list[Cells] = Field(default_factory=list)
@@ -173,7 +173,7 @@ class RuleFile(Model):
         return self
 
 
-class Hours(Model):
+class CalendarHours(Model):
     zone: str
     trade_date_rolls: Minute
     session_opens: Minute
@@ -182,7 +182,7 @@ class Hours(Model):
     overnight_through: Minute
 
 
-class Span(Model):
+class TransitionDates(Model):
     first: Day = Field(validation_alias="from")
     last: Day = Field(validation_alias="through")
     editions: tuple[Name, Name]
@@ -198,6 +198,6 @@ class Amended(Model):
 class BaseFile(RuleFile):
     """The shipped rule.toml, which alone has the calendar."""
 
-    calendar: Hours
-    transition: Span | None = None
+    calendar: CalendarHours
+    transition: TransitionDates | None = None
     amended: Amended | None = None

@@ -1,4 +1,4 @@
-"""The JSON API. It shares the orders' event loop, so a list is bounded and is built a few rows to a turn."""
+"""The JSON API. It shares the event loop with orders, so each list is bounded and built in slices."""
 
 import asyncio
 import heapq

@@ -1,4 +1,4 @@
-"""The API's other end, for `crossgate ctl`.
+"""The API's client, for `crossgate ctl`.
 
 It uses no proxy and follows no redirect, so the token goes only where it was meant to.
 """

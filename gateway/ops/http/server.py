@@ -141,7 +141,7 @@ async def _add_headers(request: web.Request, response: web.StreamResponse) -> No
 
 
 def _admit(server: web.Server) -> asyncio.Protocol:
-    """The oldest makes room, so idle clients can neither lock others out nor use up descriptors."""
+    """At the limit the oldest connection is closed, so that idle clients cannot lock others out."""
     transports = [each.transport for each in server.connections if each.transport is not None]
     for transport in transports[: max(0, len(transports) + 1 - MAX_CONNECTIONS)]:
         transport.abort()

@@ -1,4 +1,4 @@
-"""What the guard's decisions add up to. No label names an instrument, an ID or an account."""
+"""Metrics of the guard's decisions. No label names an instrument, an ID or an account."""
 
 from collections.abc import Iterator
 from itertools import product

@@ -81,7 +81,7 @@ class _Slice:
 
 
 async def render(registry: CollectorRegistry) -> bytes:
-    """The loop runs between slices. A thread would be worse: it keeps the GIL for 5 ms at a time.
+    """Renders in slices, and lets the event loop run between them. A thread would keep the GIL for 5 ms.
 
     Each family is read in one go, so a histogram always adds up.
     """
@@ -97,7 +97,7 @@ async def render(registry: CollectorRegistry) -> bytes:
 
 
 async def _give_way(until_ns: int) -> int:
-    """Returns when to give way next. A busy loop's turns are few, so there the page takes a tenth of each."""
+    """Lets the loop run, and returns when to do so next. The page gets a tenth of a busy loop's time."""
     began_ns = monotonic_ns()
     if began_ns < until_ns:
         return until_ns

@@ -1,4 +1,4 @@
-"""The MQTT process: it follows the journal and publishes. `mqtt.Publisher` starts it."""
+"""The MQTT process: it follows the journal and publishes. `publisher.Publisher` starts it."""
 
 import asyncio
 import os
@@ -18,8 +18,8 @@ from gateway.errors import InputError
 from gateway.inputs.config import ClientTls
 from gateway.inputs.tls import client_context
 from gateway.journal import Reader
-from gateway.ops.mqtt.pipe import DRAIN_S, SILENCE_S, Orders, Report, line_of
-from gateway.ops.mqtt.topics import Post, Topics
+from gateway.ops.mqtt.pipe import DRAIN_S, SILENCE_S, Report, Settings, line_of
+from gateway.ops.mqtt.topics import Message, Topics
 
 _QOS: Final = 1
 _IN_FLIGHT: Final = 64
@@ -29,18 +29,18 @@ _KEEPALIVE_S: Final = 10
 _FIRST_PAUSE_S: Final = 0.1
 _LONGEST_PAUSE_S: Final = 5.0
 _NICENESS: Final = 10
-_MAX_ORDERS_BYTES: Final = 16 * 1024 * 1024
+_MAX_SETTINGS_BYTES: Final = 16 * 1024 * 1024
 
 
 class Follower:
-    def __init__(self, orders: Orders) -> None:
-        self._orders = orders
-        self._tls = client_context(None if orders.tls is None else ClientTls.model_validate(orders.tls))
-        self._reader = Reader(Path(orders.journal), orders.after)
-        self._topics = Topics(orders.prefix, orders.sessions, self._new_id(), time.time_ns())
-        self._waiting: deque[tuple[int, Post]] = deque()  # each with its record's number
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._tls = client_context(None if settings.tls is None else ClientTls.model_validate(settings.tls))
+        self._reader = Reader(Path(settings.journal), settings.after)
+        self._topics = Topics(settings.prefix, settings.sessions, self._new_id(), time.time_ns())
+        self._waiting: deque[tuple[int, Message]] = deque()  # each with its record's number
         self._is_connected = False
-        self._reported = Report(False, orders.after)
+        self._reported = Report(False, settings.after)
         self._skipped = 0
         self.is_ending = False
 
@@ -62,20 +62,20 @@ class Follower:
             await self._pause(pause_s)
 
     async def _pause(self, pause_s: float) -> None:
-        """Reading goes on until there is enough to publish, so that the backlog is a true one."""
+        """It goes on reading, so that records with nothing to publish do not count as backlog."""
         until_s = time.monotonic() + pause_s
         while time.monotonic() < until_s and not self.is_ending:
             has_read = self._read()
             await asyncio.sleep(0 if has_read else _POLL_S)
 
     async def _connect_and_publish(self) -> None:
-        orders, offline = self._orders, self._topics.status(False)
+        settings, offline = self._settings, self._topics.status(False)
         client = aiomqtt.Client(
-            orders.host,
-            orders.port,
-            identifier=orders.client_id,
-            username=orders.username,
-            password=orders.password,
+            settings.host,
+            settings.port,
+            identifier=settings.client_id,
+            username=settings.username,
+            password=settings.password,
             tls_context=self._tls,
             will=aiomqtt.Will(offline.topic, offline.payload, _QOS, offline.retain),
             keepalive=_KEEPALIVE_S,
@@ -92,11 +92,11 @@ class Follower:
         self._is_connected = True
         while True:
             has_more = self._read()
-            posts = [post for _, post in self._waiting]
-            await _send(client, posts)
+            messages = [message for _, message in self._waiting]
+            await _send(client, messages)
             self._waiting.clear()
-            self._report(published=len(posts))
-            if not (has_more or posts):
+            self._report(published=len(messages))
+            if not (has_more or messages):
                 if self.is_ending and not self._read():
                     break
                 await asyncio.sleep(_POLL_S)
@@ -112,7 +112,9 @@ class Follower:
             if len(self._waiting) >= _IN_FLIGHT or (record := self._reader.next()) is None:
                 break
             for event in record.events:
-                self._waiting += [(record.number, post) for post in self._topics.posts(event, record.wall_ns)]
+                self._waiting += [
+                    (record.number, message) for message in self._topics.messages(event, record.wall_ns)
+                ]
         return self._reader.last > before
 
     def _report(self, published: int = 0, trouble: str | None = None) -> None:
@@ -121,19 +123,19 @@ class Follower:
         report = Report(self._is_connected, after, published, dropped, trouble)
         if report != self._reported:
             self._reported = Report(self._is_connected, after)
-            _tell(report)
+            _write_report(report)
 
     def _new_id(self) -> str:
-        """For a state that is no event of the journal."""
+        """An ID for a message that comes from no journal event."""
         return f"{self._reader.identity}-{secrets.token_hex(8)}"
 
 
-async def _send(client: aiomqtt.Client, posts: list[Post]) -> None:
+async def _send(client: aiomqtt.Client, messages: list[Message]) -> None:
     """Returns when the broker has acknowledged them all. Tasks start in order, so they leave in order."""
-    for start in range(0, len(posts), _IN_FLIGHT):
-        window = posts[start : start + _IN_FLIGHT]
+    for start in range(0, len(messages), _IN_FLIGHT):
+        window = messages[start : start + _IN_FLIGHT]
         await asyncio.gather(
-            *[client.publish(post.topic, post.payload, _QOS, post.retain) for post in window]
+            *[client.publish(message.topic, message.payload, _QOS, message.retain) for message in window]
         )
 
 
@@ -146,7 +148,7 @@ async def _fail_on_disconnection(client: aiomqtt.Client) -> None:
         raise aiomqtt.MqttError("the connection was lost") from None
 
 
-def _tell(report: Report) -> None:
+def _write_report(report: Report) -> None:
     with suppress(BrokenPipeError):  # the gateway has died, and there is still something to publish
         os.write(sys.stdout.fileno(), line_of(report))
 
@@ -159,14 +161,14 @@ async def _wait_for_end(gateway: asyncio.StreamReader) -> None:
 
 
 async def _follow() -> None:
-    gateway = asyncio.StreamReader(_MAX_ORDERS_BYTES)
+    gateway = asyncio.StreamReader(_MAX_SETTINGS_BYTES)
     loop = asyncio.get_running_loop()
     await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(gateway), sys.stdin)
     if not (line := await gateway.readline()):
         return
-    orders = msgspec.json.decode(line, type=Orders)
+    settings = msgspec.json.decode(line, type=Settings)
     try:
-        follower = Follower(orders)
+        follower = Follower(settings)
         work, end = loop.create_task(follower.run()), loop.create_task(_wait_for_end(gateway))
         await asyncio.wait([work, end], return_when=asyncio.FIRST_COMPLETED)
         follower.is_ending = True
@@ -174,8 +176,8 @@ async def _follow() -> None:
         if work.done():
             work.result()
     except* InputError as errors:
-        _tell(Report(False, orders.after, trouble=str(errors.exceptions[0])))
-    # Without a DISCONNECT, so that a connection that is still open ends with the will.
+        _write_report(Report(False, settings.after, trouble=str(errors.exceptions[0])))
+    # Exit without a DISCONNECT, so that the broker publishes our last will if we are still connected.
     os._exit(0)
 
 

@@ -4,12 +4,12 @@ from typing import Final
 
 import msgspec
 
-PULSE_S: Final = 0.5  # after its Orders the gateway sends empty lines, to show that it runs
-SILENCE_S: Final = 10 * PULSE_S
+HEARTBEAT_S: Final = 0.5  # after its Settings the gateway sends empty lines, to show that it runs
+SILENCE_S: Final = 10 * HEARTBEAT_S
 DRAIN_S: Final = 2.0  # for what is left to publish, once the gateway has gone
 
 
-class Orders(msgspec.Struct, frozen=True):
+class Settings(msgspec.Struct, frozen=True):
     journal: str
     after: int  # the last record that needs no publishing
     host: str
@@ -23,7 +23,7 @@ class Orders(msgspec.Struct, frozen=True):
 
 
 class Report(msgspec.Struct, frozen=True):
-    """The counts are of what happened since the last one."""
+    """From the MQTT process to the gateway. The counts are of what happened since the last report."""
 
     is_connected: bool
     after: int
@@ -32,5 +32,5 @@ class Report(msgspec.Struct, frozen=True):
     trouble: str | None = None
 
 
-def line_of(message: Orders | Report) -> bytes:
+def line_of(message: Settings | Report) -> bytes:
     return msgspec.json.encode(message) + b"\n"

@@ -1,10 +1,10 @@
 """MQTT, as the gateway sees it: a process to keep running, and a position to remember.
 
 Following a busy journal takes a good part of a core, and a thread would take it from the order path by way of
-the GIL. So the work is done in a process of its own (`mqtt_follower`).
+the GIL. So the work is done in a process of its own (`follower`).
 
-The position is a fact in the journal. It rides on the next record at no cost, can never run ahead of the
-records that survive a crash, and reaches a standby with them.
+The position is the last record published. It is stored in the journal's next record, so it costs no write,
+cannot be ahead of the records that survive a crash, and reaches a standby with them.
 """
 
 import asyncio
@@ -22,10 +22,10 @@ from gateway.errors import InputError
 from gateway.inputs.config import Config
 from gateway.inputs.tls import client_context
 from gateway.ops.metrics.page import counter, gauge, only
-from gateway.ops.mqtt.pipe import DRAIN_S, PULSE_S, Orders, Report, line_of
+from gateway.ops.mqtt.pipe import DRAIN_S, HEARTBEAT_S, Report, Settings, line_of
 from gateway.proxy.gateway import Gateway
 
-_FACT: Final = "mqtt/position"
+_POSITION_KEY: Final = "mqtt/position"
 _FORMAT: Final = 1
 _SAVE_EVERY_RECORDS: Final = 1000  # when they hold nothing to publish
 _RESTART_PAUSE_S: Final = 2.0
@@ -48,8 +48,8 @@ class Publisher:
         self._password = self._mqtt.password.read() if self._mqtt.password else None
         client_context(self._mqtt.tls)
         self.is_connected = False
-        self._after = self._saved = self._recall()
-        self._save()
+        self._after = self._saved = self._load_position()
+        self._save_position()
         self._published = 0
         self._dropped_records = 0
         self._trouble: str | None = None
@@ -60,9 +60,9 @@ class Publisher:
             try:
                 status = await self._run_follower()
                 if status or self._trouble is None:
-                    self._complain(f"its process ended with status {status}, and is started again")
+                    self._warn(f"its process ended with status {status}, and is started again")
             except OSError as error:
-                self._complain(f"its process cannot be started: {error}")
+                self._warn(f"its process cannot be started: {error}")
             await asyncio.sleep(_RESTART_PAUSE_S)
 
     def collect(self) -> Iterator[Metric]:
@@ -88,13 +88,13 @@ class Publisher:
             start_new_session=True,  # out of the reach of Ctrl-C
         )
         assert process.stdin is not None and process.stdout is not None
-        reports = asyncio.create_task(self._hear(process.stdout))
+        reports = asyncio.create_task(self._read_reports(process.stdout))
         try:
-            line = line_of(self._orders())
+            line = line_of(self._settings())
             while not (reports.done() or process.stdin.is_closing()):
                 process.stdin.write(line)
                 line = b"\n"
-                await asyncio.wait([reports], timeout=PULSE_S)
+                await asyncio.wait([reports], timeout=HEARTBEAT_S)
         finally:
             process.stdin.close()
             await asyncio.wait([reports], timeout=_EXIT_PATIENCE_S)
@@ -106,10 +106,10 @@ class Publisher:
             self.is_connected = False
         return status
 
-    def _orders(self) -> Orders:
+    def _settings(self) -> Settings:
         mqtt = self._mqtt
         tls = None if mqtt.tls is None else {key: str(path) for key, path in mqtt.tls if path is not None}
-        return Orders(
+        return Settings(
             journal=str(self._folder),
             after=self._after,
             host=mqtt.broker.host,
@@ -122,12 +122,12 @@ class Publisher:
             sessions={name: session.is_up for name, session in self._gateway.sessions.items()},
         )
 
-    async def _hear(self, follower: asyncio.StreamReader) -> None:
+    async def _read_reports(self, follower: asyncio.StreamReader) -> None:
         decode = msgspec.json.Decoder(Report).decode
         while (line := await follower.readline()).endswith(b"\n"):
-            self._take(decode(line))
+            self._on_report(decode(line))
 
-    def _take(self, report: Report) -> None:
+    def _on_report(self, report: Report) -> None:
         if report.is_connected and not self.is_connected:
             self._trouble = None
             log.info("MQTT connected", broker=str(self._mqtt.broker))
@@ -138,18 +138,18 @@ class Publisher:
         if report.dropped_records:
             log.warning("MQTT missed records that were past retention", count=report.dropped_records)
         if report.published or report.dropped_records or self._after >= self._saved + _SAVE_EVERY_RECORDS:
-            self._save()
+            self._save_position()
         if report.trouble is not None:
-            self._complain(report.trouble)
+            self._warn(report.trouble)
 
-    def _complain(self, trouble: str) -> None:
+    def _warn(self, trouble: str) -> None:
         if trouble != self._trouble:
             self._trouble = trouble
             log.warning("MQTT is not publishing", broker=str(self._mqtt.broker), detail=trouble)
 
-    def _recall(self) -> int:
+    def _load_position(self) -> int:
         """The first run with MQTT does not publish the past."""
-        saved = self._journal.facts.get(_FACT)
+        saved = self._journal.facts.get(_POSITION_KEY)
         if saved is None:
             return self._journal.last
         position = msgspec.json.decode(saved)
@@ -160,6 +160,6 @@ class Publisher:
             )
         return int(position["after"])
 
-    def _save(self) -> None:
+    def _save_position(self) -> None:
         self._saved = self._after
-        self._journal.set_fact(_FACT, msgspec.json.encode({"format": _FORMAT, "after": self._after}))
+        self._journal.set_fact(_POSITION_KEY, msgspec.json.encode({"format": _FORMAT, "after": self._after}))

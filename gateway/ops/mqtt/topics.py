@@ -11,7 +11,7 @@ from gateway.journal import Event
 _MAX_TEXT: Final = 2000  # a message too big for the broker would hold up all that follow it
 
 
-class Post(NamedTuple):
+class Message(NamedTuple):
     topic: str
     payload: bytes
     retain: bool
@@ -22,46 +22,48 @@ class Topics:
 
     def __init__(self, prefix: str, sessions: Mapping[str, bool], first_id: str, wall_ns: int) -> None:
         self._prefix = prefix
-        self._states: dict[tuple[str, str], Post] = {}
+        self._states: dict[tuple[str, str], Message] = {}
         for index, (name, is_up) in enumerate(sessions.items()):
             route, _, side = name.rpartition("/")
             self._session(f"{first_id}-{index}", wall_ns, route, side, "up" if is_up else "down", "")
 
-    def status(self, is_online: bool) -> Post:
-        return self._post(["status"], {"state": "online" if is_online else "offline"}, retain=True)
+    def status(self, is_online: bool) -> Message:
+        return self._message(["status"], {"state": "online" if is_online else "offline"}, retain=True)
 
-    def states(self) -> list[Post]:
+    def states(self) -> list[Message]:
         return list(self._states.values())
 
-    def posts(self, event: Event, wall_ns: int) -> list[Post]:
+    def messages(self, event: Event, wall_ns: int) -> list[Message]:
         body = event.body
         if event.kind == "decision":
             if body["verdict"] == "alert":
                 levels = ["alerts", body["route"], body["reason"]]
             else:
                 levels = ["decisions", body["route"], body["verdict"]]
-            return [self._post(levels, {"id": event.id, **body}, retain=False)]
+            return [self._message(levels, {"id": event.id, **body}, retain=False)]
         if event.kind == "session":
             route, side, state, detail = (body[key] for key in ("route", "side", "state", "detail"))
             return [self._session(event.id, wall_ns, route, side, state, detail)]
-        if event.kind == "start":  # a crash leaves no word of the sessions that it ended
+        if event.kind == "start":  # after a crash, no event says that the sessions went down
             return self.all_down(event.id, wall_ns, "the gateway has restarted")
         return []
 
-    def all_down(self, first_id: str, wall_ns: int, detail: str) -> list[Post]:
+    def all_down(self, first_id: str, wall_ns: int, detail: str) -> list[Message]:
         return [
             self._session(f"{first_id}-{index}", wall_ns, route, side, "down", detail)
-            for index, ((route, side), post) in enumerate(list(self._states.items()))
-            if json.loads(post.payload)["state"] == "up"
+            for index, ((route, side), message) in enumerate(list(self._states.items()))
+            if json.loads(message.payload)["state"] == "up"
         ]
 
-    def _session(self, event_id: str, wall_ns: int, route: str, side: str, state: str, detail: str) -> Post:
+    def _session(
+        self, event_id: str, wall_ns: int, route: str, side: str, state: str, detail: str
+    ) -> Message:
         body = {"id": event_id, "time": rfc3339(wall_ns), "route": route, "side": side, "state": state}
-        post = self._post(["sessions", route, side], {**body, "detail": detail}, retain=True)
-        self._states[route, side] = post
-        return post
+        message = self._message(["sessions", route, side], {**body, "detail": detail}, retain=True)
+        self._states[route, side] = message
+        return message
 
-    def _post(self, levels: list[str], body: Mapping[str, Any], *, retain: bool) -> Post:
+    def _message(self, levels: list[str], body: Mapping[str, Any], *, retain: bool) -> Message:
         topic = "/".join([self._prefix, *[quote(level, safe="") for level in levels]])
         clipped = {key: value[:_MAX_TEXT] if isinstance(value, str) else value for key, value in body.items()}
-        return Post(topic, json.dumps(clipped, separators=(",", ":")).encode(), retain)
+        return Message(topic, json.dumps(clipped, separators=(",", ":")).encode(), retain)

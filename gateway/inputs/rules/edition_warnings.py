@@ -1,4 +1,4 @@
-"""Where the editions in use are not CME's current rule, or not what the user's files meant."""
+"""Warnings that the editions in use are not CME's current rule, or not what the user's files meant."""
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ _MAX_NAMED: Final = 6
 
 
 @dataclass(frozen=True)
-class Provenance:
+class EditionWarnings:
     shipped: Mapping[str, Edition]  # before the user's files
     editions: Mapping[str, Edition]  # after them
     own: Mapping[str, str | None]  # the editions that those files define, and what each is based on
@@ -45,9 +45,7 @@ class Provenance:
         newest = self._newest
         if chosen is None:
             yield from self._lapsed()
-        elif newest.name not in (chosen, self._origin(chosen)) and _start(self.editions[chosen]) < _start(
-            newest
-        ):
+        elif self._is_outdated(chosen):
             yield (
                 f"Edition {chosen} is chosen, but the newest is {newest.name}: crosses that CME forbids "
                 f"today may pass. See 'crossgate rules diff {chosen} {newest.name}'."
@@ -61,6 +59,11 @@ class Provenance:
                         "marks no default, so an RFC that asks for neither passes as a C-Cross. Give its "
                         "file format = 2, and mark the protocol that the exchange runs with default = true."
                     )
+
+    def _is_outdated(self, name: str) -> bool:
+        """Whether an edition starts before the newest shipped one, and is not based on it."""
+        newest = self._newest
+        return newest.name not in (name, self._origin(name)) and _start(self.editions[name]) < _start(newest)
 
     def _lapsed(self) -> Iterator[str]:
         if lapse := self.lapse():

@@ -66,7 +66,7 @@ def cross_ids(subscriber):
 
 def follower_pid():
     children = Path(f"/proc/self/task/{os.getpid()}/children").read_text().split()
-    (pid,) = [pid for pid in children if b"mqtt_follower" in Path(f"/proc/{pid}/cmdline").read_bytes()]
+    (pid,) = [pid for pid in children if b"mqtt.follower" in Path(f"/proc/{pid}/cmdline").read_bytes()]
     return int(pid)
 
 
@@ -233,17 +233,17 @@ def test_a_missing_secret_or_certificate_stops_the_start(rig, tmp_path):
 
 def test_text_cannot_leave_its_topic_level_or_swell_a_message():
     body = {"route": "a/#+ \0b", "verdict": "rejected", "cross_id": "\ud800" * 1_000_000}
-    (post,) = Topics("firm/gw", {}, "first", 0).posts(Event("id", "decision", body), 0)
-    assert post.topic == "firm/gw/decisions/a%2F%23%2B%20%00b/rejected"
-    assert json.loads(post.payload)["cross_id"] == "\ud800" * 2000
+    (published,) = Topics("firm/gw", {}, "first", 0).messages(Event("id", "decision", body), 0)
+    assert published.topic == "firm/gw/decisions/a%2F%23%2B%20%00b/rejected"
+    assert json.loads(published.payload)["cross_id"] == "\ud800" * 2000
 
 
 def test_a_start_takes_down_the_sessions_that_a_crash_left_up():
     topics = Topics("p", {"a/trader": True, "a/exchange": False}, "first", 0)
-    (post,) = topics.posts(Event("id", "start", {}), 0)
-    assert (post.topic, json.loads(post.payload)["state"], post.retain) == (
+    (published,) = topics.messages(Event("id", "start", {}), 0)
+    assert (published.topic, json.loads(published.payload)["state"], published.retain) == (
         "p/sessions/a/trader",
         "down",
         True,
     )
-    assert topics.posts(Event("id", "control", {"action": "halt"}), 0) == []
+    assert topics.messages(Event("id", "control", {"action": "halt"}), 0) == []

@@ -19,69 +19,69 @@ from gateway.ops.node import Node
 from gateway.proxy.service import Service
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.simulator.traders.trader import BUY
-from tests.ops.office import CRUDE_OPTION, INDEX_OPTION, PRICE, QUANTITY, Office, ask, eventually
+from tests.ops.live_gateway import CRUDE_OPTION, INDEX_OPTION, PRICE, QUANTITY, LiveGateway, ask, eventually
 
 
 @pytest.fixture
-def office(tmp_path):
-    with Office(tmp_path) as office:
-        yield office
+def live(tmp_path):
+    with LiveGateway(tmp_path) as live:
+        yield live
 
 
 @pytest.fixture(scope="module")
-def shared_office(tmp_path_factory):
-    with Office(tmp_path_factory.mktemp("office")) as office:
-        yield office
+def shared_live(tmp_path_factory):
+    with LiveGateway(tmp_path_factory.mktemp("live")) as live:
+        yield live
 
 
-def trades(office):
-    order_id = office.do(office.east.order, "ESH7", BUY, 1, "10")
-    return office.hears(office.east, {35: "8", 11: order_id}).text(39) == "0"
+def trades(live):
+    order_id = live.do(live.east.order, "ESH7", BUY, 1, "10")
+    return live.hears(live.east, {35: "8", 11: order_id}).text(39) == "0"
 
 
-def test_a_hold_is_listed_with_none_of_its_terms_and_can_be_cancelled(office):
-    first, second = office.hold(office.west), office.hold(office.east)
-    holds = office.get("/api/holds").json
+def test_a_hold_is_listed_with_none_of_its_terms_and_can_be_cancelled(live):
+    first, second = live.hold(live.west), live.hold(live.east)
+    holds = live.get("/api/holds").json
     assert [(it["route"], it["id"], it["awaits"]) for it in holds["holds"]] == [
         ("west", first, "window"),
         ("east", second, "window"),
     ]
     assert all(it["held_s"] + it["release_in_s"] <= 15.02 for it in holds["holds"])
-    assert office.get("/api/holds?limit=1").json["total"] == 2
-    assert [it["id"] for it in office.get("/api/holds?route=east").json["holds"]] == [second]
-    assert [it["state"] for it in office.get("/api/rfqs").json["rfqs"]] == ["reserved"] * 2
-    assert [(it["holds"], it["rfqs"]) for it in office.get("/api/status").json["routes"]] == [(1, 1)] * 2
+    assert live.get("/api/holds?limit=1").json["total"] == 2
+    assert [it["id"] for it in live.get("/api/holds?route=east").json["holds"]] == [second]
+    assert [it["state"] for it in live.get("/api/rfqs").json["rfqs"]] == ["reserved"] * 2
+    assert [(it["holds"], it["rfqs"]) for it in live.get("/api/status").json["routes"]] == [(1, 1)] * 2
     for path in ("/api/holds", "/api/rfqs", "/api/decisions", "/api/status", "/metrics"):
-        text = office.get(path).text
+        text = live.get(path).text
         assert not any(term in text for term in (f":{QUANTITY}", f'"{QUANTITY}', PRICE, "BUYER", "SELLER"))
 
-    assert office.post("cancel", route="east", id=second).status == 200
-    assert office.hears(office.east, {39: "4"}).text(548) == second
-    assert office.post("cancel", route="east", id=second).status == 404
-    decisions = office.get("/api/decisions?limit=2").json
+    assert live.post("cancel", route="east", id=second).status == 200
+    assert live.hears(live.east, {39: "4"}).text(548) == second
+    assert live.post("cancel", route="east", id=second).status == 404
+    decisions = live.get("/api/decisions?limit=2").json
     assert (decisions["total"], [it["verdict"] for it in decisions["decisions"]]) == (
         3,
         ["cancelled", "held"],
     )
 
 
-def test_a_reload_judges_holds_again_and_a_bad_file_leaves_the_old_ones_in_force(office):
-    cross_id, register = office.hold(office.east), office.folder / "consent.csv"
+def test_a_reload_judges_holds_again_and_a_bad_file_leaves_the_old_ones_in_force(live):
+    cross_id, register = live.hold(live.east), live.folder / "consent.csv"
     register.write_text("account,from,until\nBUYER,someday,\n")
-    answer = office.post("reload")
+    answer = live.post("reload")
     assert answer.status == 400
     assert "consent.csv" in answer.json["error"] and "someday" in answer.json["error"]
-    assert "someday" in office.get("/api/status").json["reload_error"]
-    assert office.get("/api/holds").json["total"] == 1
-    assert office.cross(office.west, INDEX_OPTION)[1].text(39) == "0"
+    assert "someday" in live.get("/api/status").json["reload_error"]
+    assert live.get("/api/holds").json["total"] == 1
+    assert live.cross(live.west, INDEX_OPTION)[1].text(39) == "0"
 
     register.write_text("account,from,until\nBUYER,2020-01-01,\n")
-    assert office.post("reload").status == 200
-    assert office.hears(office.east, {39: "8", 548: cross_id}).text(58).startswith("NO_CONSENT")
-    assert office.get("/api/status").json["reload_error"] is None
+    assert live.post("reload").status == 200
+    assert live.hears(live.east, {39: "8", 548: cross_id}).text(58).startswith("NO_CONSENT")
+    assert live.get("/api/status").json["reload_error"] is None
 
 
-def test_orders_flow_while_a_reload_waits_for_its_files(office, monkeypatch):
+def test_orders_flow_while_a_reload_waits_for_its_files(live, monkeypatch):
     reading, answered = threading.Event(), threading.Event()
 
     def slow_disk(config):
@@ -91,29 +91,29 @@ def test_orders_flow_while_a_reload_waits_for_its_files(office, monkeypatch):
 
     monkeypatch.setattr(node_module, "load_reference", slow_disk)
     with ThreadPoolExecutor() as pool:
-        reload = pool.submit(office.post, "reload")
-        assert reading.wait(20) and trades(office)
+        reload = pool.submit(live.post, "reload")
+        assert reading.wait(20) and trades(live)
         answered.set()
         assert reload.result().status == 200
 
 
-def test_with_a_full_disk_a_halt_takes_effect_and_says_that_it_is_not_on_record(office, monkeypatch):
+def test_with_a_full_disk_a_halt_takes_effect_and_says_that_it_is_not_on_record(live, monkeypatch):
     def refuse(journal, now):
         raise StoreError("no space left on device")
 
     with monkeypatch.context() as patch:
         patch.setattr(Journal, "commit", refuse)
-        answer = office.post("halt", scope="crosses")
+        answer = live.post("halt", scope="crosses")
         assert (answer.status, "not on record yet" in answer.json["detail"]) == (202, True)
-        assert office.get("/readyz")[::2] == (503, "the journal cannot be written\n")
-        assert office.get("/healthz").status == 200
-    eventually(lambda: office.get("/readyz").status == 200)
-    assert office.cross(office.east, INDEX_OPTION)[1].text(58).startswith("HALTED")
+        assert live.get("/readyz")[::2] == (503, "the journal cannot be written\n")
+        assert live.get("/healthz").status == 200
+    eventually(lambda: live.get("/readyz").status == 200)
+    assert live.cross(live.east, INDEX_OPTION)[1].text(58).startswith("HALTED")
 
 
-def test_among_100_000_rfqs_many_clients_together_get_ten_rows_in_a_turn_of_the_loop(office, monkeypatch):
+def test_among_100_000_rfqs_many_clients_together_get_ten_rows_in_a_turn_of_the_loop(live, monkeypatch):
     def fill():
-        guard, now = office.service.gateway.guard, read_clock()
+        guard, now = live.service.gateway.guard, read_clock()
         guard.memory, identifiers = None, Identifiers(CRUDE_OPTION, None)
         for number in range(100_000):
             guard.note_rfq(guard.desks["east"], b"%d" % number, identifiers, now, receipt=0)
@@ -130,27 +130,27 @@ def test_among_100_000_rfqs_many_clients_together_get_ten_rows_in_a_turn_of_the_
         if rows_by_turn.total() < 2_000:
             asyncio.get_running_loop().call_soon(count_turns)
 
-    office.do(fill)
+    live.do(fill)
     monkeypatch.setattr(views, "rfq", counted)
-    office.do(count_turns)
+    live.do(count_turns)
     with ThreadPoolExecutor(4) as pool:
-        answers = [it.json for it in pool.map(office.get, ["/api/rfqs?limit=500"] * 4)]
+        answers = [it.json for it in pool.map(live.get, ["/api/rfqs?limit=500"] * 4)]
     assert {(it["total"], len(it["rfqs"]), it["rfqs"][0]["rfq_id"]) for it in answers} == {
         (100_000, 500, "99999")
     }
     assert max(rows_by_turn.values()) == 10
 
 
-def test_clients_that_never_finish_or_never_read_hold_up_no_one(office):
+def test_clients_that_never_finish_or_never_read_hold_up_no_one(live):
     with ExitStack() as stack:
         clients = []
         for number in range(MAX_CONNECTIONS + 20):
-            clients.append(stack.enter_context(socket.create_connection(office.http, 20)))
+            clients.append(stack.enter_context(socket.create_connection(live.http, 20)))
             clients[-1].sendall(
                 b"GET /static/panels.js HTTP/1.1\r\nHost: x\r\n\r\n" * 20 if number % 2 else b"GET /"
             )
-        assert office.get("/api/status").status == 200
-        assert trades(office)
+        assert live.get("/api/status").status == 200
+        assert trades(live)
         with suppress(ConnectionResetError):
             assert clients[0].recv(1) == b""
 
@@ -159,28 +159,28 @@ def test_a_standby_answers_and_its_service_can_come_and_go(tmp_path):
     async def get(address, path):
         return await asyncio.to_thread(ask, address, "GET", path)
 
-    async def come_and_go(office):
-        node = Node(office.config, load_reference(office.config))
+    async def come_and_go(live):
+        node = Node(live.config, load_reference(live.config))
         node.cluster = lambda: {"summary": "b stands by for a", "healthy": True}
-        async with http_server(node) as office.http:
+        async with http_server(node) as live.http:
             for _ in range(2):
-                status = (await get(office.http, "/api/status")).json
+                status = (await get(live.http, "/api/status")).json
                 assert (status["role"], status["routes"]) == ("standby", [])
                 assert status["cluster"]["summary"] == "b stands by for a"
                 paths = ("/healthz", "/readyz", "/metrics", "/api/holds", "/api/rfqs", "/api/decisions")
-                assert [(await get(office.http, path)).status for path in paths] == [200, 503, *[200] * 4]
-                assert (await asyncio.to_thread(office.post, "halt", scope="orders")).status == 409
+                assert [(await get(live.http, path)).status for path in paths] == [200, 503, *[200] * 4]
+                assert (await asyncio.to_thread(live.post, "halt", scope="orders")).status == 409
                 before = node.reference
-                assert (await asyncio.to_thread(office.post, "reload")).status == 200
+                assert (await asyncio.to_thread(live.post, "reload")).status == 200
                 assert node.reference is not before
-                async with _watching(node, service := Service(office.config, node.reference)):
+                async with _watching(node, service := Service(live.config, node.reference)):
                     await service.start()
-                    assert (await get(office.http, "/api/status")).json["role"] == "serving"
-                    assert (await get(office.http, "/metrics")).text.count("# TYPE crossgate_holds ") == 1
+                    assert (await get(live.http, "/api/status")).json["role"] == "serving"
+                    assert (await get(live.http, "/metrics")).text.count("# TYPE crossgate_holds ") == 1
                     await service.stop()
 
-    with Office(tmp_path, with_gateway=False) as office:
-        office.wait(come_and_go(office))
+    with LiveGateway(tmp_path, with_gateway=False) as live:
+        live.wait(come_and_go(live))
 
 
 @pytest.mark.parametrize(
@@ -204,13 +204,13 @@ def test_a_standby_answers_and_its_service_can_come_and_go(tmp_path):
     ],
     ids=lambda value: str(value)[:30],
 )
-def test_a_bad_request_gets_one_plain_message(shared_office, method, path, body, status, message):
-    answer = ask(shared_office.http, method, path, body, {"Authorization": f"Bearer {shared_office.token}"})
+def test_a_bad_request_gets_one_plain_message(shared_live, method, path, body, status, message):
+    answer = ask(shared_live.http, method, path, body, {"Authorization": f"Bearer {shared_live.token}"})
     assert answer.status == status
     assert message in answer.json["error"]
 
 
-def test_the_look_up_is_the_rulebooks(shared_office):
-    answer = shared_office.get("/api/explain?symbol=LOF7+C7000").json
+def test_the_look_up_is_the_rulebooks(shared_live):
+    answer = shared_live.get("/api/explain?symbol=LOF7+C7000").json
     assert [it["min_wait_s"] for it in answer["protocols"]] == [None, 5, None, 15]
-    assert shared_office.get("/api/explain?symbol=%ff").json["reason"] == "UNKNOWN_INSTRUMENT"
+    assert shared_live.get("/api/explain?symbol=%ff").json["reason"] == "UNKNOWN_INSTRUMENT"

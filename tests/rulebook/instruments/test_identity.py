@@ -1,4 +1,4 @@
-"""Instruments are made up here as facts, then spelled in each way that an order system might."""
+"""Instruments are made up here, then spelled in each way that an order system might."""
 
 from datetime import datetime
 from decimal import Decimal

@@ -9,20 +9,20 @@ from gateway.errors import InputError
 from gateway.ops.http.access import is_local
 from gateway.ops.http.tokens import find_token, provide_token
 from gateway.proxy.control import ACTIONS
-from tests.ops.office import Office, ask, write_config
+from tests.ops.live_gateway import LiveGateway, ask, write_config
 
 READS = ["/api/status", "/api/holds", "/api/rfqs", "/api/decisions", "/api/explain?symbol=ESH7"]
 
 
 @pytest.fixture(scope="module")
-def office(tmp_path_factory):
-    with Office(tmp_path_factory.mktemp("office")) as office:
-        yield office
+def live(tmp_path_factory):
+    with LiveGateway(tmp_path_factory.mktemp("live")) as live:
+        yield live
 
 
 @pytest.mark.parametrize("action", [*ACTIONS, "reload"])
-def test_every_change_needs_the_token_even_from_loopback(office, action):
-    token = office.token
+def test_every_change_needs_the_token_even_from_loopback(live, action):
+    token = live.token
     wrong = [
         "",
         "Bearer",
@@ -33,18 +33,18 @@ def test_every_change_needs_the_token_even_from_loopback(office, action):
         b"Bearer \xff",
     ]
     for headers in [{}, {"Cookie": f"token={token}"}, *[{"Authorization": value} for value in wrong]]:
-        answer = ask(office.http, "POST", f"/api/{action}", '{"scope": "orders"}', headers)
+        answer = ask(live.http, "POST", f"/api/{action}", '{"scope": "orders"}', headers)
         assert (answer.status, answer.headers["WWW-Authenticate"]) == (401, "Bearer")
-    assert office.get(f"/api/{action}").status == 405
-    assert office.get("/api/status").json["halts"] == []
+    assert live.get(f"/api/{action}").status == 405
+    assert live.get("/api/status").json["halts"] == []
 
 
 @pytest.mark.parametrize("path", READS)
 @pytest.mark.parametrize("headers", [{"Host": "rebound.example:9539"}, {"X-Forwarded-For": "192.0.2.7"}])
-def test_a_read_under_another_name_or_through_a_proxy_needs_the_token(office, path, headers):
-    assert office.get(path).status == 200
-    assert office.get(path, headers).status == 401
-    assert office.get(path, {**headers, "Authorization": f"Bearer {office.token}"}).status == 200
+def test_a_read_under_another_name_or_through_a_proxy_needs_the_token(live, path, headers):
+    assert live.get(path).status == 200
+    assert live.get(path, headers).status == 401
+    assert live.get(path, {**headers, "Authorization": f"Bearer {live.token}"}).status == 200
 
 
 @pytest.mark.parametrize(
@@ -77,31 +77,31 @@ def test_what_counts_as_this_machine(peer, host, expected):
         {"Sec-Fetch-Site": "same-site"},
     ],
 )
-def test_another_sites_page_is_refused_even_with_the_token(office, headers):
-    headers = {**headers, "Authorization": f"Bearer {office.token}"}
+def test_another_sites_page_is_refused_even_with_the_token(live, headers):
+    headers = {**headers, "Authorization": f"Bearer {live.token}"}
     for method, path in [("GET", "/api/holds"), ("POST", "/api/resume"), ("OPTIONS", "/api/resume")]:
-        answer = ask(office.http, method, path, headers=headers)
+        answer = ask(live.http, method, path, headers=headers)
         assert answer.status == 403
         assert not any(name.lower().startswith("access-control") for name in answer.headers)
 
 
-def test_probes_metrics_and_the_consoles_files_are_open_and_under_a_strict_policy(office):
+def test_probes_metrics_and_the_consoles_files_are_open_and_under_a_strict_policy(live):
     for path in ("/", "/static/console.js", "/metrics", "/healthz", "/readyz"):
-        answer = office.get(path, {"Host": "gateway.example"})
+        answer = live.get(path, {"Host": "gateway.example"})
         assert answer.status == 200
         assert answer.headers["Content-Security-Policy"].startswith("default-src 'none'; script-src 'self';")
 
 
 @pytest.mark.parametrize("path", ["/%61pi/holds", "/api%2Fholds", "/./api/holds", "/static/../api/holds"])
-def test_another_spelling_of_a_path_gets_no_further(office, path):
-    assert office.get(path, {"Host": "gateway.example"}).status in (401, 404)
+def test_another_spelling_of_a_path_gets_no_further(live, path):
+    assert live.get(path, {"Host": "gateway.example"}).status in (401, 404)
 
 
-def test_a_malformed_request_does_not_put_the_token_in_a_log(office, caplog):
-    with caplog.at_level("DEBUG"), socket.create_connection(office.http) as client:
-        client.sendall(f"GET /api/status HTTP/1.1\r\nAuthorization Bearer {office.token}\r\n\r\n".encode())
+def test_a_malformed_request_does_not_put_the_token_in_a_log(live, caplog):
+    with caplog.at_level("DEBUG"), socket.create_connection(live.http) as client:
+        client.sendall(f"GET /api/status HTTP/1.1\r\nAuthorization Bearer {live.token}\r\n\r\n".encode())
         assert b" 400 " in client.recv(100)
-    assert office.token not in caplog.text
+    assert live.token not in caplog.text
 
 
 def test_a_made_token_is_private_and_lasts_until_others_could_read_it(tmp_path):
@@ -120,9 +120,9 @@ def test_a_made_token_is_private_and_lasts_until_others_could_read_it(tmp_path):
 
 def test_a_configured_token_is_the_only_one(tmp_path, monkeypatch):
     monkeypatch.setenv("TOKEN", "clé de voûte")
-    with Office(tmp_path, 'api.token = { env = "TOKEN" }') as office:
-        assert office.post("resume").status == 200
+    with LiveGateway(tmp_path, 'api.token = { env = "TOKEN" }') as live:
+        assert live.post("resume").status == 200
     assert not (tmp_path / "state" / "api-token").exists()
     monkeypatch.setenv("TOKEN", "  ")
     with pytest.raises(InputError, match="only spaces"):
-        provide_token(office.config)
+        provide_token(live.config)

@@ -216,6 +216,6 @@ def test_the_manual_lists_every_metric(make):
     exported = set(
         re.findall(r"# TYPE crossgate_(?!process_)(\w+)", generate_latest(rig.metrics.registry).decode())
     )
-    manual = (Path(__file__).parents[2] / "docs/monitoring.md").read_text()
+    manual = (Path(__file__).parents[3] / "docs/monitoring.md").read_text()
     table = manual.partition("## Metrics")[2].partition("\n## ")[0]
     assert set(re.findall(r"^\| `(?!process_|cluster_)(\w+)`", table, re.MULTILINE)) == exported

@@ -7,7 +7,7 @@ import pytest
 
 from gateway.inputs.reference import load_reference
 from gateway.ops.http import access
-from tests.ops.office import CRUDE_OPTION, INDEX_OPTION, Office, eventually
+from tests.ops.live_gateway import CRUDE_OPTION, INDEX_OPTION, LiveGateway, eventually
 from tests.support.browser import chromium, console_errors
 
 pytestmark = pytest.mark.system
@@ -20,15 +20,15 @@ def browser():
 
 
 @pytest.fixture
-def office(tmp_path, browser):
-    with Office(tmp_path) as office:
+def live(tmp_path, browser):
+    with LiveGateway(tmp_path) as live:
         console_errors(browser)
-        yield office
+        yield live
         browser.get("about:blank")
 
 
-def visit(browser, office, state="Live"):
-    browser.get(f"http://{office.http}/")
+def visit(browser, live, state="Live"):
+    browser.get(f"http://{live.http}/")
     shows(browser, "#state", state)
 
 
@@ -48,25 +48,25 @@ def box(browser, selector):
     )
 
 
-def test_it_follows_a_cross_from_its_rfq_to_its_end(browser, office):
-    visit(browser, office)
+def test_it_follows_a_cross_from_its_rfq_to_its_end(browser, live):
+    visit(browser, live)
     assert text_of(browser, "#sessions h2") == "Sessions 4 of 4 up"
     assert text_of(browser, "#holds") == "Held Nothing is held."
 
-    office.rfq(office.east)
+    live.rfq(live.east)
     shows(browser, "#rfqs li", CRUDE_OPTION)
     track, marker = box(browser, ".track"), box(browser, ".now")["right"]
     waits = [box(browser, f"[data-f={lane}] .wait")["width"] / track["width"] for lane in ("first", "second")]
     assert waits == pytest.approx([5.01 / 29.75, 15.01 / 29.75], abs=0.02)
     eventually(lambda: box(browser, ".now")["right"] > marker)
 
-    cross_id, _ = office.cross(office.east, CRUDE_OPTION)
+    cross_id, _ = live.cross(live.east, CRUDE_OPTION)
     shows(browser, "#holds li", cross_id)
     shows(browser, "#rfqs li", "Backs a hold")
     left = float(text_of(browser, ".countdown").removesuffix(" s"))
     eventually(lambda: 0 < float(text_of(browser, ".countdown").removesuffix(" s")) < left <= 15.1)
 
-    office.post("halt", scope="crosses", route="east")
+    live.post("halt", scope="crosses", route="east")
     shows(browser, "#banners", "Crosses are halted on east.")
     shows(browser, "#decisions li:first-child", "HALTED the gateway's operator has halted entry")
     shows(browser, "#holds", "Nothing is held.")
@@ -76,28 +76,28 @@ def test_it_follows_a_cross_from_its_rfq_to_its_end(browser, office):
     eventually(lambda: text_of(browser, "#decisions li .pill") == "rejected")
     assert console_errors(browser) == []
     loaded = browser.execute_script("return performance.getEntriesByType('resource').map(it => it.name)")
-    assert loaded and all(url.startswith(f"http://{office.http}/") for url in loaded)
+    assert loaded and all(url.startswith(f"http://{live.http}/") for url in loaded)
 
 
-def test_the_look_up_says_what_to_send_and_what_the_edition_rests_on(browser, office):
-    office.node.reference = load_reference(None, edition="2026-02-23")
-    visit(browser, office)
+def test_the_look_up_says_what_to_send_and_what_the_edition_rests_on(browser, live):
+    live.node.reference = load_reference(None, edition="2026-02-23")
+    visit(browser, live)
     browser.find_element("id", "symbol").send_keys("OZCH7 C0450\n")
     shows(browser, "#answer", "send 35=R, then 35=s with 549=20")
     shows(browser, "#basis", "rulebooks were not seen. If CME's table differs")
 
 
-def test_the_look_up_and_a_traders_text_stay_text(browser, office):
+def test_the_look_up_and_a_traders_text_stay_text(browser, live):
     markup = "<img src=x><b>bold</b>"
-    visit(browser, office)
+    visit(browser, live)
     field = browser.find_element("id", "symbol")
     field.send_keys(f"{CRUDE_OPTION}\n")
     shows(browser, "#answer", "R-Cross an RFQ, then one RFC 15 to 30 s later")
     field.clear()
     field.send_keys(f"{markup}\n")
     shows(browser, "#answer", f"{markup} may not be crossed UNKNOWN_INSTRUMENT")
-    office.hold(office.east, markup)
-    office.cross(office.west, markup, "A\x07B")
+    live.hold(live.east, markup)
+    live.cross(live.west, markup, "A\x07B")
     shows(browser, "#holds", markup)
     shows(browser, "#decisions", "west · A\\u{7}B")
     assert markup in text_of(browser, "#decisions li:first-child .symbol").lower()
@@ -106,12 +106,12 @@ def test_the_look_up_and_a_traders_text_stay_text(browser, office):
 
 
 @pytest.mark.parametrize("width", [360, 800, 1240, 1920])
-def test_nothing_runs_off_the_page_in_either_scheme(browser, office, width):
-    office.hold(office.east, "W" * 300)
-    office.cross(office.west, "M" * 300)
+def test_nothing_runs_off_the_page_in_either_scheme(browser, live, width):
+    live.hold(live.east, "W" * 300)
+    live.cross(live.west, "M" * 300)
     metrics = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
     browser.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
-    visit(browser, office)
+    visit(browser, live)
     for scheme, panel in (("dark", "rgb(24, 29, 27)"), ("light", "rgb(255, 255, 255)")):
         features = [{"name": "prefers-color-scheme", "value": scheme}]
         browser.execute_cdp_cmd("Emulation.setEmulatedMedia", {"features": features})
@@ -121,40 +121,40 @@ def test_nothing_runs_off_the_page_in_either_scheme(browser, office, width):
     browser.execute_cdp_cmd("Emulation.clearDeviceMetricsOverride", {})
 
 
-def test_beyond_loopback_it_asks_for_the_token_and_keeps_it_nowhere(browser, office, monkeypatch):
+def test_beyond_loopback_it_asks_for_the_token_and_keeps_it_nowhere(browser, live, monkeypatch):
     monkeypatch.setattr(access, "is_local", lambda peer, headers: False)
-    cross_id, _ = office.cross(office.east, INDEX_OPTION)
-    visit(browser, office, "Locked")
+    cross_id, _ = live.cross(live.east, INDEX_OPTION)
+    visit(browser, live, "Locked")
     assert cross_id not in browser.page_source
     field = browser.find_element("id", "token")
     field.send_keys("wrong\n")
     shows(browser, "#unlock", "That is not this gateway's token.")
-    field.send_keys(f"{office.token}\n")
+    field.send_keys(f"{live.token}\n")
     shows(browser, "#decisions", cross_id)
     kept = browser.execute_script(
         "return JSON.stringify([location.href, document.cookie, localStorage, sessionStorage,"
         " document.querySelector('#token').value, performance.getEntries()])"
     )
-    assert office.token not in kept + browser.page_source
+    assert live.token not in kept + browser.page_source
 
 
-def test_it_tells_of_the_cluster_a_standby_and_a_gateway_that_has_gone(browser, office):
-    visit(browser, office)
-    office.node.cluster = lambda: {"summary": "b stands by for a", "healthy": True}
-    office.do(office.node.detach)
+def test_it_tells_of_the_cluster_a_standby_and_a_gateway_that_has_gone(browser, live):
+    visit(browser, live)
+    live.node.cluster = lambda: {"summary": "b stands by for a", "healthy": True}
+    live.do(live.node.detach)
     shows(browser, "#state", "Standby")
     assert text_of(browser, "#cluster") == "Cluster: b stands by for a"
-    office.stop_gateway()
+    live.stop_gateway()
     shows(browser, "#banners", "The gateway does not answer. What is shown is from")
 
 
-def test_another_sites_page_can_neither_read_nor_change_nor_frame_it(browser, office):
+def test_another_sites_page_can_neither_read_nor_change_nor_frame_it(browser, live):
     class Blank(BaseHTTPRequestHandler):
         def do_GET(self):
             self.send_response_only(200)
             self.send_header("Content-Type", "text/html")
             self.end_headers()
-            self.wfile.write(f'<iframe src="http://{office.http}/"></iframe>'.encode())
+            self.wfile.write(f'<iframe src="http://{live.http}/"></iframe>'.encode())
 
     attempts = """
         const [api, token, done] = arguments;
@@ -168,10 +168,10 @@ def test_another_sites_page_can_neither_read_nor_change_nor_frame_it(browser, of
     with ThreadingHTTPServer(("127.0.0.1", 0), Blank) as other:
         threading.Thread(target=other.serve_forever, args=(0.01,), daemon=True).start()
         browser.get(f"http://127.0.0.1:{other.server_port}/")
-        outcomes = browser.execute_async_script(attempts, f"http://{office.http}/api/", office.token)
+        outcomes = browser.execute_async_script(attempts, f"http://{live.http}/api/", live.token)
         other.shutdown()
     assert outcomes == ["rejected"] * 3
-    assert office.get("/api/status").json["halts"] == []
+    assert live.get("/api/status").json["halts"] == []
     browser.switch_to.frame(0)
     assert browser.find_elements("id", "state") == []
     browser.switch_to.default_content()

@@ -70,8 +70,8 @@ def ask(address, method, path, body=None, headers=None):
         connection.close()
 
 
-class Office:
-    """With `with_gateway` off, the test starts one of its own and calls `seat_traders`."""
+class LiveGateway:
+    """With `with_gateway` off, the test starts one of its own and calls `connect_traders`."""
 
     def __init__(self, folder, extra="", with_gateway=True):
         self.folder, self._extra, self._with_gateway = folder, extra, with_gateway
@@ -110,9 +110,9 @@ class Office:
             gateway = await self._gateway_stack.enter_async_context(running(self.config))
             self.node, self.service, self.http = gateway.node, gateway.service, gateway.http
             write_config(self.folder, self.exchange.port, self.http.port, extra=self._extra)  # for `ctl`
-            await self.seat_traders(gateway.fix)
+            await self.connect_traders(gateway.fix)
 
-    async def seat_traders(self, address):
+    async def connect_traders(self, address):
         self.east, self.west = [
             await self._stack.enter_async_context(Trader(route, address)) for route in self.config.routes
         ]
