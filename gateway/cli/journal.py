@@ -4,7 +4,6 @@ import json
 import sys
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from enum import StrEnum
 from pathlib import Path
@@ -16,7 +15,12 @@ from gateway import journal
 from gateway.clock import NEVER, SECOND, rfc3339
 from gateway.errors import InputError
 from gateway.fix.wire.codec import readable
+from gateway.ilink3.wire import FrameError, decode, parse
 from gateway.journal import Event, Reader, Record
+from gateway.replay.decode.ilink3_fields import one_line
+from gateway.replay.read.found import is_frame
+from gateway.replay.read.journals import JournalMessage, incoming_messages, outgoing_messages
+from gateway.replay.text import counted, printable
 
 app = typer.Typer(help="Read, check and export the journal.", no_args_is_help=True)
 
@@ -25,6 +29,7 @@ _UNIX_EPOCH: Final = datetime(1970, 1, 1, tzinfo=UTC)
 
 class Format(StrEnum):
     FIX = "fix"
+    ILINK3 = "ilink3"
     JSON = "json"
 
 
@@ -46,13 +51,6 @@ SinceOption = Annotated[
 UntilOption = Annotated[str | None, typer.Option(metavar="TIME", help="Only what came before this.")]
 
 
-@dataclass(frozen=True, slots=True)
-class _Message:
-    session: str
-    kind: str
-    raw: bytes
-
-
 @app.command()
 def show(
     folder: FolderArgument = None,
@@ -67,10 +65,8 @@ def show(
         if isinstance(entry, Event):
             text = f"{entry.kind}  {json.dumps(entry.body, ensure_ascii=False)}"
         else:
-            text = f"{entry.session}  {entry.kind:<9}  {readable(entry.raw)}"
-        if not text.isprintable():  # a peer's bytes must not drive the terminal, or forge a line
-            text = "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
-        sys.stdout.buffer.write(f"{rfc3339(record.wall_ns)}  {record.number}  {text}\n".encode())
+            text = f"{entry.session}  {entry.kind:<9}  {_one_line(entry.raw)}"
+        sys.stdout.buffer.write(f"{rfc3339(record.wall_ns)}  {record.number}  {printable(text)}\n".encode())
 
 
 @app.command()
@@ -95,7 +91,11 @@ def export(
     config: ConfigOption = None,
     output: Annotated[
         Format,
-        typer.Option("--format", case_sensitive=False, help="A FIX log, or JSON lines with the events too."),
+        typer.Option(
+            "--format",
+            case_sensitive=False,
+            help="A FIX log, iLink 3 frames, or JSON lines.",
+        ),
     ] = Format.FIX,
     route: RouteOption = None,
     side: SideOption = None,
@@ -103,14 +103,24 @@ def export(
     until: UntilOption = None,
 ) -> None:
     """Write the journal to stdout for other programs."""
-    write = sys.stdout.buffer.write
+    write, left_out = sys.stdout.buffer.write, 0
     for record, entry in _entries(_find(folder, config), route, side, since, until):
         if output is Format.JSON:
             write(json.dumps(_as_json(record, entry)).encode() + b"\n")
-        elif isinstance(entry, _Message):
+        elif isinstance(entry, Event):
+            continue
+        elif is_frame(entry.raw) != (output is Format.ILINK3):
+            left_out += 1
+        elif output is Format.ILINK3:
+            write(entry.raw)
+        else:
             seconds, fraction = divmod(record.wall_ns, SECOND)
             stamp = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(seconds)).encode()
             write(b"%b.%09d : %b\n" % (stamp, fraction, entry.raw))
+    if left_out:
+        protocol, other = ("iLink 3", Format.ILINK3) if output is Format.FIX else ("FIX", Format.FIX)
+        advice = f"Use --format {other}, or json for both protocols."
+        typer.echo(f"Left out: {counted(left_out, f'{protocol} message')}. {advice}", err=True)
 
 
 def _find(folder: Path | None, config: Path | None) -> Path:
@@ -128,7 +138,7 @@ def _find(folder: Path | None, config: Path | None) -> Path:
 
 def _entries(
     path: Path, route: str | None, side: Side | None, since: str | None, until: str | None
-) -> Iterator[tuple[Record, _Message | Event]]:
+) -> Iterator[tuple[Record, JournalMessage | Event]]:
     since_ns, until_ns = _wall_ns("--since", since, -NEVER), _wall_ns("--until", until, NEVER)
     routes: set[str] = set()
     for record in Reader(path):
@@ -144,18 +154,14 @@ def _entries(
         raise InputError(f"--route: the journal has no route {route!a}; {choices(route, sorted(routes))}")
 
 
-def _in_order(record: Record) -> Iterator[_Message | Event]:
+def _in_order(record: Record) -> Iterator[JournalMessage | Event]:
     """What came in, what was decided, what went out."""
-    for traffic in record.traffic:
-        yield from (_Message(traffic.name, "received", raw) for raw in traffic.received)
-        yield from (_Message(traffic.name, "set_aside", raw) for raw in traffic.set_aside)
+    yield from incoming_messages(record)
     yield from record.events
-    for traffic in record.traffic:
-        yield from (_Message(traffic.name, "sent", raw) for raw in traffic.sent)
-        yield from (_Message(traffic.name, "resent", raw) for raw in traffic.resent)
+    yield from outgoing_messages(record)
 
 
-def _is_wanted(entry: _Message | Event, route: str | None, side: Side | None) -> bool:
+def _is_wanted(entry: JournalMessage | Event, route: str | None, side: Side | None) -> bool:
     if isinstance(entry, Event):
         session_route = str(entry.body.get("session", "")).rpartition("/")[0]
         return side is None and route in (None, entry.body.get("route") or session_route)
@@ -163,11 +169,22 @@ def _is_wanted(entry: _Message | Event, route: str | None, side: Side | None) ->
     return route in (None, its_route) and side in (None, its_side)
 
 
-def _as_json(record: Record, entry: _Message | Event) -> dict[str, Any]:
-    line = {"record": record.number, "time": rfc3339(record.wall_ns), "kind": entry.kind}
+def _as_json(record: Record, entry: JournalMessage | Event) -> dict[str, Any]:
+    line: dict[str, Any] = {"record": record.number, "time": rfc3339(record.wall_ns), "kind": entry.kind}
     if isinstance(entry, Event):
         return line | {"id": entry.id, "body": entry.body}
-    return line | {"session": entry.session, "message": entry.raw.decode("latin-1")}  # any bytes survive this
+    line |= {"session": entry.session, "message": entry.raw.decode("latin-1")}  # any bytes survive this
+    try:
+        return line | decode(parse(entry.raw, keep_unknown=True)) if is_frame(entry.raw) else line
+    except FrameError as error:
+        return line | {"error": str(error)}
+
+
+def _one_line(raw: bytes) -> str:
+    try:
+        return one_line(parse(raw, keep_unknown=True)) if is_frame(raw) else readable(raw)
+    except FrameError as error:
+        return f"an unreadable frame of {len(raw)} bytes: {error}"
 
 
 def _wall_ns(option: str, text: str | None, default: int) -> int:

@@ -11,7 +11,7 @@ from typer.core import TyperGroup
 
 from gateway.errors import InputError
 
-_COMMANDS: Final = ("demo", "init", "check", "run", "simulate", "replay", "rules", "journal", "ctl")
+_COMMANDS: Final = ("demo", "init", "check", "run", "simulate", "replay", "decode", "rules", "journal", "ctl")
 _BAD_INPUT: Final = 2
 _CLOSED_PIPE: Final = 141  # what a shell reports for SIGPIPE; 1 would mean "violations found"
 

@@ -1,4 +1,4 @@
-"""`crossgate replay`: judging, rehearsing and playing recorded traffic."""
+"""`crossgate replay`: auditing recorded traffic, trying rules on it, and playing it to a gateway."""
 
 import io
 import math
@@ -36,7 +36,8 @@ def replay(
     logs: Annotated[
         list[str],
         typer.Argument(
-            metavar="LOG...", help="FIX logs, captures, journals, folders of them, or - for stdin."
+            metavar="LOG...",
+            help="Logs, captures, journals, folders of them, or - for stdin.",
         ),
     ],
     config: Annotated[Path | None, typer.Option(help="Use this config's routes, firms and rules.")] = None,
@@ -156,24 +157,24 @@ def _progress_bar() -> Iterator["Progress"]:
         console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=5
     ) as bar:
 
-        def begin(stage: str, total: int) -> "Advance":
+        def begin(phase: str, total: int) -> "Advance":
             for finished in bar.task_ids:
                 bar.remove_task(finished)
-            task = bar.add_task(stage, total=total)
+            task = bar.add_task(phase, total=total)
             return lambda done: bar.advance(task, done)
 
         yield begin
 
 
 def _differs(expectation: "Expectation", path: Path | None) -> bool:
-    from gateway.replay.report.table import counted, plain
+    from gateway.replay.text import counted, printable
 
     expectation.finish()
     count, shown = expectation.difference_count, expectation.differences
     if not count:
         typer.echo(f"As expected: {counted(expectation.matched, 'decision')} in {path}.", err=True)
         return False
-    lines = [f"{counted(count, 'difference')} from {path}:", *(f"  {plain(line)}" for line in shown)]
+    lines = [f"{counted(count, 'difference')} from {path}:", *(f"  {printable(line)}" for line in shown)]
     if count > len(shown):
         lines.append(f"  and {count - len(shown):,} more")
     typer.echo("\n".join(lines), err=True)

@@ -1,21 +1,22 @@
 """The log lines that a decision rests on."""
 
-import re
 from dataclasses import dataclass
 from typing import Final
 
 from gateway.guard.decision import Decision
+from gateway.ilink3.wire import parse
+from gateway.replay.decode.fix_fields import masked_fields
+from gateway.replay.decode.ilink3_fields import one_line
+from gateway.replay.read.found import is_frame
 from gateway.replay.read.tally import Place
+from gateway.replay.text import printable
 
 MAX_SHOWN_CHARACTERS: Final = 2000
-
-# Passwords, signatures, keys, and the raw data that venues carry them in. Raw data may hold delimiters.
-_SECRET: Final = re.compile(rb"(\x01(?:89|91|96|355|554|925|1402|1404)=).*?(?=\x01\d+=|\x01?\Z)", re.DOTALL)
 
 
 @dataclass(frozen=True, slots=True)
 class LogLine:
-    """The `source` of a replayed message."""
+    """Where a replayed message was read. A decision lists these as its evidence."""
 
     file: str
     line: int
@@ -29,7 +30,11 @@ class LogLine:
 
     @property
     def text(self) -> str:
-        text = _SECRET.sub(rb"\1***", self.raw).replace(b"\x01", b"|").decode(errors="backslashreplace")
+        """The message on one line, with its secrets masked."""
+        if is_frame(self.raw):
+            text = printable(one_line(parse(self.raw, keep_unknown=True)))
+        else:
+            text = "".join(f"{tag}={value}|" for tag, value in masked_fields(self.raw)).replace("\x01", "|")
         return text if len(text) <= MAX_SHOWN_CHARACTERS else text[:MAX_SHOWN_CHARACTERS] + "…"
 
 

@@ -1,4 +1,4 @@
-"""How long work tells of its progress."""
+"""Callbacks through which slow work reports its progress."""
 
 from collections.abc import Callable, Iterable, Iterator
 from typing import Final, TypeVar
@@ -8,10 +8,10 @@ T = TypeVar("T")
 _STRIDE: Final = 1000
 
 Advance = Callable[[int], None]
-Progress = Callable[[str, int], Advance]  # begins a stage, given its name and its total
+Progress = Callable[[str, int], Advance]  # begins a phase of the work, given its name and its total
 
 
-def no_progress(stage: str, total: int) -> Advance:
+def no_progress(phase: str, total: int) -> Advance:
     return lambda done: None
 
 

@@ -10,8 +10,8 @@ from gateway.fix.wire.faults import GarbledError
 from gateway.fix.wire.framing import Framer, OversizeError
 from gateway.fix.wire.message import Message, parse
 from gateway.replay.evidence import LogLine
+from gateway.replay.read.formats.fix_log import MAX_MESSAGE_BYTES
 from gateway.replay.read.recording import Entry
-from gateway.replay.read.scanner import MAX_MESSAGE_BYTES
 from gateway.replay.read.senders import Party
 from gateway.replay.read.tally import Flaw, Tally
 

@@ -95,7 +95,7 @@ class Lanes:
         if len(by_target) > 1:
             # A gateway may have a CompID for each side. Then only the same order on both shows the link.
             senders = self._logs.senders.all
-            for twins in self._logs.recording.twins():
+            for twins in self._logs.recording.same_requests():
                 one, two = senders[twins.sender], senders[twins.other]
                 apart = one.comp_id != two.comp_id and one.target_comp_id != two.target_comp_id
                 if apart and twins.lead > 0 and twins.has_transact_time:

@@ -1,1 +1,10 @@
-"""From files to messages in time order."""
+"""From files to messages in time order.
+
+files            opens what the command line names: folders, pipes, compression
+formats/         finds the messages in one file. A new log format goes here
+journals         finds them in the gateway's own journal
+selection        which of them a replay needs
+senders          who sent each; ilink3_sessions works that out for binary traffic
+recording        sorts them, and drops repeats
+reading          runs all of the above, and keeps the tally of what was skipped
+"""

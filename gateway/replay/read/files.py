@@ -29,14 +29,6 @@ _GZIP: Final = b"\x1f\x8b"
 _ZSTD: Final = b"\x28\xb5\x2f\xfd"
 _ZSTD_SKIPPABLE: Final = b"\x2a\x4d\x18"  # from the second byte; pzstd starts with such a frame
 _ARCHIVES: Final = {b"PK\x03\x04": "zip", b"BZh9": "bzip2", b"\xfd7zXZ": "xz", b"7z\xbc\xaf": "7z"}
-# pcap in either byte order, with micro- or nanoseconds; and pcapng.
-_CAPTURES: Final = (
-    b"\xd4\xc3\xb2\xa1",
-    b"\xa1\xb2\xc3\xd4",
-    b"\x4d\x3c\xb2\xa1",
-    b"\xa1\xb2\x3c\x4d",
-    b"\n\r\r\n",
-)
 
 
 class DamagedFileError(Exception):
@@ -57,7 +49,7 @@ class LogFile:
 
     @property
     def likely_size(self) -> int:
-        """Of its content. A compressed log is taken to grow tenfold."""
+        """The size once decompressed, which is taken to be tenfold."""
         if self.is_journal:
             return self.size
         try:
@@ -161,10 +153,6 @@ def read_blocks(file: LogFile, advance: Callable[[int], None]) -> tuple[bytes, I
     return first, blocks
 
 
-def is_capture(first: bytes) -> bool:
-    return first.startswith(_CAPTURES)
-
-
 def _is_compressed(first: bytes) -> bool:
     return first.startswith((_GZIP, _ZSTD)) or first.startswith(_ZSTD_SKIPPABLE, 1)
 
@@ -210,7 +198,7 @@ def _gunzip(blocks: Iterator[bytes]) -> Iterator[bytes]:
 
 def _unzstd(blocks: Iterator[bytes]) -> Iterator[bytes]:
     # The library's stream reader takes a cut-off file for a whole one, so frames are followed here.
-    # Small bites bound what one call can expand to.
+    # It is fed a kilobyte at a time, which bounds what one call can expand to.
     stream, decompressor = as_stream(blocks), zstandard.ZstdDecompressor()
     frame, data = None, b""
     try:

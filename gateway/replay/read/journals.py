@@ -3,14 +3,15 @@
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from typing import Any, Final
+from typing import Any, Final, NamedTuple
 
 from gateway.guard.decision import Decision, Verdict
 from gateway.guard.policy import Policy
+from gateway.ilink3.wire import FrameError, parse
 from gateway.journal import Reader, Record
 from gateway.replay.progress import Advance
 from gateway.replay.read.files import LogFile
-from gateway.replay.read.scanner import Found
+from gateway.replay.read.found import Found, FoundFix, FoundFrame, is_frame
 from gateway.replay.read.selection import Selection
 from gateway.replay.read.senders import Journalled, Party, Sender, Senders
 from gateway.replay.read.tally import Tally
@@ -23,6 +24,12 @@ _SENDER_COMP_ID: Final = re.compile(rb"\x0149=([^\x01]*)")
 _TARGET_COMP_ID: Final = re.compile(rb"\x0156=([^\x01]*)")
 
 
+class JournalMessage(NamedTuple):
+    session: str  # such as "desk1/trader"
+    kind: str
+    raw: bytes
+
+
 def msg_type_of(raw: bytes) -> bytes:
     return _value(_MSG_TYPE, raw)
 
@@ -30,6 +37,18 @@ def msg_type_of(raw: bytes) -> bytes:
 def _value(pattern: re.Pattern[bytes], raw: bytes) -> bytes:
     found = pattern.search(raw)
     return found[1] if found else b""
+
+
+def incoming_messages(record: Record) -> Iterator[JournalMessage]:
+    for part in record.traffic:
+        yield from (JournalMessage(part.name, "received", raw) for raw in part.received)
+        yield from (JournalMessage(part.name, "set_aside", raw) for raw in part.set_aside)
+
+
+def outgoing_messages(record: Record) -> Iterator[JournalMessage]:
+    for part in record.traffic:
+        yield from (JournalMessage(part.name, "sent", raw) for raw in part.sent)
+        yield from (JournalMessage(part.name, "resent", raw) for raw in part.resent)
 
 
 def recorded_policy(described: Mapping[str, str]) -> Policy:
@@ -58,10 +77,10 @@ class JournalLog:
         self.name = file.name
         self.alerts: list[Decision] = []
         self._file, self._tally, self._advance = file, tally, advance
-        self._senders: dict[tuple[str, Party], Sender] = {}
+        self._senders: dict[tuple[str, Party, bool], Sender] = {}  # a route may change protocol
 
     def records(self) -> Iterator[Record]:
-        """Counts their messages on the way. Damage raises InputError: half a journal proves nothing."""
+        """Counts their messages too. Damage raises InputError, since an audit needs the whole journal."""
         offset = 0
         for record in Reader(self._file.path):
             self._advance(max(record.offset - offset, 0))
@@ -81,13 +100,22 @@ class JournalLog:
                 (part.name, part.sent, True) for part in record.traffic if part.name.endswith("/exchange")
             ]
             for name, messages, from_firm in runs:
+                party = Party.FIRM if from_firm else Party.EXCHANGE
                 for raw in messages:
-                    if selection.wants(msg_type_of(raw), raw):
-                        party = Party.FIRM if from_firm else Party.EXCHANGE
-                        sender = self._senders.get((name, party)) or self._add(
-                            name, party, raw, record, senders
-                        )
-                        yield Found(raw, record.number, b""), sender
+                    is_wanted = is_frame(raw) or selection.wants(msg_type_of(raw), raw)
+                    if is_wanted and (found := self.found(raw, record)):
+                        sender = self._senders.get((name, party, is_frame(raw)))
+                        yield found, sender or self._add(name, party, raw, record, senders)
+
+    def found(self, raw: bytes, record: Record) -> Found | None:
+        """None for a frame that its session could not read either. The tally has the cause."""
+        if not is_frame(raw):
+            return FoundFix(raw, record.number, b"")
+        try:
+            return FoundFrame(parse(raw, keep_unknown=True), record.number)
+        except FrameError as error:
+            self._tally.note_bad_frame(str(error), self.name, record.number)
+            return None
 
     def _keep(self, alert: Decision) -> None:
         if len(self.alerts) < MAX_ALERTS:
@@ -97,11 +125,14 @@ class JournalLog:
 
     def _add(self, name: str, party: Party, raw: bytes, record: Record, senders: Senders) -> Sender:
         route, _, end = name.rpartition("/")
-        key = (_value(_SENDER_COMP_ID, raw), _value(_TARGET_COMP_ID, raw), (self._file.name, name, party))
-        sender = self._senders[name, party] = senders.add(key, raw[2 : raw.find(b"\x01")], scope=name)
-        facts = record.routes[route]
+        if is_frame(raw):
+            sender = senders.add_binary(party, name)
+        else:
+            key = (_value(_SENDER_COMP_ID, raw), _value(_TARGET_COMP_ID, raw), (self.name, name, party))
+            sender = senders.add(key, raw[2 : raw.find(b"\x01")], scope=name)
+        self._senders[name, party, is_frame(raw)], settings = sender, record.routes[route]
         sender.party = party
         sender.journalled = Journalled(
-            route, facts["firm"], facts["dialect"], recorded_policy(facts), end == "trader"
+            route, settings["firm"], settings["dialect"], recorded_policy(settings), end == "trader"
         )
         return sender

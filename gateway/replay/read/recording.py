@@ -25,9 +25,9 @@ class Repeat(IntEnum):
 
 class Entry(NamedTuple):
     time_ns: int
-    is_exact: bool  # a stamp in whole seconds is not
+    is_exact: bool  # False for a SendingTime in whole seconds
     sender: int
-    msg_type: bytes
+    msg_type: bytes  # for an iLink 3 frame, the FIX MsgType that means the same
     seq_num: int
     ref: bytes  # the ID that it gives or answers
     file: int
@@ -36,13 +36,13 @@ class Entry(NamedTuple):
 
 
 class Keys(NamedTuple):
-    """What an entry is matched with others by."""
+    """What matches an entry with its copies, its answers and the other order of its cross."""
 
     session: int
     direction: int  # the two CompIDs, in order
     content: int  # a hash of the fields that tell two messages with one ID apart
     repeat: int  # a Repeat
-    link: bytes | None
+    link: bytes | None  # CrossLinkID
     is_answer: bool
 
 
@@ -86,8 +86,11 @@ _COUNTERPARTY_AFTER_INITIATOR: Final = """
           AND first.direction != second.direction AND first.rowid > second.rowid)
     WHERE link IS NOT NULL AND instr(raw, CAST(char(1) || '20541=2' AS BLOB))
 """
-_TWINS: Final = f"""
-    SELECT a.sender, b.sender, sum(b.time_ns > a.time_ns) - sum(b.time_ns < a.time_ns),
+# Which hop came first is told by packet numbers where possible, since the trader's clock may be ahead.
+_BINARY_IN_ONE_FILE: Final = "substr(a.raw, 3, 2) = x'feca' AND a.file = b.file"
+_SAME_REQUESTS: Final = f"""
+    SELECT a.sender, b.sender, sum(iif({_BINARY_IN_ONE_FILE}, (b.line > a.line) - (b.line < a.line),
+                                       (b.time_ns > a.time_ns) - (b.time_ns < a.time_ns))),
            max(instr(a.raw, CAST(char(1) || '60=' AS BLOB)))
     FROM entry AS a JOIN entry AS b
       ON b.ref = a.ref AND b.time_ns BETWEEN a.time_ns - {MAX_HOP_NS} AND a.time_ns + {MAX_HOP_NS}
@@ -97,7 +100,7 @@ _TWINS: Final = f"""
 """
 
 
-class Twins(NamedTuple):
+class SameRequests(NamedTuple):
     """Two senders that sent the same order, RFQ or cross."""
 
     sender: int
@@ -141,14 +144,14 @@ class Recording:
         return self.entries()
 
     def entries(self, early_senders: Collection[int] = ()) -> Iterator[Entry]:
-        """What `early_senders` sent comes a little ahead of its time, and so before anything it caused."""
+        """In time order. Messages of `early_senders` are moved up, to come before any that they caused."""
         lead = f"(sender IN ({', '.join(map(str, early_senders))})) * {MAX_SKEW_NS}"
         ties = "coalesce(moved_after, rowid), moved_after IS NOT NULL, rowid"
         order = f"coalesce(moved_ns, time_ns) - {lead}, {ties}"
         return map(Entry._make, self._database.execute(f"SELECT {_COLUMNS} FROM entry ORDER BY {order}"))
 
-    def twins(self) -> list[Twins]:
-        return [Twins(*row) for row in self._database.execute(_TWINS)]
+    def same_requests(self) -> list[SameRequests]:
+        return [SameRequests(*row) for row in self._database.execute(_SAME_REQUESTS)]
 
     def _flush(self) -> None:
         self._database.executemany(_INSERT, self._batch)

@@ -3,6 +3,8 @@
 import re
 from typing import Final
 
+from gateway.ilink3.wire import Message, templates
+
 MAX_FOLLOWED: Final = 200_000
 
 # RFQs, crosses, spread definitions, whatever refuses one of them, and the Logon that shows a session's start.
@@ -37,14 +39,27 @@ class Selection:
         self.marks = () if everything else (b"\x01205", b"\x0139=8\x01")  # a private tag; a rejection
         self.followed: dict[bytes, None] = {}  # the oldest first
         self.followed_count = 0
+        self.saw_orders = False  # in the file being read; if so, it may have to be read again
+
+    @classmethod
+    def without_exception(cls) -> "Selection":
+        """Heartbeats and market data too."""
+        selection = cls(everything=True)
+        selection.types = frozenset()
+        return selection
 
     def wants(self, msg_type: bytes, raw: bytes) -> bool:
-        """For messages that come one at a time. The scanner does the same to a block at once."""
+        """For one FIX message. `fix_log.Scanner` makes the same choice for a whole block."""
         is_marked = any(mark in raw for mark in self.marks)
         if is_marked:
             self.follow_if_declared(raw)
         is_followed = msg_type in ORDER_TYPES and self.is_followed(msg_type, raw)
         return is_marked or is_followed or (msg_type in self.types) != self.everything
+
+    def wants_frame(self, msg_type: bytes, message: Message) -> bool:
+        """iLink 3 has no private tags, so there are no orders to follow."""
+        is_rejection = message.template == templates.EXECUTION_REPORT_REJECT
+        return is_rejection or (msg_type in self.types) != self.everything
 
     def is_followed(self, msg_type: bytes, raw: bytes) -> bool:
         found = ORDER_TYPES[msg_type].search(raw)

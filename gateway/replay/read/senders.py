@@ -52,14 +52,15 @@ class Sender:
     direction: int  # the same for all senders with these CompIDs in this order
     comp_id: str
     target_comp_id: str
-    begin_string: str
+    begin_string: str  # empty for iLink 3
     party: Party = Party.UNKNOWN
     msg_types: set[bytes] = field(default_factory=set)
     first_ns: int = NEVER
+    last_ns: int = 0
     first_file: int = 0
     starts_at_one: bool = False  # its earliest message is the first of the session
     first_logon: tuple[int, int, int] = (NEVER, 0, 0)  # its time, file and line
-    speaks_ilink: bool = False
+    speaks_ilink2: bool = False
     journalled: Journalled | None = None
 
     def __str__(self) -> str:
@@ -67,24 +68,32 @@ class Sender:
 
     @property
     def scope(self) -> str:
-        """What the two hops of one route have in common, where that is known."""
+        """The name of its route if a journal gives it, which links a trader's hop to the exchange's."""
         return self.journalled.route if self.journalled else ""
 
     def saw(self, msg_type: bytes, seq_num: int, time_ns: int, file: int, line: int) -> None:
         self.msg_types.add(msg_type)
+        if time_ns > self.last_ns:
+            self.last_ns = time_ns
         if time_ns < self.first_ns or (time_ns == self.first_ns and seq_num == 1):
             self.first_ns, self.first_file, self.starts_at_one = time_ns, file, seq_num == 1
         if msg_type == b"A":
             self.first_logon = min(self.first_logon, (time_ns, file, line))
 
     @property
+    def is_binary(self) -> bool:
+        return not self.begin_string
+
+    @property
     def dialect(self) -> str:
+        if self.is_binary:
+            return "ilink3"
         if self.journalled:
             return self.journalled.dialect
         if self.begin_string.startswith(("FIXT", "FIX.5")):
             return "fix50sp2"
         if self.begin_string in ("FIX.4.0", "FIX.4.1", "FIX.4.2"):
-            return "ilink2" if self.speaks_ilink else "fix42"
+            return "ilink2" if self.speaks_ilink2 else "fix42"
         return "fix44"
 
     def party_of(self, msg_type: bytes) -> Party:
@@ -94,7 +103,7 @@ class Sender:
         return Party.FIRM if msg_type in FROM_FIRM else self.party
 
 
-def shows_ilink(fields: Mapping[bytes, bytes]) -> bool:
+def shows_ilink2(fields: Mapping[bytes, bytes]) -> bool:
     """iLink 2 names the instrument in 107, and only its group in 55."""
     description = fields.get(b"107")
     if description is None:
@@ -113,19 +122,29 @@ class Senders:
         key = (comp_id, target, _direction(prefix, file) if comp_id == target else None)
         return self._by_key.get(key) or self.add(key, raw[2 : raw.find(b"\x01")])
 
-    def add(self, key: tuple[bytes, bytes, object], begin_string: bytes, scope: str = "") -> Sender:
+    def add(self, key: tuple[bytes, bytes, object], begin_string: bytes, scope: object = "") -> Sender:
         """`key` is the two CompIDs, and whatever else tells this sender from one with the same.
 
         The same CompIDs make one session only within a `scope`.
         """
         if len(self.all) == MAX_SENDERS:
             raise InputError(f"these logs hold over {MAX_SENDERS // 2:,} sessions. Replay fewer at a time.")
-        session = self._numbers.setdefault((scope, frozenset(key[:2])), len(self._numbers))
-        direction = self._numbers.setdefault((scope, *key[:2]), len(self._numbers))
-        names = decode(key[0]), decode(key[1]), decode(begin_string)
-        self._by_key[key] = sender = Sender(len(self.all), session, direction, *names)
+        self._by_key[key] = sender = Sender(len(self.all), 0, 0, "", "", decode(begin_string))
+        self.rename(sender, decode(key[0]), decode(key[1]), scope)
         self.all.append(sender)
         return sender
+
+    def add_binary(self, party: Party, scope: object) -> Sender:
+        """One direction of an iLink 3 connection. `rename` it once its session is known."""
+        ends = (b"firm", b"exchange") if party is Party.FIRM else (b"exchange", b"firm")
+        sender = self.add((*ends, scope), b"", scope)
+        sender.party = party
+        return sender
+
+    def rename(self, sender: Sender, comp_id: str, target: str, scope: object) -> None:
+        sender.comp_id, sender.target_comp_id = comp_id, target
+        sender.session = self._numbers.setdefault((scope, frozenset((comp_id, target))), len(self._numbers))
+        sender.direction = self._numbers.setdefault((scope, comp_id, target), len(self._numbers))
 
     def settle(self, configured: Iterable[tuple[str, str]]) -> None:
         """Gives each sender its party, by the best evidence. `configured` are the firm's directions."""
@@ -155,7 +174,7 @@ class Senders:
                 sender.party = Party.EXCHANGE
 
     def _settle_by_name(self) -> None:
-        """By the part that either CompID plays in other sessions. A gateway's plays both, so is no help."""
+        """By the role that either CompID has in other sessions, unless it has both, as a gateway's does."""
         directions = self._firm_directions()
         firms, exchanges = {pair[0] for pair in directions}, {pair[1] for pair in directions}
         firms, exchanges = firms - exchanges, exchanges - firms

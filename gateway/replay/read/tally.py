@@ -7,6 +7,7 @@ from typing import Any, Final
 
 MAX_PLACES: Final = 100  # kept for each kind of flaw; the counts go on
 MAX_WARNINGS: Final = 100
+MAX_CAUSES: Final = 20  # of bad frames, so that they leave room for other warnings
 
 
 class Flaw(StrEnum):
@@ -15,6 +16,7 @@ class Flaw(StrEnum):
     CUT_OFF_CROSS = "cut_off_cross"
     NO_SENDING_TIME = "no_sending_time"
     GARBLED = "garbled"
+    BAD_FRAME = "bad_frame"
     NO_FIX = "no_fix"
     DAMAGED = "damaged"
     LOST_PACKETS = "lost_packets"
@@ -36,6 +38,7 @@ _LABELS: Final = {
     Flaw.CUT_OFF_CROSS: "Cut-off RFQs and crosses",
     Flaw.NO_SENDING_TIME: "Messages without a readable time",
     Flaw.GARBLED: "Messages with a garbled header",
+    Flaw.BAD_FRAME: "Unreadable iLink 3 frames",
     Flaw.NO_FIX: "Files without FIX",
     Flaw.DAMAGED: "Files that end in damage",
     Flaw.LOST_PACKETS: "Gaps in captured streams",
@@ -47,7 +50,7 @@ _LABELS: Final = {
 @dataclass(frozen=True, slots=True)
 class Place:
     file: str
-    line: int  # the packet in a capture, the record in a journal
+    line: int  # the packet in a capture, the record in a journal, the frame in a file of frames
 
     def __str__(self) -> str:
         return f"{self.file}:{self.line}"
@@ -69,6 +72,11 @@ class Tally:
         if self.has_room(flaw):
             self.places.setdefault(flaw, []).append(Place(file, line))
         self.flaws[flaw] += 1
+
+    def note_bad_frame(self, cause: str, file: str, line: int) -> None:
+        if self.flaws[Flaw.BAD_FRAME] < MAX_CAUSES:
+            self.warn(f"{Place(file, line)}: {cause}. The frame was skipped.")
+        self.note(Flaw.BAD_FRAME, file, line)
 
     def restore(self, flaws: Counter[Flaw]) -> None:
         """Takes back what was noted since the counts were these."""

@@ -17,7 +17,7 @@ from gateway.replay.evidence import LogLine, log_lines
 from gateway.replay.judge.session_routes import ONE_FIRM
 from gateway.replay.read.tally import Flaw
 from gateway.replay.report.summary import Summary
-from gateway.replay.report.table import counted
+from gateway.replay.text import counted
 from gateway.rulebook.terms import CrossProtocol
 
 MAX_CARDS_PER_VERDICT: Final = 2000

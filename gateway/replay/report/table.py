@@ -13,6 +13,7 @@ from gateway.guard.decision import Decision, Verdict
 from gateway.replay.evidence import log_lines
 from gateway.replay.read.tally import Flaw, Tally
 from gateway.replay.report.summary import Summary, Use
+from gateway.replay.text import counted, printable
 
 MAX_ROWS_PER_VERDICT: Final = 200
 MAX_PLACES_SHOWN: Final = 5
@@ -32,11 +33,6 @@ _STYLES: Final = {
     Verdict.REJECTED: "bold red",
 }
 _UNREMARKABLE: Final = (Verdict.COMPLIANT, Verdict.FORWARDED, Verdict.RELEASED, Verdict.HELD)
-
-
-def plain(text: str) -> str:
-    """Text from a log, with nothing in it that a terminal would act on."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 class TableOutput:
@@ -63,14 +59,14 @@ class TableOutput:
         ]
         console.print(Text("  ".join(_padded(_HEADINGS, widths)).rstrip(), "bold"), soft_wrap=True)
         for decision, row in zip(self._decisions, rows, strict=True):
-            *facts, verdict, reason = _padded(row, widths)
+            *cells, verdict, reason = _padded(row, widths)
             outcome = f"{verdict}  {reason}".rstrip()
             console.print(
-                Text.assemble("  ".join(facts), "  ", (outcome, _STYLES[decision.verdict])), soft_wrap=True
+                Text.assemble("  ".join(cells), "  ", (outcome, _STYLES[decision.verdict])), soft_wrap=True
             )
             if decision.verdict not in _UNREMARKABLE:
                 places = ", ".join(str(line.place) for line in log_lines(decision))
-                detail = plain(f"{decision.detail} ({places})" if places else decision.detail)
+                detail = printable(f"{decision.detail} ({places})" if places else decision.detail)
                 text = Text(detail, "dim")
                 console.print(
                     Padding(text, (0, 0, 0, 4), expand=False) if console.is_terminal else f"    {detail}"
@@ -86,7 +82,9 @@ class TableOutput:
             for note in decision.notes:
                 crosses_by_note.setdefault(note, {})[decision.cross_id or "-"] = None
         for note, crosses in crosses_by_note.items():
-            console.print(Text(plain(f"Note on {_first_few(list(crosses), len(crosses))}: {note}"), "dim"))
+            console.print(
+                Text(printable(f"Note on {_first_few(list(crosses), len(crosses))}: {note}"), "dim")
+            )
         if crosses_by_note:
             console.print()
 
@@ -94,8 +92,8 @@ class TableOutput:
 def _cells(decision: Decision) -> tuple[str, ...]:
     return (
         rfc3339(decision.time_ns)[:23].replace("T", " "),
-        plain(decision.cross_id or "-"),
-        plain(decision.instrument or "-"),
+        printable(decision.cross_id or "-"),
+        printable(decision.instrument or "-"),
         decision.protocol or "-",
         "-" if decision.waited_ns is None else f"{decision.waited_ns / SECOND:.3f} s",
         decision.verdict,
@@ -113,10 +111,6 @@ def _first_few(items: list[str], total: int) -> str:
     return ", ".join(items[:MAX_PLACES_SHOWN]) + (f" and {more:,} more" if more else "")
 
 
-def counted(count: int, one: str, many: str = "") -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def _console(out: IO[str]) -> Console:
     console = Console(file=out, highlight=False, markup=False, emoji=False)
     console.soft_wrap = not console.is_terminal
@@ -132,13 +126,16 @@ def write_summary(summary: Summary, out: IO[str]) -> None:
     console.print(Text.assemble(line, ": ", Text(", ").join(totals)) if totals else line)
     if summary.use is Use.PLAY:
         replies = ", ".join(f"{count:,} {kind}" for kind, count in summary.replies.most_common())
-        console.print(plain(f"Sent {counted(summary.sent, 'message')}. Came back: {replies or 'nothing'}."))
+        console.print(
+            printable(f"Sent {counted(summary.sent, 'message')}. Came back: {replies or 'nothing'}.")
+        )
     elif not summary.alerts_checked:
         console.print("Ordinary orders were not examined for alerts; --alerts does that, more slowly.")
-    _print_flaws(tally, console)
+    write_flaws(tally, out)
 
 
-def _print_flaws(tally: Tally, console: Console) -> None:
+def write_flaws(tally: Tally, out: IO[str]) -> None:
+    console = _console(out)
     if tally.repeats:
         console.print(f"Taken once: {counted(tally.repeats, 'message')} resent or logged again.")
     for flaw in Flaw:
@@ -146,6 +143,6 @@ def _print_flaws(tally: Tally, console: Console) -> None:
             places = list(dict.fromkeys(map(str, tally.places[flaw])))
             shown = _first_few(places, len(places) + count - len(tally.places[flaw]))
             outcome = "skipped" if flaw.skipped else "read anyway"
-            console.print(Text(plain(f"{flaw.label}, {outcome}: {count:,} ({shown})"), "yellow"))
+            console.print(Text(printable(f"{flaw.label}, {outcome}: {count:,} ({shown})"), "yellow"))
     for warning in tally.warnings:
-        console.print(Text(plain(warning), "yellow"))
+        console.print(Text(printable(warning), "yellow"))

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from gateway.errors import InputError
-from gateway.replay.read.scanner import Scanner
+from gateway.replay.read.formats.fix_log import Scanner
 from gateway.replay.read.selection import Selection
 from gateway.replay.read.tally import Flaw, Place, Tally
 from tests.replay.support import Log, read
@@ -85,7 +85,7 @@ def test_where_blocks_end_changes_nothing(shape, data):
         for start, end in zip([0, *cuts], [*cuts, None], strict=True)
         for it in scanner.feed(text[start:end])
     ]
-    whole = Scanner("log", Tally(), Selection(everything=True)).flush(text)
+    whole, _ = Scanner("log", Tally(), Selection(everything=True)).take(text, (), is_end=True)
     assert [it[:2] for it in found + scanner.flush()] == [it[:2] for it in whole]
     assert (tally.messages, tally.flaws) == (len(MESSAGES), {})
 
@@ -95,7 +95,7 @@ def test_no_damage_stops_the_scanner_or_costs_an_untouched_message(edits):
     text = TEXT
     for start, length, filler in edits:
         text = text[:start] + filler + text[start + length :]
-    found = Scanner("log", Tally(), Selection(everything=True)).flush(text)
+    found, _ = Scanner("log", Tally(), Selection(everything=True)).take(text, (), is_end=True)
     assert {message for message in MESSAGES if message in text} <= {it.raw for it in found}
 
 

@@ -5,7 +5,7 @@ import pytest
 from gateway.replay.report import html as report
 from tests.replay.support import Log, crossgate_replay
 
-SAMPLE = Path(__file__).parents[2] / "examples/sample.log"
+SAMPLE = Path(__file__).parents[3] / "examples/sample.log"
 MARKUP = '"><img src=x onerror=document.title=1></details><script>document.title=2</script>'
 
 

@@ -1,18 +1,23 @@
-"""pcap and pcapng: from packets to the FIX messages in each TCP stream.
+"""From a capture's packets to the messages in each TCP stream.
 
-dpkt reads the files and every layer of a packet. Segments are put in order here, since a FIX session lasts
+dpkt reads the files and every layer of a packet. Segments are put in order here, since a session lasts
 for days: streams have to be handed on as they grow, and a lost packet has to be reported, not padded.
 """
 
 import struct
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
+from ipaddress import ip_address
 from typing import Any, Final
 
 import dpkt
 
+from gateway.ilink3.wire.layout import HEADER_BYTES
 from gateway.replay.read.files import DamagedFileError, as_stream
-from gateway.replay.read.scanner import MAX_MESSAGE_BYTES, Found, Scanner
+from gateway.replay.read.formats.fix_log import Scanner
+from gateway.replay.read.formats.ilink3_stream import FrameScanner
+from gateway.replay.read.formats.ilink3_stream import recognises as is_ilink3
+from gateway.replay.read.found import Found
 from gateway.replay.read.selection import Selection
 from gateway.replay.read.tally import Flaw, Tally
 
@@ -33,10 +38,9 @@ _LINK_LAYERS: Final[dict[int, Callable[[bytes], Any]]] = {
 StreamKey = tuple[bytes, int, bytes, int]
 
 
-def read_capture(
+def read_streams(
     file: str, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
 ) -> Iterator[Found]:
-    """A message's `line` is the packet in which it begins; its `prefix` tells which way it went."""
     streams: dict[StreamKey, _Stream] = {}
     buffered_bytes = 0
     try:
@@ -98,9 +102,8 @@ class _Stream:
         self._file = file
         self._tally = tally
         self._selection = selection
-        # The lower port is nearly always the listener's, on every reconnection.
-        self._prefix = b"out" if key[1] > key[3] else b"in"
-        self._scanner: Scanner | None = None  # until the stream shows that it carries FIX
+        self._key = key
+        self._scanner: Scanner | FrameScanner | None = None  # until the stream shows its protocol
         self._text = bytearray()
         self._packets: list[tuple[int, int]] = []  # where each begins in the text, and its number
         self._syn: int | None = None
@@ -129,7 +132,7 @@ class _Stream:
 
     def close(self) -> Iterator[Found]:
         yield from self._drain(0)
-        yield from self._scan(len(self._text))
+        yield from self._scan(is_end=True)
 
     def _drain(self, may_wait: int) -> Iterator[Found]:
         while self._waiting:
@@ -141,46 +144,46 @@ class _Stream:
             packet, data = self._waiting.pop(seq)
             self._waiting_bytes -= len(data)
             if ahead > 0:
-                yield from self._scan(len(self._text))
-                if self._scanner or b"8=FIX" in data:
+                yield from self._scan(is_end=True)
+                if self._scanner or self._scanner_for(data):
                     self._tally.note(Flaw.LOST_PACKETS, self._file, packet)
             if len(data) > -ahead:
                 self._next_seq = (seq + len(data)) % _SEQUENCE_SPACE
                 self._packets.append((len(self._text), packet))
                 self._text += data[max(-ahead, 0) :]
                 if len(self._text) > BATCH_BYTES:
-                    yield from self._scan(self._whole_bytes())
+                    yield from self._scan(is_end=False)
 
     def _earliest(self, origin: int) -> int:
         return min(self._waiting, key=lambda seq: _distance(origin, seq))
 
-    def _whole_bytes(self) -> int:
-        """How much of the text is whole messages."""
-        text, at = self._text, len(self._text)
-        if self._scanner is None and b"8=FIX" not in text:
-            return max(at - 4, 0)
-        while (at := text.rfind(b"\x0110=", 0, at)) >= 0:
-            after = bytes(text[at + 7 : at + 9])
-            if after in (b"\x018", b"\x01\r", b"\x01\n") or (after == b"\x01" and not _in_copy(text, at)):
-                return at + 8
-        return 0 if len(text) < MAX_MESSAGE_BYTES else len(text)
-
-    def _scan(self, size: int) -> Iterator[Found]:
-        text, packets = bytes(self._text[:size]), self._packets
+    def _scan(self, *, is_end: bool) -> Iterator[Found]:
+        text, packets = bytes(self._text), self._packets
+        self._scanner = self._scanner or self._scanner_for(text)
+        if self._scanner:
+            found, size = self._scanner.take(text, packets, is_end=is_end)
+            yield from found
+        else:
+            size = len(text) if is_end else len(text) - HEADER_BYTES  # a header may have begun
         del self._text[:size]
         kept = max(bisect_right(packets, size, key=lambda packet: packet[0]) - 1, 0)
         self._packets = [(max(at - size, 0), number) for at, number in packets[kept:] if self._text]
-        if self._scanner is None and b"8=FIX" in text:
-            self._scanner = Scanner(self._file, self._tally, self._selection)
-        if self._scanner and text:
-            for found in self._scanner.flush(text, packets):
-                yield found._replace(prefix=self._prefix)
+
+    def _scanner_for(self, data: bytes) -> Scanner | FrameScanner | None:
+        source, source_port, destination, destination_port = self._key
+        if is_ilink3(data):
+            addresses = _address(source, source_port), _address(destination, destination_port)
+            return FrameScanner(self._file, self._tally, *addresses)
+        if b"8=FIX" in data:
+            # The lower port is nearly always the listener's, on every reconnection.
+            direction = b"out" if source_port > destination_port else b"in"
+            return Scanner(self._file, self._tally, self._selection, direction)
+        return None
 
 
-def _in_copy(text: bytearray, at: int) -> bool:
-    """Whether the trailer there is that of the message inside a drop copy."""
-    opened = text.rfind(b"\x01213=<", 0, at)
-    return opened >= 0 and text.find(b"</", opened, at) < 0
+def _address(packed: bytes, port: int) -> str:
+    host = ip_address(packed)
+    return f"{host}:{port}" if host.version == 4 else f"[{host}]:{port}"
 
 
 def _distance(origin: int, seq: int) -> int:

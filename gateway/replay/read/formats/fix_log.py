@@ -1,12 +1,14 @@
-"""Finds the FIX messages in a log, whatever lies between them."""
+"""FIX messages in text, whatever lies between them: any engine's log, or a captured TCP stream."""
 
 import re
-from collections.abc import Iterator, Sequence
-from typing import Final, NamedTuple
+from collections.abc import Iterator
+from typing import Final
 
 import numpy as np
 
-from gateway.replay.read.block import HEAD, Block, Places, type_code
+from gateway.replay.read.files import BLOCK_BYTES, DamagedFileError, as_utf8
+from gateway.replay.read.formats.fix_block import HEAD, Block, Places, type_code
+from gateway.replay.read.found import FoundFix, Packets
 from gateway.replay.read.selection import ORDER_TYPES, Selection
 from gateway.replay.read.tally import MAX_PLACES, Flaw, Tally
 
@@ -17,6 +19,7 @@ MAX_PREFIX_BYTES: Final = 200
 _BEGIN: Final = b"8=FIX"
 _DELIMITER: Final = re.compile(rb"8=FIXT?\.\d\.\d(?:\.?SP\d)?(\x01|[^=\n]{1,8}?(?=(?:9|35|34|49)=))")
 _OTHER_DELIMITER: Final = re.compile(rb"8=FIXT?\.\d\.\d(?:\.?SP\d)?+[^\x01]")
+_NO_DELIMITERS: Final = re.compile(rb"8=FIXT?\.\d\.\d9=\d")
 _TRAILER: Final = re.compile(rb"\x0110=(\d{1,3})")
 _ANY_TRAILER: Final = re.compile(rb"(?:(?<!\d)|(?<=01))10=\d{1,3}")
 # A line's end anywhere but in free text or raw data.
@@ -27,36 +30,61 @@ _CROSS_TYPES: Final = (b"R", b"s")
 _NO_MESSAGE: Final = -1  # as the end of a piece
 
 
-class Found(NamedTuple):
-    raw: bytes  # with SOH between its fields
-    line: int
-    prefix: bytes  # what the log wrote before it
+def recognises(first: bytes) -> bool:
+    return True
+
+
+def read(
+    file: str, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
+) -> Iterator[FoundFix]:
+    # glibc gives freed memory back once it passes twice the largest buffer freed so far. Without this one,
+    # every block's arrays would be faulted in again, which takes a third of the reading time.
+    bytes(16 * BLOCK_BYTES)
+    scanner = Scanner(file, tally, selection)
+    try:
+        for block in as_utf8(first, blocks):
+            yield from scanner.feed(block)
+    except DamagedFileError:
+        yield from scanner.flush()
+        raise
+    yield from scanner.flush()
+
+
+def why_empty(first: bytes) -> str:
+    if _NO_DELIMITERS.search(first):
+        return "Its fields have lost their delimiters, as happens on pasting; use the original file."
+    return "A message runs from 8=FIX to its CheckSum (10)." if first else "The file is empty."
 
 
 class Scanner:
     """Frames one stream of text. Counts and flaws go to the tally; selected messages are returned."""
 
-    def __init__(self, file: str, tally: Tally, selection: Selection) -> None:
-        self.has_orders = False
+    def __init__(self, file: str, tally: Tally, selection: Selection, direction: bytes = b"") -> None:
+        """`direction`, "in" or "out", becomes the prefix of every message."""
+        self._direction = direction
         self._file = file
         self._tally = tally
         self._selection = selection
         self._pending = b""
         self._line = 1
-        self._packets: Sequence[tuple[int, int]] = ()
+        self._packets: Packets = ()
 
-    def feed(self, data: bytes) -> list[Found]:
+    def feed(self, data: bytes) -> list[FoundFix]:
         text = self._pending + data
         cut = _safe_cut(text) if len(self._pending) < MAX_MESSAGE_BYTES else len(text)
         self._pending = text[cut:]
         return self._scan(text[:cut])
 
-    def flush(self, data: bytes = b"", packets: Sequence[tuple[int, int]] = ()) -> list[Found]:
-        """`packets`, each an offset in `data` and a number, take the place of lines."""
-        text, self._pending, self._packets = self._pending + data, b"", packets
+    def flush(self) -> list[FoundFix]:
+        text, self._pending = self._pending, b""
         return self._scan(text)
 
-    def _scan(self, text: bytes) -> list[Found]:
+    def take(self, data: bytes, packets: Packets, *, is_end: bool) -> tuple[list[FoundFix], int]:
+        """For a TCP stream, in place of `feed`: its whole messages, and how many bytes they took."""
+        size, self._packets = len(data) if is_end else _whole_bytes(data), packets
+        return self._scan(data[:size]), size
+
+    def _scan(self, text: bytes) -> list[FoundFix]:
         if not text:
             return []
         delimiter = _delimiter(text)
@@ -94,7 +122,7 @@ class Scanner:
             self._tally.flaws[flaw] += len(positions) - MAX_PLACES
 
     def _examine(self, block: Block, index: int) -> None:
-        """Settles where a piece ends: a flawed or unusual message, one that holds another, or a stump."""
+        """Finds the end of a message that is flawed, unusual, cut off, or has another inside it."""
         text, start, limit = block.text, int(block.starts[index]), int(block.limits[index])
         head = HEAD.match(text, start)
         if head is None:  # its MsgType or version is no word
@@ -103,7 +131,7 @@ class Scanner:
             return
         trailer = stated = _TRAILER.match(text, head.end(2) + int(head[1]) - 1) if head[1] else None
         if not (stated and sum(text[start : stated.start() + 1]) % 256 == int(stated[1])):
-            trailer = _TRAILER.search(text, head.end() - 1, limit) or _trailer_after_copy(block, index)
+            trailer = _TRAILER.search(text, head.end() - 1, limit) or _trailer_after_drop_copy(block, index)
             if trailer and _BROKEN_FIELD.search(text, start, trailer.start()):
                 trailer = None  # it belongs to another line's message, whose start is missing
             if trailer:
@@ -158,7 +186,7 @@ class Scanner:
                 chosen[index := block.piece_at(position)] = True
                 selection.follow_if_declared(text[block.starts[index] : block.limits[index]])
         for msg_type in ORDER_TYPES:
-            self.has_orders = self.has_orders or type_code(msg_type) in codes
+            selection.saw_orders = selection.saw_orders or type_code(msg_type) in codes
         if selection.followed:
             chosen[list(self._followed(block))] = True
         return whole[chosen[whole]]
@@ -170,7 +198,7 @@ class Scanner:
             if code in types and self._selection.is_followed(types[code], block.text[start:limit]):
                 yield index
 
-    def _extract(self, block: Block, indexes: Places, delimiter: bytes) -> Iterator[Found]:
+    def _extract(self, block: Block, indexes: Places, delimiter: bytes) -> Iterator[FoundFix]:
         starts = block.starts[indexes]
         prefixes_at = np.maximum(np.append(0, block.ends)[indexes], starts - MAX_PREFIX_BYTES).clip(0)
         places = (
@@ -183,7 +211,7 @@ class Scanner:
             raw = block.text[start:end]
             if delimiter != SOH:
                 raw = _NOT_A_DELIMITER.sub(lambda _: delimiter, raw)  # it was part of a value
-            yield Found(raw + SOH, line, block.text[prefix_at:start])
+            yield FoundFix(raw + SOH, line, self._direction or block.text[prefix_at:start])
 
 
 def _delimiter(text: bytes) -> bytes:
@@ -191,7 +219,7 @@ def _delimiter(text: bytes) -> bytes:
     return found[1] if found else SOH
 
 
-def _trailer_after_copy(block: Block, index: int) -> re.Match[bytes] | None:
+def _trailer_after_drop_copy(block: Block, index: int) -> re.Match[bytes] | None:
     """For a drop copy with a wrong length: the trailer after that of the message in its XmlData."""
     if index + 1 == len(block) or block.text.find(b"\x01213=", block.starts[index], block.limits[index]) < 0:
         return None
@@ -200,8 +228,24 @@ def _trailer_after_copy(block: Block, index: int) -> re.Match[bytes] | None:
     return inner and _TRAILER.search(block.text, inner.end(), limit)
 
 
+def _whole_bytes(text: bytes) -> int:
+    """How much of a TCP stream's text is whole messages."""
+    at = len(text)
+    while (at := text.rfind(b"\x0110=", 0, at)) >= 0:
+        after = text[at + 7 : at + 9]
+        if after in (b"\x018", b"\x01\r", b"\x01\n") or (after == SOH and not _is_in_drop_copy(text, at)):
+            return at + 8
+    return 0 if len(text) < MAX_MESSAGE_BYTES else len(text)
+
+
+def _is_in_drop_copy(text: bytes, at: int) -> bool:
+    """Whether the trailer there is that of the message inside a drop copy."""
+    opened = text.rfind(b"\x01213=<", 0, at)
+    return opened >= 0 and text.find(b"</", opened, at) < 0
+
+
 def _safe_cut(text: bytes) -> int:
-    """A late place that is inside no message, and keeps each message with its prefix."""
+    """A place near the end to cut the text, which parts no message from its prefix or its end."""
     head = text.rfind(_BEGIN)
     if head < 0:
         return text.rfind(b"\n", 0, -MAX_PREFIX_BYTES) + 1

@@ -1,7 +1,7 @@
 """Frames a block of a log, and checks the length and checksum of all its messages at once.
 
 A log is mostly messages that the rule does not need, and a Python loop over them would cost more than all
-the rest of an audit. So the usual case is array arithmetic. Whatever fails it is the scanner's to examine.
+the rest of an audit. So the usual case is array arithmetic, and the Scanner examines the rest.
 """
 
 import re

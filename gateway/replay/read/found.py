@@ -1,0 +1,32 @@
+"""A message as a log format hands it on. `line` is a line, a packet, a record or a frame, counted from 1."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from gateway.ilink3.wire import Message
+from gateway.ilink3.wire.layout import MAGIC, uint16
+
+Packets = Sequence[tuple[int, int]]  # where each begins in a stream's bytes, and its number in the capture
+
+
+class FoundFix(NamedTuple):
+    raw: bytes  # with SOH between its fields
+    line: int
+    prefix: bytes  # what the log wrote before it, which may say whether it came in or went out
+
+
+class FoundFrame(NamedTuple):
+    """An iLink 3 message. It has no CompIDs, so a capture adds the addresses of its TCP stream."""
+
+    message: Message
+    line: int
+    source: str = ""
+    destination: str = ""
+
+
+Found = FoundFix | FoundFrame
+
+
+def is_frame(raw: bytes) -> bool:
+    """Whether these bytes begin as an iLink 3 frame does. No FIX message can."""
+    return len(raw) >= 4 and uint16(raw, 2) == MAGIC
