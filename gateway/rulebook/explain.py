@@ -93,7 +93,8 @@ def _how_to_correct(edition: Edition, instrument: Instrument) -> str:
     return (
         "If CME's table differs, list a file of your own in rules.files. Give it format = 2, "
         f'[edition] name = "{edition.name}", and a [[permit]] or [[withdraw]] with groups = '
-        f'["{instrument.product_group}"] and kinds = ["{instrument.kind}"]. docs/rule.md has an example.'
+        f'["{instrument.product_group}"] and kinds = ["{instrument.kind}"]. '
+        "docs/rule-files.md has an example."
     )
 
 

@@ -74,5 +74,5 @@ def test_no_order_is_doubled(deleted_store):
 
 
 def test_the_route_comes_back_as_the_manual_says(deleted_store):
-    assert f"$ crossgate ctl {deleted_store.command}\n" in (ROOT / "docs/operations.md").read_text()
+    assert f"$ crossgate ctl {deleted_store.command}\n" in (ROOT / "docs/guides/day-to-day.md").read_text()
     assert deleted_store.done.endswith("The route is no longer stopped.\n")

@@ -36,7 +36,7 @@ def rule(rulebook, symbol, when="2027-02-01 12:00Z"):
 
 
 def test_the_examples_in_the_docs(load):
-    page = (Path(__file__).parents[3] / "docs" / "rule.md").read_text()
+    page = (Path(__file__).parents[3] / "docs" / "rule-files.md").read_text()
     row, edition, products = re.findall(r"```toml\n(format = 2.*?)```", page, re.DOTALL)
     rulebook = load(row, edition, products)
     assert rule(rulebook, "EUUH7 C1100", "2026-06-01 12:00Z").permitted["R"].min_wait_ns == 15 * SECOND
