@@ -35,7 +35,9 @@ def check(
 
 def _summary(config: "Config", reference: "Reference") -> Iterator[tuple[str, str]]:
     listen, instruments = config.listen, reference.instruments
-    yield "listen", f"FIX on {listen.fix}{' with TLS' if listen.tls else ''}, HTTP on {listen.http}"
+    tls = " with TLS" if listen.tls else ""
+    ports = [f"{name} on {it}{tls}" for name, it in (("FIX", listen.fix), ("iLink 3", listen.ilink3)) if it]
+    yield "listen", ", ".join([*ports, f"HTTP on {listen.http}"])
     yield "state", str(config.state_dir)
     edition = reference.rulebook.edition_at(read_clock().wall_ns)
     chosen = "in force today" if config.rules.edition == "auto" else "fixed by rules.edition"
@@ -56,7 +58,8 @@ def _summary(config: "Config", reference: "Reference") -> Iterator[tuple[str, st
 
 def _describe(route: "Route") -> str:
     addresses = " or ".join(map(str, route.exchange.connect))
-    return (
-        f"{route.name} ({route.firm}, {route.dialect}, {route.rules.mode}): "
-        f"{route.trader.target_comp_id} to {route.exchange.target_comp_id} at {addresses}"
-    )
+    trader, exchange = route.trader.target_comp_id, route.exchange.target_comp_id
+    if route.trader.ilink and route.exchange.ilink:
+        trader, exchange = (it.session_id + it.firm_id for it in (route.trader.ilink, route.exchange.ilink))
+    title = f"{route.name} ({route.firm}, {route.dialect}, {route.rules.mode})"
+    return f"{title}: {trader} to {exchange} at {addresses}"

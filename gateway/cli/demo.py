@@ -176,7 +176,7 @@ def _console_port() -> int:
 
 
 async def _send_traffic(config: Config) -> None:
-    host, port = config.listen.fix
+    host, port = config.listen.fix or ("", 0)
     if config.listen.tls or not port:
         raise InputError(f"{config.path}: --traffic needs a listen.fix with a fixed port and no TLS")
     address = _ANY_ADDRESS.get(host, host), port

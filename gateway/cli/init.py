@@ -1,5 +1,7 @@
 """`crossgate init`: a config to start from."""
 
+import os
+import secrets
 import shlex
 from pathlib import Path
 from typing import Annotated
@@ -10,6 +12,8 @@ from gateway.errors import InputError
 from gateway.resources import CONFIG_DIR
 
 _FILE_NAME = "crossgate.toml"
+_KEY_FILES = ("trader.key", "exchange.key")
+_KEY_BYTES = 32
 
 
 def init(
@@ -17,14 +21,19 @@ def init(
     from_quickfix: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Draft the routes from a QuickFIX settings file.")
     ] = None,
+    dialect: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="fix44 (the default), fix42, fix50sp2, ilink2 or ilink3."),
+    ] = None,
 ) -> None:
     """Write a commented starter config, crossgate.toml."""
     if folder.suffix == ".toml" and not folder.is_dir():
         raise InputError(f"{folder}: name a folder; the file in it is always called {_FILE_NAME}")
     path = folder / _FILE_NAME
     if from_quickfix is None:
-        _create(path, (CONFIG_DIR / _FILE_NAME).read_text("utf-8"))
-        notes, commands = [], ["simulate", "run"]
+        notes, commands = _write_starter(folder, dialect or "fix44"), ["simulate", "run"]
+    elif dialect is not None:
+        raise InputError("--dialect does not go with --from-quickfix, whose file gives each route's dialect")
     else:
         from gateway.inputs.quickfix.draft import draft_config
 
@@ -39,7 +48,39 @@ def init(
         typer.echo(f"  crossgate {command} --config {shlex.quote(str(path))}")
 
 
-def _create(path: Path, text: str) -> None:
+def _write_starter(folder: Path, dialect: str) -> list[str]:
+    """Returns notes on the files that were written beside the config."""
+    from gateway.inputs.config.model import ILINK3, known_dialect
+
+    try:
+        known_dialect(dialect)
+    except ValueError as error:
+        raise InputError(f"--dialect: {error}") from None
+    if dialect != ILINK3:
+        starter = (CONFIG_DIR / _FILE_NAME).read_text("utf-8")
+        _create(
+            folder / _FILE_NAME, starter.replace('dialect = "fix44"   ', f'dialect = "{dialect}"'.ljust(20))
+        )
+        return []
+    copied = (_FILE_NAME, "instruments.csv")
+    for name in (*copied, *_KEY_FILES):  # all of the files or none
+        if os.path.lexists(folder / name):
+            raise _exists(folder / name)
+    for name in copied:
+        _create(folder / name, (CONFIG_DIR / ILINK3 / name).read_text("utf-8"))
+    for name in _KEY_FILES:
+        _create(folder / name, secrets.token_urlsafe(_KEY_BYTES) + "\n", mode=0o600)
+    return [
+        f"{' and '.join(_KEY_FILES)} hold throwaway keys; CME issues the real key for the exchange session",
+        "instruments.csv has four instruments with made-up IDs; CME's definitions have the real ones",
+    ]
+
+
+def _exists(path: Path) -> InputError:
+    return InputError(f"{path} exists and was left as it is; move it, or name another folder")
+
+
+def _create(path: Path, text: str, mode: int = 0o666) -> None:
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
     except FileExistsError:
@@ -47,9 +88,9 @@ def _create(path: Path, text: str) -> None:
     except OSError as error:
         raise InputError(f"{path.parent}: cannot be made: {error.strerror}") from None
     try:
-        with path.open("x", encoding="utf-8") as file:
+        with open(path, "x", encoding="utf-8", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(text)
     except FileExistsError:
-        raise InputError(f"{path} exists and was left as it is; move it, or name another folder") from None
+        raise _exists(path) from None
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None

@@ -18,7 +18,7 @@ from gateway.rulebook.reference import Reference
 
 
 def preflight(config: Config) -> Reference:
-    """Raises InputError for the first thing that would stop `run`."""
+    """Raises InputError for the first thing that would stop `run`, or make it reject every cross."""
     for key, value in settings_in(config):
         with _blaming(config, key):
             if key == "state_dir":
@@ -39,10 +39,19 @@ def preflight(config: Config) -> Reference:
             "Crossgate, or `pip install nats-py`"
         )
     for number, route in enumerate(config.routes, 1):
+        if route.is_binary:
+            continue
         for side, settings in (("trader", trader_settings), ("exchange", exchange_settings)):
             with _blaming(config, f"route[{number}].{side}"):
                 settings(config, route)
-    return load_reference(config)
+    reference = load_reference(config)
+    binary = [route.name for route in config.routes if route.is_binary]
+    if binary and not reference.instruments.lists_ids:
+        raise InputError(
+            f"{config.path}: instruments: the ilink3 route {binary[0]} needs instruments with IDs, because a "
+            "binary order has only a SecurityID; list CME's definitions, or a CSV with a security_id column"
+        )
+    return reference
 
 
 @contextmanager

@@ -59,9 +59,10 @@ class Service:
         self.dial()
 
     async def listen(self) -> None:
-        self.address = await self.shell.listen(
-            FixListener(self.shell.engine), self.config.listen.fix, self._server_tls
-        )
+        if self.config.listen.fix is not None:
+            self.address = await self.shell.listen(
+                FixListener(self.shell.engine), self.config.listen.fix, self._server_tls
+            )
 
     def dial(self) -> None:
         for route in self.config.routes:

@@ -208,8 +208,10 @@ def defaults(model, prefix=""):
         key = SAME_AS.get(prefix, prefix) + (field.validation_alias or name)
         if table := table_in(field.annotation):
             yield from defaults(table, f"{key}.")
-        elif field.is_required() or field.default is None:
-            yield key, "required" if field.is_required() else "none"
+        elif field.is_required() or field.default == "":  # the second: required in some dialects
+            yield key, "required"
+        elif field.default is None:
+            yield key, "none"
         elif isinstance(field.default, Address):
             yield key, str(field.default)
         else:
@@ -217,7 +219,7 @@ def defaults(model, prefix=""):
 
 
 def test_the_manual_has_every_key_with_its_default():
-    rows = re.findall(r"^\| `([a-z_.]+)` \| (?:(required|none)|`(.+?)`) \|", MANUAL, re.MULTILINE)
+    rows = re.findall(r"^\| `([a-z0-9_.]+)` \| (?:(required|none)|`(.+?)`) \|", MANUAL, re.MULTILINE)
     stated = {key: word or tomllib.loads(f"x = {value}")["x"] for key, word, value in rows}
     assert stated == dict(defaults(Config))
 

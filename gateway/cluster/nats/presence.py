@@ -129,4 +129,6 @@ class Presence:
 def _identity(route: Route) -> str:
     """Addresses are left out, since a standby at another site may reach the exchange by others."""
     sides = [(side.sender_comp_id, side.target_comp_id) for side in (route.trader, route.exchange)]
+    if route.is_binary:
+        sides = [(it.session_id, it.firm_id) for it in (route.trader.ilink, route.exchange.ilink) if it]
     return fingerprint([route.name, route.firm, route.dialect, sides])

@@ -2,6 +2,7 @@
 
 from gateway.inputs.config.load import load_config
 from gateway.inputs.config.model import (
+    ILINK3,
     Api,
     ClientTls,
     Cluster,
@@ -18,11 +19,13 @@ from gateway.inputs.config.model import (
     Rules,
     ServerTls,
     Trader,
+    TraderILink,
 )
 from gateway.inputs.config.secret import Secret
 from gateway.inputs.config.values import Address
 
 __all__ = [
+    "ILINK3",
     "Address",
     "Api",
     "ClientTls",
@@ -41,5 +44,6 @@ __all__ = [
     "Secret",
     "ServerTls",
     "Trader",
+    "TraderILink",
     "load_config",
 ]

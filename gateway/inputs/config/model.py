@@ -1,7 +1,7 @@
 """The config's tables, with each key's type and default."""
 
 from pathlib import Path
-from typing import Annotated, Literal, Self
+from typing import Annotated, Final, Literal, Self
 
 from pydantic import AfterValidator, Field, PrivateAttr, StrictBool, StrictStr, model_validator
 
@@ -30,15 +30,21 @@ from gateway.inputs.config.values import (
 )
 from gateway.inputs.schema import Model, choices
 
+ILINK3: Final = "ilink3"
+DIALECT_NAMES: Final = (*DIALECTS, ILINK3)
+
 _SESSION = SessionLimits()
 
 Paths = Annotated[tuple[RelativePath, ...], ONE_OR_MANY]
 
 
-def _dialect(name: str) -> str:
-    if name not in DIALECTS:
-        raise ValueError(f"there is no dialect {name!a}; {choices(name, DIALECTS)}")
+def known_dialect(name: str) -> str:
+    if name not in DIALECT_NAMES:
+        raise ValueError(f"there is no dialect {name!a}; {choices(name, DIALECT_NAMES)}")
     return name
+
+
+DialectName = Annotated[StrictStr, AfterValidator(known_dialect)]
 
 
 class ServerTls(Model):
@@ -64,7 +70,8 @@ class ExchangeTls(ClientTls):
 
 
 class Listen(Model):
-    fix: HostPort
+    fix: HostPort | None = None
+    ilink3: HostPort | None = None
     http: HostPort = Address("127.0.0.1", 9539)
     allow_unauthenticated: StrictBool = False
     poll_us: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 1000
@@ -157,7 +164,16 @@ class Hours(Model):
         return self
 
 
+class TraderILink(Model):
+    session_id: FixText
+    firm_id: FixText
+    access_key_id: FixText
+    secret_key: Secret
+
+
 class ILink(Model):
+    session_id: FixText = ""  # required on an iLink 3 route, as is firm_id
+    firm_id: FixText = ""
     access_key_id: FixText
     secret_key: Secret
     system_name: FixText
@@ -168,8 +184,8 @@ class ILink(Model):
 class Side(Model):
     """What a route's two sessions have in common."""
 
-    sender_comp_id: FixText
-    target_comp_id: FixText
+    sender_comp_id: FixText = ""  # required on a FIX route, as is target_comp_id
+    target_comp_id: FixText = ""
     reset_on_logon: StrictBool = False
     dictionaries: Paths = ()
     username: FixText | None = None
@@ -183,10 +199,12 @@ class Trader(Side):
     allow: Annotated[tuple[Network, ...], ONE_OR_MANY, NOT_EMPTY] = ()
     certificate_name: Text | None = None
     refusals: Literal["business", "order"] = "business"
+    ilink: TraderILink | None = None
 
 
 class Exchange(Side):
     connect: Annotated[tuple[HostPort, ...], ONE_OR_MANY, NOT_EMPTY]
+    dialect: DialectName | None = None
     rfq_ack: StrictBool = True
     heartbeat_s: Annotated[int, Field(strict=True, ge=1, le=3600)] = 30
     reconnect_s: Seconds = 5.0  # the longest pause between rounds of attempts
@@ -201,13 +219,28 @@ class Exchange(Side):
 class Route(Model):
     name: Name
     firm: Text
-    dialect: Annotated[StrictStr, AfterValidator(_dialect)] = "fix44"
+    dialect: DialectName = "fix44"
     on_trader_disconnect: Literal["keep", "cancel", "logout"] = "keep"
     on_exchange_disconnect: Literal["keep", "logout"] = "keep"
     rules: RouteRules = RouteRules()
     schedule: Hours | None = None
     trader: Trader
     exchange: Exchange
+
+    @property
+    def is_binary(self) -> bool:
+        return self.dialect == ILINK3
+
+    def completed(self, shared: RouteRules) -> Self:
+        """This route with the defaults that depend on [rules] and on its dialect."""
+        inherited = shared.model_dump(include=set(RouteRules.model_fields))
+        update: dict[str, object] = {
+            "rules": RouteRules(**inherited | self.rules.model_dump(exclude_unset=True))
+        }
+        # CME cancels a session's orders when it drops. A gateway that stays connected would defeat that.
+        if self.is_binary and "on_trader_disconnect" not in self.model_fields_set:
+            update["on_trader_disconnect"] = "cancel"
+        return self.model_copy(update=update)
 
 
 class Config(Model):
@@ -228,14 +261,7 @@ class Config(Model):
         return self._path
 
     def completed(self, path: Path) -> Self:
-        """This config as read from `path`, with [rules] filling in what each route leaves unsaid."""
-        shared = self.rules.model_dump(include=set(RouteRules.model_fields))
-        routes = tuple(
-            route.model_copy(
-                update={"rules": RouteRules(**shared | route.rules.model_dump(exclude_unset=True))}
-            )
-            for route in self.routes
-        )
-        config = self.model_copy(update={"routes": routes})
+        """This config as read from `path`, with each route's defaults filled in."""
+        config = self.model_copy(update={"routes": tuple(it.completed(self.rules) for it in self.routes)})
         config._path = path
         return config

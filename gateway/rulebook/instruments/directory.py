@@ -101,6 +101,11 @@ class Instruments:
     def listed_product(self, root: str, kind: Kind) -> Classification | None:
         return self._listed.products.get((root, kind))
 
+    @property
+    def lists_ids(self) -> bool:
+        """Whether the user's files give any instrument a SecurityID."""
+        return bool(self._has_id)
+
     def has_id(self, name: str) -> bool:
         return name in self._has_id or self._learned.get(name, _NOTHING_LEARNED).security_id is not None
 
