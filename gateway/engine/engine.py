@@ -69,8 +69,7 @@ class Engine:
         return connection
 
     def may_dial(self, session: Session, now: Instant) -> bool:
-        is_wanted = session.down_reason is None and session.is_in_hours(now)
-        return is_wanted and self.stall is None and not self.is_stopping
+        return session.may_dial(now) and self.stall is None and not self.is_stopping
 
     def dialled(self, session: Session, host: str, now: Instant) -> Connection:
         """An initiator's connection has been made."""
@@ -192,15 +191,15 @@ class Engine:
         try:
             session = self._awaiting_logon[connection].reader.receive(data, now)
         except RefusedError as error:
-            self._turn_away(connection, str(error))
+            self._turn_away(connection, str(error), error.reply)
             return
         if session is not None:
             del self._awaiting_logon[connection]
             self._attached[connection] = session
             self.receive(connection, b"", now)
 
-    def _turn_away(self, connection: Connection, reason: str) -> None:
+    def _turn_away(self, connection: Connection, reason: str, reply: bytes = b"") -> None:
         self._awaiting_logon.pop(connection, None)
         connection.is_open = False
-        self._refusals.append(Output(connection, b"", True))
+        self._refusals.append(Output(connection, reply, True))
         self.notify(connection.host, "connection refused", reason)

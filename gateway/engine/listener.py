@@ -10,6 +10,10 @@ from gateway.engine.session import Session
 class RefusedError(Exception):
     """The connection is to be closed, for the reason given. No session has taken it."""
 
+    def __init__(self, reason: str, reply: bytes = b"") -> None:
+        super().__init__(reason)
+        self.reply = reply  # written before the close
+
 
 class LogonReader(Protocol):
     """Frames the first bytes of one connection, until they show which session the peer wants."""

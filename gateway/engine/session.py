@@ -153,6 +153,9 @@ class Session(ABC):
 
     # For the engine
 
+    def may_dial(self, now: Instant) -> bool:
+        return self.down_reason is None and self.is_in_hours(now)
+
     def flush(self) -> None:
         """End a step: hand its traffic to the store, and its bytes to the engine."""
         self._is_touched = False

@@ -10,6 +10,7 @@ from gateway.clock import Instant
 VOID_ORIGIN: Final = -1  # the origin of a message whose source session has since been renumbered
 
 _MEMORY_STORE_MESSAGES: Final = 100_000
+_MEMORY_STORE_EPOCHS: Final = 2  # iLink 3 retransmits from the previous UUID too
 
 
 class Numbers:
@@ -61,20 +62,27 @@ class Store(Protocol):
     def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
         """What was sent, from `begin` on. None marks a point at which to stop for other work."""
 
+    def protocol_state(self, name: str) -> bytes | None:
+        """Whatever else the session's protocol has asked to keep. Call `numbers` first."""
+
+    def set_protocol_state(self, name: str, state: bytes) -> None:
+        """It becomes durable in the same commit as the numbers."""
+
 
 class MemoryStore:
     """For peers that need not outlive their process: the simulator and scripted traders."""
 
     def __init__(self) -> None:
-        self._sent: dict[str, tuple[int, list[Sent]]] = {}  # of each session's latest epoch
+        self._sent: dict[str, dict[int, list[Sent]]] = {}  # by session and epoch
 
     def numbers(self, name: str, session_id: str) -> Numbers:
         return Numbers()
 
     def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
-        if name not in self._sent or self._sent[name][0] != numbers.epoch:
-            self._sent[name] = (numbers.epoch, [])
-        kept = self._sent[name][1]
+        epochs = self._sent.setdefault(name, {})
+        kept = epochs.setdefault(numbers.epoch, []) if traffic.sent else []
+        if len(epochs) > _MEMORY_STORE_EPOCHS:
+            del epochs[min(epochs)]
         first = numbers.next_out - len(traffic.sent)
         for index, raw in enumerate(traffic.sent):
             kept.append(Sent.marked(first + index, raw, traffic.marks[index]))
@@ -87,6 +95,12 @@ class MemoryStore:
         pass
 
     def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
-        its_epoch, kept = self._sent.get(name, (epoch, []))
+        kept = self._sent.get(name, {}).get(epoch, [])
         first = bisect_left(kept, begin, key=lambda sent: sent.seq)
-        return iter(kept[first:] if its_epoch == epoch else [])
+        return iter(kept[first:])
+
+    def protocol_state(self, name: str) -> bytes | None:
+        return None
+
+    def set_protocol_state(self, name: str, state: bytes) -> None:
+        pass

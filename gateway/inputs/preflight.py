@@ -11,10 +11,18 @@ from gateway.inputs.config import ClientTls, Config, Secret, ServerTls
 from gateway.inputs.config.load import settings_in
 from gateway.inputs.credentials import read_credentials
 from gateway.inputs.reference import load_reference
-from gateway.inputs.sessions import exchange_settings, trader_settings
+from gateway.inputs.sessions import (
+    binary_exchange_settings,
+    binary_trader_settings,
+    exchange_settings,
+    trader_settings,
+)
 from gateway.inputs.text import unreadable
 from gateway.inputs.tls import client_context, server_context
 from gateway.rulebook.reference import Reference
+
+_FIX_SETTINGS = {"trader": trader_settings, "exchange": exchange_settings}
+_BINARY_SETTINGS = {"trader": binary_trader_settings, "exchange": binary_exchange_settings}
 
 
 def preflight(config: Config) -> Reference:
@@ -39,9 +47,8 @@ def preflight(config: Config) -> Reference:
             "Crossgate, or `pip install nats-py`"
         )
     for number, route in enumerate(config.routes, 1):
-        if route.is_binary:
-            continue
-        for side, settings in (("trader", trader_settings), ("exchange", exchange_settings)):
+        readers = _BINARY_SETTINGS if route.is_binary else _FIX_SETTINGS
+        for side, settings in readers.items():
             with _blaming(config, f"route[{number}].{side}"):
                 settings(config, route)
     reference = load_reference(config)

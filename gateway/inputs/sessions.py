@@ -1,10 +1,11 @@
-"""From the config to each session's settings. Secrets are read here, and live only in closures."""
+"""From the config to each session's settings. Secrets are read here, and no repr shows them."""
 
 import hashlib
 import hmac
 import ipaddress
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Final
 from zoneinfo import ZoneInfo
 
@@ -18,6 +19,7 @@ from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire import tags
 from gateway.fix.wire.message import Field, Message
 from gateway.fix.wire.versions import ANY_LENGTH_TAGS
+from gateway.ilink3.session.settings import ILinkSettings
 from gateway.inputs.config import Config, Exchange, Hours, ILink, Route, Secret, Trader
 from gateway.inputs.config.values import DAYS
 from gateway.inputs.quickfix.dictionaries import load_validator
@@ -46,7 +48,7 @@ def trader_settings(config: Config, route: Route) -> SessionSettings:
         _settings(config, route, trader),
         header=header,
         peer_sub_ids=(dict(header).get(tags.TARGET_SUB_ID), dict(header).get(tags.SENDER_SUB_ID)),
-        admit=_doorkeeper(trader),
+        admit=_logon_check(trader),
     )
 
 
@@ -88,6 +90,37 @@ def _settings(config: Config, route: Route, side: Trader | Exchange) -> SessionS
     )
 
 
+def binary_trader_settings(config: Config, route: Route) -> ILinkSettings:
+    settings = _binary_settings(config, route, route.trader)
+    return replace(settings, admit=partial(_connection_refusal, route.trader))
+
+
+def binary_exchange_settings(config: Config, route: Route) -> ILinkSettings:
+    account = route.exchange.ilink
+    assert account is not None
+    return replace(
+        _binary_settings(config, route, route.exchange),
+        keep_alive_ms=route.exchange.heartbeat_s * 1000,
+        system_name=account.system_name,
+        system_version=account.system_version,
+        system_vendor=account.system_vendor,
+    )
+
+
+def _binary_settings(config: Config, route: Route, side: Trader | Exchange) -> ILinkSettings:
+    account = side.ilink
+    assert account is not None
+    return ILinkSettings(
+        name=f"{route.name}/{'exchange' if isinstance(side, Exchange) else 'trader'}",
+        session_id=account.session_id,
+        firm_id=account.firm_id,
+        access_key_id=account.access_key_id,
+        secret_key=_read_key(account.secret_key),
+        schedule=_schedule(side.schedule or route.schedule),
+        limits=limits_of(config),
+    )
+
+
 def _schedule(hours: Hours | None) -> Schedule | None:
     if hours is None:
         return None
@@ -112,22 +145,28 @@ def _logon_fields(exchange: Exchange) -> tuple[Field, ...]:
     return tuple(fields)
 
 
-def _doorkeeper(trader: Trader) -> Callable[[Message, Connection], str | None]:
+def _logon_check(trader: Trader) -> Callable[[Message, Connection], str | None]:
     password = trader.password.read() if trader.password else None
     expected = _present((tags.USERNAME, trader.username), (tags.PASSWORD, password))
     digests = [(tag, _digest(value)) for tag, value in expected]
-    name = trader.certificate_name
 
     def admit(logon: Message, connection: Connection) -> str | None:
-        if trader.allow and not _is_allowed(connection.host, trader):
-            return f"{connection.host} is not an allowed address"
-        if name and name.lower() not in [shown.lower() for shown in connection.certificate_names]:
-            return f"the client certificate does not name {name}"
+        if (refusal := _connection_refusal(trader, connection)) is not None:
+            return refusal
         # Digests are of one length, and both are always compared, so the time taken tells nothing.
         matches = [hmac.compare_digest(_digest(logon.get(tag) or b""), digest) for tag, digest in digests]
         return None if all(matches) else "the Username (553) or Password (554) is wrong"
 
     return admit
+
+
+def _connection_refusal(trader: Trader, connection: Connection) -> str | None:
+    if trader.allow and not _is_allowed(connection.host, trader):
+        return f"{connection.host} is not an allowed address"
+    name = trader.certificate_name
+    if name and name.lower() not in [shown.lower() for shown in connection.certificate_names]:
+        return f"the client certificate does not name {name}"
+    return None
 
 
 def _digest(value: bytes) -> bytes:
@@ -153,11 +192,15 @@ def _credentials(exchange: Exchange) -> Credentials | None:
     return lambda logon: [*plain, *(sign(logon) if sign else ())]
 
 
-def _signer(account: ILink) -> Credentials:
+def _read_key(secret: Secret) -> bytes:
     try:
-        key = ilink.decode_key(account.secret_key.read())
+        return ilink.decode_key(secret.read())
     except ValueError as error:
-        raise account.secret_key.mistake(str(error)) from None
+        raise secret.mistake(str(error)) from None
+
+
+def _signer(account: ILink) -> Credentials:
+    key = _read_key(account.secret_key)
     system = _present(
         (tags.APPLICATION_SYSTEM_NAME, account.system_name),
         (tags.APPLICATION_SYSTEM_VERSION, account.system_version),

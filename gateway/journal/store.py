@@ -41,6 +41,7 @@ _SNAPSHOT_SHARE: Final = 16  # a segment grows to this many snapshots, so many f
 _SEGMENT_AGE_NS: Final = 24 * 3600 * SECOND  # under retention, so that a quiet journal expires too
 _EXPIRY_PERIOD_NS: Final = 60 * SECOND
 _MAX_WARNINGS: Final = 100
+_PROTOCOL_STATE: Final = "session/"  # with a session's name after it, the key of a fact
 
 
 class Journal:
@@ -122,11 +123,18 @@ class Journal:
             named = SessionNamed(name, session_id, (known.counts[0] + 1 if known else 0, 0, 1, 1, 0))
             self._pending.append(pack(named))
             self._state.apply(named, 0, 0)
+            self.set_fact(_PROTOCOL_STATE + name, None)
         session = self._state.sessions[name]
         session.is_used = True
         it = Numbers()
         it.epoch, it.began_ns, it.next_in, it.next_out, it.undelivered_from = session.counts
         return it
+
+    def protocol_state(self, name: str) -> bytes | None:
+        return self._state.facts.get(_PROTOCOL_STATE + name)
+
+    def set_protocol_state(self, name: str, state: bytes) -> None:
+        self.set_fact(_PROTOCOL_STATE + name, state)
 
     def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
         session = self._state.sessions[name]

@@ -76,6 +76,12 @@ class _LoggingStore:
     def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
         return self._kept.read(name, epoch, begin)
 
+    def protocol_state(self, name: str) -> bytes | None:
+        return self._kept.protocol_state(name)
+
+    def set_protocol_state(self, name: str, state: bytes) -> None:
+        self._kept.set_protocol_state(name, state)
+
     def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
         self._received += traffic.received
         self._answers += traffic.sent
