@@ -6,7 +6,9 @@
     writer         appending, crash recovery    replica  a standby's copy
     state, resend  what the records add up to, and finding a sent message again
 
-docs/journal.md has the guarantees and the format.
+It stores the bytes of any wire protocol. A fact is a key and a value that outlive a restart, such as a held
+cross or a session's UUID. An event is a JSON object for readers. docs/journal.md has the guarantees
+and the format.
 """
 
 from gateway.journal.format import DamageError, SessionTraffic

@@ -73,8 +73,8 @@ class Folder:
         try:
             fcntl.flock(self._descriptor(_LOCK), fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            holder = self.read(_LOCK, 0, 10).strip()
-            process = f" (process {holder.decode()})" if holder.isdigit() else ""
+            pid = self.read(_LOCK, 0, 10).strip()
+            process = f" (process {pid.decode()})" if pid.isdigit() else ""
             raise InputError(
                 f"another Crossgate{process} is using the journal in {self._path}. "
                 "Stop it, or give this one its own state_dir."

@@ -45,7 +45,7 @@ class _Section(msgspec.Struct, array_like=True, gc=False):
 
 
 class SessionTraffic(_Section, tag=TRAFFIC_TAG):
-    """One session's part in a step, and its numbers afterwards. The lists are as in `fix.store.Traffic`."""
+    """One session's part in a step, and its numbers afterwards. The lists are those of `Traffic`."""
 
     name: str
     counts: Counts
@@ -85,7 +85,7 @@ class FactChange(_Section, tag=2):
 
 
 class SessionNamed(_Section, tag=3):
-    """A session is new, or its CompIDs or FIX version have changed."""
+    """A session is new, or its name now stands for other peers or another protocol."""
 
     name: str
     session_id: str
@@ -99,11 +99,11 @@ class ClockChange(_Section, tag=4):
 
 
 class Snapshot(_Section, tag=5):
-    """A segment's first record. The facts have the second to themselves, so this one stays quick to read."""
+    """A segment's first record. The facts are in the second record, so that this one is quick to read."""
 
     identity: str
     is_start: bool
-    clock_id: str  # of this run, and so of its records' monotonic times
+    clock_id: str  # the monotonic clock that this run's records are stamped by
     facts_clock_id: str
     routes: Routes
     sessions: list[SessionNamed]

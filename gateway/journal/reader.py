@@ -188,7 +188,7 @@ class Reader:
             if isinstance(section, SessionTraffic):
                 traffic.append(section)
             elif isinstance(section, EventSection):
-                # With the digest, since a standby or a power cut can give a lost record's number to another.
+                # The ID includes the digest: after a failover or a power cut, a number can be used again.
                 event_id = f"{self.identity}-{frame.number}-{frame.digest[:4].hex()}-{len(events)}"
                 events.append(Event(event_id, section.kind, self._event_body(frame, section)))
             elif isinstance(section, FactChange):

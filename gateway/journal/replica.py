@@ -45,7 +45,7 @@ class Replica:
     ) -> None:
         self._writer = writer = Writer(disk or Folder(folder), fsync)
         self._retention_ns = retention_ns
-        self._chores_second = 0
+        self._maintained_second = 0
         try:
             self.warnings = writer.recover(lambda cursor, frame: None)
         except (OSError, InputError) as error:
@@ -90,7 +90,7 @@ class Replica:
                 writer.begin_segment(frames[0].number, data, len(frames))
             else:
                 writer.append(records, len(frames))
-            self._do_chores(frames[-1].wall_ns)
+            self._maintain(frames[-1].wall_ns)
         except OSError as error:
             raise StoreError(f"{writer.disk.path()}: {describe(error)}") from None
 
@@ -112,9 +112,9 @@ class Replica:
                 raise ChainError(f"this replica has a different record {number}")
         return records[start:]
 
-    def _do_chores(self, wall_ns: int) -> None:
-        if wall_ns // SECOND != self._chores_second:
-            self._chores_second = wall_ns // SECOND
+    def _maintain(self, wall_ns: int) -> None:
+        if wall_ns // SECOND != self._maintained_second:
+            self._maintained_second = wall_ns // SECOND
             self._writer.write_head()
             if self._retention_ns is not None:
                 self._writer.expire(wall_ns - self._retention_ns)

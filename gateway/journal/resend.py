@@ -20,7 +20,7 @@ def segment_of(writer: Writer, name: str, epoch: int, seq: int) -> int:
         try:
             sessions = read_snapshot(writer.disk, segment)[0].sessions
         except (OSError, InputError):
-            return NEVER, NEVER  # so start earlier: the scan reports the damage if it has to cross it
+            return NEVER, NEVER  # the scan then starts earlier, and reports the damage if it meets it
         for session in sessions:
             if session.name == name:
                 return session.counts[0], session.counts[3]
@@ -61,7 +61,7 @@ def read_sent(
                     found += [it for it in cursor.sections(frame) if isinstance(it, SessionTraffic)]
         except (OSError, InputError) as error:
             frames = []
-            if place[0] >= writer.segments[0]:  # else retention took it
+            if place[0] >= writer.segments[0]:  # an older segment was removed by retention, which is no fault
                 problem = describe(error) if isinstance(error, OSError) else str(error)
                 warn(f"{name}: messages from {seq} on may be left out of a resend: {problem}")
 

@@ -1,4 +1,4 @@
-"""Making a record of `format`. It is apart because it runs in every step, and so is compiled."""
+"""Making one record. This runs in every step, so it has its own file, which is compiled."""
 
 import struct
 from hashlib import sha256

@@ -47,7 +47,7 @@ class Frame(NamedTuple):
 class Flaw(NamedTuple):
     """Why the next bytes are not a record."""
 
-    problem: str | None  # None: it is only that they end too soon
+    problem: str | None  # None if the bytes only end too soon
     length: int  # how many bytes the record is known to take
 
 

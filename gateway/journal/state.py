@@ -28,7 +28,7 @@ class SessionState:
     def __init__(self, session_id: str, counts: Counts) -> None:
         self.session_id = session_id
         self.counts = counts
-        self.is_used = False  # by this run
+        self.is_used = False  # whether this run's config has the session
         self.index_from = 0  # the offset in the open segment at which another entry is due
         self._seqs = array("q")
         self._segments = array("q")

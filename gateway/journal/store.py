@@ -36,16 +36,16 @@ from gateway.journal.tail import Tail, read_traffic, traffic_in
 from gateway.journal.writer import Writer
 
 _SEGMENT_BYTES: Final = 32 * 1024 * 1024
-_SEGMENT_RECORDS: Final = 50_000  # start-up reads a whole segment, and its time goes by records
-_SNAPSHOT_SHARE: Final = 16  # a segment grows to this many snapshots, so many facts cost a message no more
-_SEGMENT_AGE_NS: Final = 24 * 3600 * SECOND  # under retention, so that a quiet journal expires too
+_SEGMENT_RECORDS: Final = 50_000  # start-up reads the last segment, and takes longer with each record
+_SNAPSHOT_SHARE: Final = 16  # a segment is at least this many times its snapshot, so rewriting is rare
+_SEGMENT_AGE_NS: Final = 24 * 3600 * SECOND  # with retention set; else a quiet journal would never expire
 _EXPIRY_PERIOD_NS: Final = 60 * SECOND
 _MAX_WARNINGS: Final = 100
 _PROTOCOL_STATE: Final = "session/"  # with a session's name after it, the key of a fact
 
 
 class Journal:
-    """A `fix.store.Store` that also keeps facts, which outlive a restart, and events, for readers."""
+    """An `engine.store.Store` that also keeps facts and events."""
 
     def __init__(
         self,
@@ -72,10 +72,10 @@ class Journal:
         self._state = state = State()
         self._writer = writer = Writer(disk or Folder(folder), fsync)
         self._pending: list[bytes] = []  # packed sections
-        self._unwritten = b""  # a record that the disk refused, sealed from the first few of those
+        self._unwritten = b""  # a record that the disk refused, made from the first pending sections
         self._unwritten_sections = 0
         self._full_offset = self._full_number = self._full_ns = NEVER
-        self._chores_ns = self._expiry_ns = now.mono_ns + SECOND
+        self._maintenance_ns = self._expiry_ns = now.mono_ns + SECOND
         self._is_closed = False
         try:
             warnings = writer.recover(self._recover)
@@ -87,7 +87,7 @@ class Journal:
             writer.disk.close()
             raise (writer.cannot_open(error) if isinstance(error, OSError) else error) from None
         if not self.same_clock:
-            # Not in the snapshot: it must take effect with the facts that this run brings up to date.
+            # This goes in the next record, together with the facts that are converted to the new clock.
             state.facts_clock_id = clock_id
             self._pending.append(pack(ClockChange(clock_id)))
         for warning in warnings:
@@ -108,7 +108,7 @@ class Journal:
         return self._writer.number
 
     def set_fact(self, key: str, value: bytes | None) -> None:
-        """None deletes it."""
+        """A value of None deletes the fact."""
         if self._state.facts.get(key) != value:
             change = FactChange(key, value)
             self._pending.append(pack(change))
@@ -126,9 +126,10 @@ class Journal:
             self.set_fact(_PROTOCOL_STATE + name, None)
         session = self._state.sessions[name]
         session.is_used = True
-        it = Numbers()
-        it.epoch, it.began_ns, it.next_in, it.next_out, it.undelivered_from = session.counts
-        return it
+        numbers = Numbers()
+        numbers.epoch, numbers.began_ns, numbers.next_in, numbers.next_out = session.counts[:4]
+        numbers.undelivered_from = session.counts[4]
+        return numbers
 
     def protocol_state(self, name: str) -> bytes | None:
         return self._state.facts.get(_PROTOCOL_STATE + name)
@@ -173,11 +174,11 @@ class Journal:
         if pending:
             self._write(seal(writer.digest, writer.number + 1, now, pending), len(pending))
         if (
-            now.mono_ns >= self._chores_ns
+            now.mono_ns >= self._maintenance_ns
             or writer.offset >= self._full_offset
             or writer.number >= self._full_number
         ):
-            self._do_chores(now)
+            self._maintain(now)
 
     def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
         session = self._state.sessions[name]
@@ -236,14 +237,14 @@ class Journal:
         if self.on_commit is not None:
             self.on_commit(Batch(self._writer.number, data))
 
-    def _do_chores(self, now: Instant) -> None:
-        """The step is safe by now, so a failure here holds nothing up."""
+    def _maintain(self, now: Instant) -> None:
+        """Start a new segment, write the head and expire old segments. A failure delays no message."""
         writer = self._writer
-        self._chores_ns = now.mono_ns + SECOND
+        self._maintenance_ns = now.mono_ns + SECOND
         is_full = writer.offset >= self._full_offset or writer.number >= self._full_number
         try:
             if (is_full or now.mono_ns >= self._full_ns) and not self._pending:
-                # If this fails, it is tried again with the next chores and not at every step.
+                # If this fails, it is tried again a second later and not at every step.
                 self._full_offset = self._full_number = NEVER
                 self._full_ns = now.mono_ns
                 self._begin_segment(now, is_start=False)
@@ -283,7 +284,7 @@ class Journal:
             if session.is_used and session.counts[4]
         ]
         if removed := writer.expire(before_ns, min(waiting, default=NEVER)):
-            self._expiry_ns = self._chores_ns
+            self._expiry_ns = self._maintenance_ns
             self.add_event("journal", {"detail": f"past retention, so removed: {', '.join(removed)}"})
 
     def _fail(self, warning: str) -> None:

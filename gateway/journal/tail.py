@@ -1,4 +1,4 @@
-"""Reading back both directions of recent traffic, for questions too rare to keep an index for."""
+"""Reading back both directions of recent traffic, by scanning. This is too rare to need an index."""
 
 from bisect import bisect_right
 from collections.abc import Callable, Iterator
@@ -10,7 +10,7 @@ from gateway.journal.segments import Cursor, Frame
 from gateway.journal.state import Place
 from gateway.journal.writer import Writer
 
-TAIL_BYTES: Final = 8 * 1024 * 1024  # it is read in one step, and nothing else runs meanwhile
+TAIL_BYTES: Final = 8 * 1024 * 1024  # the most to read, since nothing else runs meanwhile
 _TAIL_SEGMENTS: Final = 256
 
 
@@ -40,7 +40,7 @@ class Tail:
         self._writer = writer
         self._pending = pending
         self._place: Place = (0, 0)
-        self._pending_seen = 0  # sections of any kind, which the next records will hold
+        self._pending_seen = 0  # how many uncommitted sections were given, and must not be given again
 
     def read(self, on_break: Callable[[], None]) -> Iterator[SessionTraffic]:
         """`on_break` is called where something is passed over."""

@@ -1,4 +1,4 @@
-"""The whole chain, from the first record that should be there to the last."""
+"""Checking every record's digest, and that no record is missing at either end."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class Verified:
     first: int
     last: int
     segments: int
-    digest: bytes  # the last record's, which stands for all before it
+    digest: bytes  # the last record's, which depends on every record before it
     torn_bytes: int  # of a record that is being written, or that a crash cut short
 
 

@@ -1,4 +1,4 @@
-"""The files of a journal that is open for writing. It deals in sealed records and looks inside none."""
+"""The files of a journal that is open for writing. It appends whole records without decoding them."""
 
 import contextlib
 import errno
@@ -74,7 +74,9 @@ class Writer:
                 disk.sync(self._name)
                 self._sync_folder()
         except OSError:
-            with contextlib.suppress(OSError):  # failing this, the next try writes over it
+            with contextlib.suppress(
+                OSError
+            ):  # if this fails too, the next try overwrites the partial record
                 disk.truncate(self._name, self.offset)
             raise
         self.offset += len(data)
@@ -123,7 +125,7 @@ class Writer:
         return removed
 
     def close(self) -> None:
-        with contextlib.suppress(OSError):  # an older head is still true
+        with contextlib.suppress(OSError):  # a head that names an earlier record is still valid
             self.write_head()
         self.disk.close()
 

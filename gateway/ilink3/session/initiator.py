@@ -11,6 +11,7 @@ from gateway.ilink3.session.inbox import MAX_RETRANSMIT, Inbox, Lost
 from gateway.ilink3.session.logon_attempts import MAX_FAILURES, LogonAttempts
 from gateway.ilink3.session.session import ILinkSession, describe
 from gateway.ilink3.session.settings import ILinkSettings
+from gateway.ilink3.session.stored import is_from_an_earlier_week
 from gateway.ilink3.wire import FrameError, Framer, Message, encode_signed, templates
 
 _RETRANSMIT_TRIES: Final = 3
@@ -156,10 +157,13 @@ class Initiator(ILinkSession):
         never_sent = [it for it in self._outbox.undelivered() if it.seq > state.not_applied_through]
         abandoned_first, abandoned_last = state.previous_next_in, state.previous_last
         is_foreign = previous_uuid not in (old_uuid, state.previous_uuid, 0)
+        is_same_week = not is_from_an_earlier_week(self.numbers.began_ns, now.wall_ns)
         if previous_uuid == old_uuid:
             state.previous_next_in = self.numbers.next_in
-        elif previous_uuid and previous_uuid == state.previous_uuid:  # the UUID between them carried nothing
-            abandoned_last = 0
+        elif (previous_uuid, previous_last) == (state.previous_uuid, state.previous_last) and (
+            previous_uuid or is_same_week
+        ):
+            abandoned_last = 0  # our old UUID carried nothing, so the one before it is still the previous
         else:  # CME numbers under UUID 0 what it has for a firm before the week's first logon
             state.previous_next_in = previous_last + 1 if is_foreign else 1
         state.previous_uuid, state.previous_last = previous_uuid, previous_last

@@ -54,7 +54,7 @@ class ServerTls(Model):
 
 
 class ClientTls(Model):
-    ca: RelativePath | None = None  # the system's authorities, when absent
+    ca: RelativePath | None = None  # without it, the system's certificate authorities are trusted
     certificate: RelativePath | None = None
     key: RelativePath | None = None
 

@@ -179,6 +179,9 @@ def test_reports_from_before_the_first_logon_are_delivered(acts_as_exchange):
     pair = Pair(acts_as_exchange=acts_as_exchange)
     pair.reports("early")
     assert pair.connect().client.got == ["early"]
+    for _ in range(2):
+        pair.drop().client.session.renumber(None, None, pair.now)
+        assert (pair.connect().client.got, pair.client.missing) == (["early"], [])
 
 
 @pytest.mark.parametrize("forgetful", ["client", "server"])
