@@ -35,3 +35,7 @@ def read_clock() -> Instant:
 def rfc3339(wall_ns: int) -> str:
     seconds, fraction = divmod(wall_ns, SECOND)
     return time.strftime("%Y-%m-%dT%H:%M:%S", time.gmtime(seconds)) + f".{fraction // 1000:06}Z"
+
+
+def seconds(duration_ns: int) -> str:
+    return f"{round(duration_ns / SECOND, 3):g} s"

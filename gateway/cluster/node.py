@@ -182,7 +182,7 @@ class ClusterNode:
     async def _start(self, service: Service, is_takeover: bool, stopping: asyncio.Event) -> None:
         if is_takeover:
             # A trader that came back before its exchange session would have its resent orders refused.
-            exchanges = [route.exchange for route in service.gateway.routes.values()]
+            exchanges = [session for session in service.gateway.sessions.values() if session.is_initiator]
             service.dial()
             await until(
                 lambda: stopping.is_set() or all(end.is_up for end in exchanges), _EXCHANGE_PATIENCE_S

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from gateway.clock import SECOND, rfc3339
+from gateway.clock import SECOND, Instant, rfc3339
 from gateway.rulebook.terms import CrossProtocol, Kind, Reason
 
 
@@ -75,3 +75,39 @@ class Decision:
             "waited_s": None if self.waited_ns is None else self.waited_ns / SECOND,
             "notes": list(self.notes),
         }
+
+
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """What a decision is about. It is small enough to store, so a decision can follow a restart."""
+
+    route: str
+    firm: str
+    cross_id: str | None
+    instrument: str | None
+    product_group: str | None
+    kind: Kind | None
+    protocol: CrossProtocol | None
+    edition: str | None
+    rfq_id: str | None
+
+    def decide(self, verdict: Verdict, reason: Reason | None, detail: str, now: Instant) -> Decision:
+        return Decision(
+            now.wall_ns,
+            self.route,
+            self.firm,
+            self.cross_id,
+            self.instrument,
+            self.product_group,
+            self.kind,
+            self.protocol,
+            self.edition,
+            verdict,
+            reason,
+            detail,
+            self.rfq_id,
+        )
+
+
+def text_of(value: bytes | None) -> str | None:
+    return value.decode("utf-8", "backslashreplace") if value else None

@@ -11,10 +11,9 @@ import msgspec
 from gateway.clock import Instant
 from gateway.engine.session import Session
 from gateway.errors import InputError
-from gateway.guard.cross import Ticket
 from gateway.guard.guard import EVERYWHERE, Guard
-from gateway.guard.policy import Desk, Halt
-from gateway.guard.subject import text_of
+from gateway.guard.policy import Halt
+from gateway.guard.route_guard import RouteGuard
 from gateway.inputs.schema import choices
 from gateway.proxy.gateway import Gateway
 from gateway.rulebook.reference import Reference
@@ -83,6 +82,7 @@ def perform(gateway: Gateway, body: Body, by: str, now: Instant) -> str:
     change = _parse(body)
     if isinstance(change, _GuardChange):
         done = _change_guard(gateway.guard, change, now)
+        gateway.routes.carry_out(now)
         if isinstance(change, _Resume):  # it is the first thing that an operator would try
             done = " ".join([done, *stops_in_words(gateway, change.route)])
     else:
@@ -112,15 +112,10 @@ def apply(guard: Guard, body: Body, now: Instant) -> None:
 
 def stops_in_words(gateway: Gateway, route: str | None = None) -> list[str]:
     return [
-        f"Route {name} is stopped: {recovery.standing.stop}"
-        for name, recovery in gateway.recoveries.items()
-        if recovery.standing.stop is not None and route in (None, name)
+        f"Route {name} is stopped: {status.stop}"
+        for name, status in gateway.statuses.items()
+        if status.stop is not None and route in (None, name)
     ]
-
-
-def hold_id(ticket: Ticket) -> str:
-    """The cross's ID or, for an ordinary order, its ClOrdID."""
-    return text_of(ticket.cross_id or ticket.legs[0].order.order_id) or ""
 
 
 def describe_reload(reference: Reference, now: Instant) -> str:
@@ -132,10 +127,10 @@ def describe_reload(reference: Reference, now: Instant) -> str:
     )
 
 
-def desk_of(guard: Guard, route: str) -> Desk:
-    if route not in guard.desks:
-        raise NotFoundError(f"there is no route {route[:64]!a}; {choices(route[:64], guard.desks)}")
-    return guard.desks[route]
+def route_of(guard: Guard, route: str) -> RouteGuard:
+    if route not in guard.routes:
+        raise NotFoundError(f"there is no route {route[:64]!a}; {choices(route[:64], guard.routes)}")
+    return guard.routes[route]
 
 
 def _parse(body: Body) -> _GuardChange | _SessionChange:
@@ -160,7 +155,7 @@ def _change_guard(guard: Guard, change: _GuardChange, now: Instant) -> str:
 
 
 def _halt(guard: Guard, change: _Halt, now: Instant) -> str:
-    where = EVERYWHERE if change.route is None else desk_of(guard, change.route).name
+    where = EVERYWHERE if change.route is None else route_of(guard, change.route).name
     if guard.halts.get(where) is Halt.ORDERS and change.scope is Halt.CROSSES:
         # A command that says "halt" must never let anything start.
         raise ConflictError(f"{_halt_text(where, Halt.ORDERS)} are halted already; resume first")
@@ -171,7 +166,7 @@ def _halt(guard: Guard, change: _Halt, now: Instant) -> str:
 def _resume(guard: Guard, change: _Resume, now: Instant) -> str:
     where = EVERYWHERE if change.route is None else change.route
     if change.route is not None and where not in guard.halts:  # a halt can outlive its route
-        desk_of(guard, where)
+        route_of(guard, where)
     if (halt := guard.halts.get(where)) is None:
         done = f"No halt was set {_place(where)}."
     else:
@@ -190,27 +185,25 @@ def _place(where: str) -> str:
 
 
 def _cancel(guard: Guard, change: _Cancel, now: Instant) -> str:
-    desk = desk_of(guard, change.route)
-    named = (ticket for ticket in desk.holds if hold_id(ticket) == change.id and ticket.unsent)
-    if (ticket := next(named, None)) is None:
-        raise NotFoundError(f"{desk.name} has no hold {change.id[:64]!a}; it may have ended just now")
-    guard.cancel(ticket, None, "Cancelled by the gateway's operator", now)
-    return f"Cancelled hold {change.id} on {desk.name}."
+    route = route_of(guard, change.route).name
+    if not guard.cancel_hold(route, change.id, "Cancelled by the gateway's operator", now):
+        raise NotFoundError(f"{route} has no hold {change.id[:64]!a}; it may have ended just now")
+    return f"Cancelled hold {change.id} on {route}."
 
 
 def _change_session(gateway: Gateway, change: _SessionChange, now: Instant) -> str:
-    session = gateway.sessions[f"{desk_of(gateway.guard, change.route).name}/{change.side}"]
+    session = gateway.sessions[f"{route_of(gateway.guard, change.route).name}/{change.side}"]
     if isinstance(change, _Disconnect):
         return _disconnect(session, now)
-    standing = gateway.recoveries[change.route].standing
-    stop = standing.stop
+    status = gateway.statuses[change.route]
+    stop = status.stop
     if isinstance(change, _ResetSequence):
         done = _renumber(session, None, None, change.disconnect, now)
     elif change.next_in is None and change.next_out is None:
         raise InputError("give next_in, next_out or both")
     else:
         done = _renumber(session, change.next_in, change.next_out, change.disconnect, now)
-    return done if standing.stop is stop else f"{done} The route is no longer stopped."
+    return done if status.stop is stop else f"{done} The route is no longer stopped."
 
 
 def _disconnect(session: Session, now: Instant) -> str:

@@ -5,7 +5,6 @@ from dataclasses import asdict, dataclass
 from typing import Any, Final
 
 from gateway.clock import MILLISECOND, SECOND, Instant, rfc3339
-from gateway.dialects.dialect import DIALECTS
 from gateway.engine.engine import Engine
 from gateway.engine.session import Session
 from gateway.fix.session.session import FixSession
@@ -18,14 +17,12 @@ from gateway.journal import Journal
 from gateway.journal.disk import Disk
 from gateway.proxy.fix.recovery.exchange_observer import ExchangeObserver
 from gateway.proxy.fix.recovery.recovery import Recovery
-from gateway.proxy.fix.recovery.request_history import Blotters
+from gateway.proxy.fix.recovery.request_history import RequestHistories
 from gateway.proxy.fix.recovery.trader_observer import TraderObserver
-from gateway.proxy.fix.route import Options, Route
-from gateway.proxy.stored import Facts
-from gateway.rulebook.instruments.identity import learn
+from gateway.proxy.fix.route import FixRoute
+from gateway.proxy.route_status import RouteStatus
+from gateway.proxy.routes import Routes, RouteSettings
 from gateway.rulebook.reference import Reference
-
-STOPPING: Final = "Cancelled because the gateway is stopping; send it again if it is still wanted"
 
 _DAY_NS: Final = 24 * 3600 * SECOND
 _SESSION_CHANGES: Final = {"logged on": "up", "logged out": "down"}
@@ -53,6 +50,12 @@ def policy_of(config: settings.Config, route: settings.Route) -> Policy:
         max_rfqs=config.limits.rfqs_per_route,
         max_messages_per_s=config.limits.messages_per_s,
     )
+
+
+def route_settings(config: settings.Config, route: settings.Route) -> RouteSettings:
+    disconnects = route.on_trader_disconnect, route.on_exchange_disconnect
+    policy = policy_of(config, route)
+    return RouteSettings(route.name, route.firm, route.dialect, policy, route.trader.refusals, *disconnects)
 
 
 def open_journal(config: settings.Config, now: Instant, clock_id: str, disk: Disk | None = None) -> Journal:
@@ -85,20 +88,17 @@ class Gateway:
         self.news: list[Decision | Notice] = []
         self.engine = Engine(journal, limits_of(config), self.notify)
         self.guard = Guard(reference, self._decided)
-        self.engine.timers = self.guard
-        self.routes: dict[str, Route] = {}
+        self.engine.timers = self.routes = Routes(self.guard)
         self.sessions: dict[str, Session] = {}  # as "ROUTE/trader" and "ROUTE/exchange"
-        self.recoveries: dict[str, Recovery] = {}  # by route
-        self._blotters = Blotters(journal, [route.name for route in config.routes])
+        self.statuses = {route.name: RouteStatus(route.name, journal, self.notify) for route in config.routes}
+        self.recoveries: dict[str, Recovery] = {}  # of the FIX routes
+        self._histories = RequestHistories(journal, [route.name for route in config.routes])
         for route in config.routes:
-            self._add_route(route)
-        self.facts = Facts(journal, self.guard, self.routes)
+            self._add_fix_route(route)
         self.record("start", {}, now)
         for recovery in self.recoveries.values():
-            recovery.recover(now)
-        self.facts.recover(now)
-        for each in self.routes.values():
-            each.from_exchange.keep_trader_out(now)
+            recovery.restore(now)
+        self.routes.restore(journal, now)
         for warning in journal.warnings:
             self.notify("journal", "warning", warning)
         journal.on_warning = lambda warning: self.notify("journal", "warning", warning)
@@ -118,32 +118,23 @@ class Gateway:
         self.journal.add_event(kind, {"time": rfc3339(now.wall_ns), **body})
 
     def reload(self, reference: Reference, now: Instant) -> None:
-        for definition in self.facts.definitions:
-            learn(definition, reference.instruments, now.wall_ns)
         self.guard.reload(reference, now)
+        self.routes.carry_out(now)
 
     def stop(self, now: Instant) -> None:
         """End every hold with a report. Stop the engine next, so that the reports go ahead of the Logouts."""
-        for route in self.routes.values():
-            self.guard.cancel_holds(route.desk, None, None, STOPPING, now)
+        self.routes.cancel_every_hold(now)
         self.record("stop", {}, now)
 
-    def _add_route(self, given: settings.Route) -> None:
-        config = self.config
-        policy = policy_of(config, given)
-        options = Options(given.trader.refusals, given.on_trader_disconnect, given.on_exchange_disconnect)
-        route = Route(
-            given.name, given.firm, DIALECTS[given.dialect], policy, self.guard, self.notify, options
-        )
-        trader = FixSession(trader_settings(config, given), self.engine, route.from_trader)
-        exchange = FixSession(exchange_settings(config, given), self.engine, route.from_exchange)
-        route.trader, route.exchange = trader, exchange
-        route.find_sent = exchange.find_sent
-        recovery = Recovery(route.name, trader, exchange, route, self.journal, self._blotters, self.notify)
+    def _add_fix_route(self, given: settings.Route) -> None:
+        config, name = self.config, given.name
+        trader = FixSession(trader_settings(config, given), self.engine)
+        exchange = FixSession(exchange_settings(config, given), self.engine)
+        route = FixRoute(route_settings(config, given), self.routes, trader, exchange, self.notify)
+        recovery = Recovery(route, trader, exchange, self.statuses[name], self.journal, self._histories)
+        trader.application, exchange.application = route.from_trader, route.from_exchange
         trader.observer, exchange.observer = TraderObserver(recovery), ExchangeObserver(recovery)
-        route.answers.latest_report = recovery.latest_report
-        self.recoveries[route.name] = recovery
-        self.routes[route.name] = route
+        self.recoveries[name] = recovery
         self.sessions |= {session.name: session for session in (trader, exchange)}
 
     def _decided(self, decision: Decision) -> None:

@@ -1,11 +1,18 @@
-"""What a route remembers of trouble with its sessions. It is a fact in the journal, so it outlives a restart.
+"""Whether a route is stopped, and its latest warning. Both outlive a restart, and operators see them."""
 
-It is a stored format: add fields with defaults, and rename none.
-"""
+from typing import Final
 
 import msgspec
 
-from gateway.journal import Journal
+from gateway.clock import Instant, rfc3339
+from gateway.proxy.routes import Notify
+from gateway.saved import Saved, SavedState
+
+# A warning's text starts with one of these.
+IN_DOUBT: Final = "OUTCOME_UNKNOWN"
+MISSING: Final = "REPORTS_MAY_BE_MISSING"
+
+_EVENTS: Final = {MISSING: "reports may be missing", IN_DOUBT: "orders in doubt"}
 
 
 class Stop(msgspec.Struct):
@@ -17,25 +24,48 @@ class Stop(msgspec.Struct):
         return f"{self.reason}. To bring it back: {self.command}"
 
 
-class Advice(msgspec.Struct):
+class LatestWarning(msgspec.Struct):
     wall_ns: int
     text: str
 
 
-class Standing(msgspec.Struct, omit_defaults=True):
+class _SavedStatus(msgspec.Struct, omit_defaults=True):
+    """A stored format: add fields with defaults, and rename none."""
+
     stop: Stop | None = None
-    advice: Advice | None = None  # the latest word of what may be missing or in doubt
-    must_ask_for_reset: bool = False  # an operator has reset the exchange session, and it has yet to log on
-    may_lose_reports: bool = False  # until the next logon, at which the trader is told
-    # Of our numbers on the exchange session, in this epoch:
-    epoch: int = 0
-    withheld_through: int = 0  # these are never resent
-    origins_from: int = 0  # those before this came from the trader under numbers that it has since reused
+    warning: LatestWarning | None = None
 
 
-def load_standing(journal: Journal, route: str) -> Standing:
-    return msgspec.json.decode(journal.facts.get(f"standing/{route}", b"{}"), type=Standing)
+class RouteStatus:
+    def __init__(self, name: str, state: SavedState, notify: Notify) -> None:
+        self.name = name
+        self.warning_counts = dict.fromkeys(_EVENTS, 0)
+        self.duplicate_count = 0
+        self._notify = notify
+        self._saved = Saved(state, "status", _SavedStatus)
+        saved = self._saved.get(name) or _SavedStatus()
+        self.stop, self.warning = saved.stop, saved.warning
 
+    def set_stop(self, reason: str, command: str, now: Instant) -> Stop:
+        self.stop = stop = Stop(rfc3339(now.wall_ns), reason, command)
+        self._save()
+        return stop
 
-def save_standing(journal: Journal, route: str, standing: Standing) -> None:
-    journal.set_fact(f"standing/{route}", None if standing == Standing() else msgspec.json.encode(standing))
+    def lift_stop(self) -> None:
+        if self.stop is not None:
+            self.stop = None
+            self._save()
+            self.notify("route no longer stopped", "it will log on again")
+
+    def warn(self, code: str, detail: str, now: Instant) -> None:
+        self.warning_counts[code] += 1
+        self.warning = LatestWarning(now.wall_ns, f"{_EVENTS[code]}: {detail}")
+        self._save()
+        self.notify(_EVENTS[code], detail)
+
+    def notify(self, event: str, detail: str) -> None:
+        self._notify(self.name, event, detail)
+
+    def _save(self) -> None:
+        is_clean = self.stop is None and self.warning is None
+        self._saved.put(self.name, None if is_clean else _SavedStatus(self.stop, self.warning))

@@ -81,6 +81,7 @@ class Service:
         try:
             return action(now)
         finally:
+            self.gateway.routes.carry_out(now)
             self.shell.transmit(now)
 
     async def stop(self) -> None:

@@ -1,82 +1,99 @@
 """Crosses that have been sent and not yet answered.
 
-If the exchange asks for one again, it may have missed it, and by then the window may have closed.
+If the exchange refuses one, its RFQ is free again. If the exchange asks for one again, it may have missed it,
+and by then the window may have closed.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Final
 
-from gateway.guard.subject import Subject
-from gateway.guard.tables.ledger import Basis
+import msgspec
+
+from gateway.clock import NEVER, Instant
+from gateway.guard.actions import Backing, Enter, Timing
+from gateway.guard.decision import Summary
+from gateway.guard.events import Form
 from gateway.rulebook.terms import Objection, Reason
+from gateway.saved import Saved, SavedState
 
-_MAX_FLIGHTS: Final = 10_000  # for each route, at least; the oldest is then taken to have been answered
+_AT_LEAST: Final = 10_000  # are kept for each route; beyond that, the oldest is taken to have been answered
 
 
-@dataclass(eq=False, slots=True)
-class Flight:
+class SentCross(msgspec.Struct):
+    """A stored format: add fields with defaults, and rename none."""
+
     seq: int  # on the exchange session
     order_ids: list[bytes]
     cross_id: bytes | None
-    subject: Subject
+    subject: Summary
     deadline_ns: int  # the last moment at which it may be sent again
     is_whole: bool  # an RFC, and not one of two orders
-    follows: bytes | None = None  # the first order of the cross, if this is its second
-    is_worked: bool = False
+    follows: bytes | None  # the first order of the cross, if this is its second
+    is_worked: bool
     is_pending: bool = False  # the exchange has it, and has yet to accept or refuse it
-    basis: Basis | None = None  # unknown after a restart
-    wait_ns: int = 0
-    is_on_this_connection: bool = False  # so the exchange may be keeping it behind a gap
-
-    def objection(self, now_ns: int, is_acknowledged_venue: bool) -> Objection | None:
-        """Why it may not be sent again."""
-        missed = "the exchange missed this and asked for it again"
-        if now_ns > self.deadline_ns:
-            return Objection(Reason.RFQ_EXPIRED, f"{missed} too late; send a new RFQ, then the cross")
-        basis = self.basis
-        # With no acknowledgement, what it was timed against may have been missed too.
-        if not is_acknowledged_venue if basis is None else basis.entered_by_ns + self.wait_ns > now_ns:
-            return Objection(
-                Reason.TOO_EARLY, f"{missed}, and the wait may not be over; send the cross again"
-            )
-        return None
 
 
-class Flights:
+class UnansweredCrosses:
     def __init__(self, max_holds: int) -> None:
-        self._limit = max(_MAX_FLIGHTS, 2 * max_holds)  # every hold may be released at once, as two orders
-        self.by_seq: dict[int, Flight] = {}
-        self.by_id: dict[bytes, Flight] = {}  # by ClOrdID
-        self.by_cross_id: dict[bytes, Flight] = {}  # of RFCs
-        self.on_change: Callable[[Flight, bool], None] | None = None
+        self.by_seq: dict[int, SentCross] = {}
+        self.by_order_id: dict[bytes, SentCross] = {}
+        self.by_cross_id: dict[bytes, SentCross] = {}  # of RFCs
+        self._backings: dict[int, Backing] = {}  # by number; none is known after a restart
+        self._limit = max(_AT_LEAST, 2 * max_holds)  # every hold may be released at once, as two orders
+        self._saved: Saved[SentCross] | None = None
 
-    def add(self, flight: Flight) -> None:
+    def restore(self, state: SavedState, route: str) -> None:
+        self._saved = Saved(state, f"flight/{route}", SentCross)
+        for _, cross in self._saved.items():
+            if not state.same_clock and cross.deadline_ns != NEVER:
+                cross.deadline_ns = 0
+            self._index(cross)
+
+    def add(self, seq: int, action: Enter, timing: Timing) -> None:
         if len(self.by_seq) >= self._limit:
             self.remove(next(iter(self.by_seq.values())))
-        self.by_seq[flight.seq] = flight
-        for order_id in flight.order_ids:
-            self.by_id[order_id] = flight
-        if flight.is_whole and flight.cross_id:
-            self.by_cross_id[flight.cross_id] = flight
-        if self.on_change is not None:
-            self.on_change(flight, True)
+        order_ids = [side.order.order_id for side in action.sides]
+        about = order_ids, action.cross_id, timing.summary, timing.deadline_ns or NEVER
+        self._backings[seq] = timing.backing
+        self._index(SentCross(seq, *about, action.is_whole, timing.follows, action.form is Form.WORKED))
 
-    def remove(self, flight: Flight) -> None:
-        del self.by_seq[flight.seq]
-        for order_id in flight.order_ids:
-            if self.by_id.get(order_id) is flight:
-                del self.by_id[order_id]
-        if flight.cross_id and self.by_cross_id.get(flight.cross_id) is flight:
-            del self.by_cross_id[flight.cross_id]
-        if self.on_change is not None:
-            self.on_change(flight, False)
+    def remove(self, cross: SentCross) -> Backing | None:
+        del self.by_seq[cross.seq]
+        for order_id in cross.order_ids:
+            if self.by_order_id.get(order_id) is cross:
+                del self.by_order_id[order_id]
+        if cross.cross_id and self.by_cross_id.get(cross.cross_id) is cross:
+            del self.by_cross_id[cross.cross_id]
+        if self._saved is not None:
+            self._saved.put(str(cross.seq), None)
+        return self._backings.pop(cross.seq, None)
 
-    def note_pending(self, flight: Flight) -> None:
-        flight.is_pending = True
-        if self.on_change is not None:
-            self.on_change(flight, True)
+    def clear(self) -> None:
+        for cross in list(self.by_seq.values()):
+            self.remove(cross)
 
-    def second_of(self, first: Flight) -> Flight | None:
+    def note_pending(self, cross: SentCross) -> None:
+        cross.is_pending = True
+        self._index(cross)
+
+    def second_of(self, first: SentCross) -> SentCross | None:
         following = self.by_seq.get(first.seq + 1)
         return following if following is not None and following.follows in first.order_ids else None
+
+    def objection_to_resend(self, cross: SentCross, rfq_ack: bool, now: Instant) -> Objection | None:
+        missed = "the exchange missed this and asked for it again"
+        if now.mono_ns > cross.deadline_ns:
+            return Objection(Reason.RFQ_EXPIRED, f"{missed} too late; send a new RFQ, then the cross")
+        backing = self._backings.get(cross.seq)
+        # With no acknowledgements, what it was timed against may have been missed too.
+        if rfq_ack if backing is None else backing.is_wait_over(now):
+            return None
+        return Objection(Reason.TOO_EARLY, f"{missed}, and the wait may not be over; send the cross again")
+
+    def _index(self, cross: SentCross) -> None:
+        self.by_seq[cross.seq] = cross
+        for order_id in cross.order_ids:
+            self.by_order_id[order_id] = cross
+        if cross.is_whole and cross.cross_id:
+            self.by_cross_id[cross.cross_id] = cross
+        if self._saved is not None:
+            self._saved.put(str(cross.seq), cross)

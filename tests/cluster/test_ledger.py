@@ -10,10 +10,10 @@ from gateway.cluster.ledger import claiming, sharing
 from gateway.cluster.nats import messages, presence
 from gateway.cluster.nats.presence import ClockSample
 from gateway.cluster.nats.streams import Stream
-from gateway.guard import enforcer
+from gateway.guard.judging import enforcer
 from tests.cluster.firm import CORN, WAIT_S, WINDOW_S, accept, until
 from tests.cluster.races import race_repeatedly
-from tests.support.rig import cancel, cross, linked, order, replace, rfq
+from tests.support.rig import cancel, cross, holds_of, linked, order, replace, rfq
 
 
 def waited_s(first, second):
@@ -58,7 +58,7 @@ async def test_a_cross_that_is_just_ahead_of_the_news_is_held_as_soon_as_it_come
     monkeypatch.setattr(enforcer, "PATIENCE_NS", 60 * SECOND)
     a.exchange.answer = None
     b.trader.send(second)
-    await until(lambda: list(b.node.guard.holds))
+    await until(lambda: holds_of(b.node.guard))
     a.trader.send(first)
     assert (await b.trader.hears("35=8"))[39] == "A"
 
@@ -90,8 +90,8 @@ async def test_an_rfq_that_is_learned_late_is_no_younger_for_it(firm, monkeypatc
     await asyncio.sleep(0.7)
     for stored in late:
         b.node.cluster_node._mirror.absorb(stored)
-    (copy,) = b.node.guard.ledger.newest_rfqs()
-    (original,) = a.node.guard.ledger.newest_rfqs()
+    (copy,) = b.node.guard.shared.rfqs()
+    (original,) = a.node.guard.shared.rfqs()
     assert original.sent_ns - 500 * MILLISECOND < copy.sent_ns <= original.sent_ns <= quoted.at_ns
     assert copy.entered_by_ns > quoted.at_ns + 700 * MILLISECOND
 
@@ -114,8 +114,8 @@ async def test_clocks_need_not_agree(firm, monkeypatch):
     a, b = await firm.serve("a", "b")
     a.exchange.answer = None
     a.trader.send(rfq("Q1", CORN))
-    copy = await until(lambda: next(b.node.guard.ledger.newest_rfqs(), None))
-    (original,) = a.node.guard.ledger.newest_rfqs()
+    copy = await until(lambda: next(b.node.guard.shared.rfqs(), None))
+    (original,) = a.node.guard.shared.rfqs()
     assert original.sent_ns - 500 * MILLISECOND < copy.sent_ns <= original.sent_ns
 
 
@@ -180,7 +180,7 @@ async def test_a_change_to_a_first_order_stops_a_second_whose_gateway_has_not_he
     b.trader.send(linked("G", 2))
     await b.trader.hears("11=L1-2|39=A")
     a.exchange.send(*accept(await a.exchange.hears("11=L1-1")))
-    await until(lambda: b.node.guard.ledger.first_order("ACME", b"L1").is_acknowledged)
+    await until(lambda: b.node.guard.shared.first_order("ACME", b"L1").is_acknowledged)
 
     put, is_heard = Stream.put, asyncio.Event()
 
@@ -217,7 +217,7 @@ async def test_a_halt_applies_everywhere_and_to_a_node_that_joins_later(firm):
 async def test_an_instrument_learned_on_one_gateway_is_known_on_the_others(firm):
     a, b = await firm.serve("a", "b")
     a.exchange.send("35=d|320=R|322=R|323=1|55=UD:1|48=77|555=2|600=ZCH7|600=ZCK7")
-    await until(lambda: b.node.service.gateway.facts.definitions)
+    await until(lambda: b.node.service.gateway.guard.definitions)
     a.trader.send(rfq("Q1", "UD:1"))
     b.trader.send(cross("X1", "UD:1"))
     await b.exchange.hears("548=X1")

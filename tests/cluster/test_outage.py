@@ -62,7 +62,7 @@ async def test_with_a_standby_nothing_is_sent_until_it_is_replicated(fragile_fir
     firm.servers.kill(0)
     ends.trader.send(order("O1"), rfq("Q1", CORN))
     await first.says("sending nothing")
-    (held_back,) = first.guard.ledger.newest_rfqs()
+    (held_back,) = first.guard.shared.rfqs()
     assert ends.exchange.heard == []
     assert second.service is None
 

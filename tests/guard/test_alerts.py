@@ -4,7 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gateway.guard.tables.young_orders import Book, Order, Style, YoungOrders
+from gateway.guard.events import Order, Style
+from gateway.guard.tables.books import Book, YoungOrders
 from gateway.rulebook.instruments.directory import Instrument
 from gateway.rulebook.terms import Kind
 from tests.support.rig import (
@@ -91,7 +92,7 @@ def test_undeclared_reject_and_off(make):
 
 def test_old_orders_are_let_go(rig):
     rig.trader.send(*[order(f"O{n}", price=n) for n in range(1200)])
-    assert rig.at(6).guard.desks["desk"].young_orders.by_id == {}
+    assert rig.at(6).guard.routes["desk"]._young_orders.by_id == {}
 
 
 def test_trading_ahead_of_a_held_cross(make):

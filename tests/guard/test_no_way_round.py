@@ -13,6 +13,7 @@ from tests.support.rig import (
     Rig,
     cancel,
     cross,
+    holds_of,
     linked,
     order,
     replace,
@@ -171,7 +172,7 @@ def test_no_message_breaks_the_route_or_leaves_a_hold_behind(tmp_path_factory, s
             if pause_s == 1 and not edits:
                 rig.restart()
         rig.at(elapsed_s + 70)
-        assert list(rig.guard.holds) == []
+        assert holds_of(rig.guard) == []
         assert not any(tag >= 20539 for message in rig.exchange.history for tag in message)
         assert mode == "monitor" or not any(
             CORN_OPTION in it.text and it[35] == "s" and it.at_ns < 5e9 for it in rig.exchange.history

@@ -7,7 +7,7 @@ import re
 
 import pytest
 
-from gateway.guard import screening
+from gateway.guard.judging import screening
 from gateway.inputs.rules.rulebook import load_rulebook
 from gateway.rulebook import rulebook
 from gateway.rulebook.instruments import contracts
@@ -186,9 +186,9 @@ def test_the_checker_finds_violations_when_the_guard_only_monitors(make):
     assert kinds == {"forbidden", "early", "no first order", "bad sequence", "no RFQ in the window"}
 
 
-def believe_the_mark(ticket, ruling):
-    ticket.protocol = ticket.declared or ruling.rfc_protocol(ticket.on_wire)
-    return ruling.objection(ticket.protocol)
+def believe_the_mark(held, ruling):
+    held.protocol = held.declared or ruling.rfc_protocol(held.on_wire)
+    return ruling.objection(held.protocol)
 
 
 @pytest.mark.parametrize(

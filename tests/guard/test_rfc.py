@@ -386,7 +386,7 @@ def test_a_burst_of_rfqs_is_not_searched_through_by_each_cross(rig, answer):
 
     rig.trader.send(*[rfq(f"Q{count}") for count in range(500)])
     rig.exchange.send(*[f"35=b|131=Q{count}|{answer}" for count in range(500) if answer])
-    line = rig.guard.ledger.line("ACME", next(rig.guard.ledger.newest_rfqs()).identity)
+    line = rig.guard._tables.ledger.rfqs_in("ACME", next(rig.guard.shared.rfqs()).identity)
     line.rfqs, line.free = Counting(line.rfqs), Counting(line.free)
     rig.trader.send(cross())
     assert rig.verdicts == ["rejected NO_RFQ" if answer == "297=5" else "held TOO_EARLY"]

@@ -5,7 +5,7 @@ import pytest
 from gateway.errors import InputError
 from gateway.journal import Reader
 from gateway.proxy import control
-from tests.support.rig import INDEX_OPTION, Rig, cancel, cross, linked, order
+from tests.support.rig import INDEX_OPTION, Rig, cancel, cross, holds_of, linked, order
 
 
 @pytest.fixture
@@ -62,14 +62,14 @@ def test_a_resume_lifts_only_the_halt_that_it_names_and_tells_of_the_rest(rig):
         "No halt was set on east. Still halted: crosses everywhere, all new orders on west."
     )
     assert change(rig, "resume") == "Resumed crosses everywhere. Still halted: all new orders on west."
-    assert (rig.guard.desks["east"].halt, rig.guard.desks["west"].halt) == (None, "orders")
+    assert (rig.guard.routes["east"].halt, rig.guard.routes["west"].halt) == (None, "orders")
 
 
 def test_a_halt_never_loosens_one_that_is_set(rig):
     change(rig, "halt", scope="orders")
     with pytest.raises(control.ConflictError, match="resume first"):
         change(rig, "halt", scope="crosses")
-    assert rig.guard.desks["east"].halt == "orders"
+    assert rig.guard.routes["east"].halt == "orders"
 
 
 def test_a_halt_on_a_route_that_has_left_the_config_can_be_lifted(rig):
@@ -92,8 +92,8 @@ def test_a_cancelled_hold_is_reported_never_enters_and_frees_its_rfq(rig):
 
 def test_a_hold_whose_id_is_not_utf8_is_cancelled_by_the_id_that_is_shown(rig):
     hold(rig, "caf\xe9")
-    (ticket,) = rig.guard.holds
-    change(rig, "cancel", route="east", id=control.hold_id(ticket))
+    (held,) = holds_of(rig.guard)
+    change(rig, "cancel", route="east", id=held.name)
     assert rig.verdicts[-1] == "cancelled"
 
 
@@ -119,7 +119,7 @@ def test_a_disconnect_logs_that_side_out_and_ends_the_holds(rig, side):
     change(rig, "disconnect", route="east", side=side)
     last = getattr(rig, side).take(session_level=True)[-1]
     assert last.pick(35, 58) == ("5", "disconnected by the gateway's operator")
-    assert not list(rig.guard.holds)
+    assert not holds_of(rig.guard)
     assert [name for name, it in rig.gateway.sessions.items() if not it.is_up] == [f"east/{side}"]
 
 
@@ -211,6 +211,6 @@ def test_the_journal_keeps_each_change_in_this_shape_and_another_guard_can_repea
     ]
     for body in journalled(rig):
         control.apply(other.guard, body, other.now)
-    assert [ticket.cross_id for ticket in other.guard.holds] == [b"X2"]
+    assert [hold.name for hold in holds_of(other.guard)] == ["X2"]
     assert other.guard.halts == {"west": "orders"}
     other.close()

@@ -3,10 +3,10 @@
 import pytest
 
 from gateway.clock import SECOND
-from gateway.guard.timing import Judge
+from gateway.guard.judging.timing import CrossTiming
+from gateway.guard.saving import Saver
 from gateway.journal import Journal
 from gateway.proxy.fix.from_exchange import FromExchange
-from gateway.proxy.stored import Facts
 from tests.recovery import scripts
 from tests.recovery.exchange import Habits
 from tests.recovery.simulation import FAULTS, HABITS, World, setting, simulate
@@ -46,9 +46,9 @@ def one_step_late(commit):
     [
         (Journal, "commit", one_step_late(Journal.commit), "2 times"),
         (Journal, "read", lambda *_: iter(()), "arrived 0 times"),
-        (Facts, "_cancel_hold", lambda *_: None, "entered 0 times and was refused 0 times"),
+        (Saver, "_cancel_hold", lambda *_: None, "entered 0 times and was refused 0 times"),
         (FromExchange, "may_resend", lambda *_: True, "outside the window"),
-        (Judge, "_opens_ns", lambda it, basis: basis.sent_ns + it._wait_ns, "after its first order"),
+        (CrossTiming, "_opens_ns", lambda it, basis: basis.sent_ns + it._wait_ns, "after its first order"),
     ],
     ids=[
         "sends before it commits",

@@ -99,8 +99,8 @@ class Day:
         self.operate(action="resume")
 
     def veto(self):
-        for ticket in list(self.rig.guard.desks[self.route].holds)[:1]:
-            self.operate(action="cancel", id=control.hold_id(ticket))
+        for hold in self.rig.guard.holds(self.route, self.rig.now, 1):
+            self.operate(action="cancel", id=hold.name)
 
     def operate(self, **body):
         control.perform(self.rig.gateway, {"route": self.route, **body}, "test", self.rig.now)

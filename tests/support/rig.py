@@ -4,7 +4,7 @@ import json
 from datetime import datetime
 from functools import cache
 
-from gateway.clock import SECOND, Instant
+from gateway.clock import SECOND, Instant, read_clock
 from gateway.dialects.dialect import DIALECTS
 from gateway.fix.session.listener import FixListener
 from gateway.fix.wire.codec import frame
@@ -71,6 +71,10 @@ def replace(order_id, new_id, price="70.6", extra=""):
 
 def report(order_id, status="0", extra=""):
     return f"35=8|37=E-{order_id}|11={order_id}|17=E|150={status}|39={status}|55={CRUDE}|54=1|{extra}"
+
+
+def holds_of(guard, now=None):
+    return [hold for route in guard.routes for hold in guard.holds(route, now or read_clock())]
 
 
 class Heard(dict):
@@ -182,6 +186,7 @@ class Rig:
             self.gateway.journal.close()
 
     def flush(self):
+        self.gateway.routes.carry_out(self.now)
         for output in self.gateway.engine.collect(self.now):
             self.writes += 1
             assert self.now.mono_ns <= output.deadline_ns

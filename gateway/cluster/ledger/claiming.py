@@ -19,10 +19,7 @@ from gateway.cluster.ledger.mirror import Mirror
 from gateway.cluster.ledger.sharing import Share, Sharing, is_single_use, stands
 from gateway.cluster.nats.connection import RETRY_S, TIMEOUT_S, UnavailableError
 from gateway.cluster.nats.messages import Promise, pack, unpack
-from gateway.guard.claims import Answer
-from gateway.guard.cross import Ticket
-from gateway.guard.tables.ledger import Basis, FirstOrder
-from gateway.guard.timing import Finding
+from gateway.guard.sharing import Answer, Basis, Cross, Finding, FirstOrder
 from gateway.proxy.service import Service
 
 _IN_FLIGHT_NS: Final = 200 * MILLISECOND  # for a write that began just before a cross came to land
@@ -44,75 +41,74 @@ class Claiming:
         self, service: Service, mirror: Mirror, sharing: Sharing, may_speak: Callable[[], bool]
     ) -> None:
         self._service = service
-        self._guard = service.gateway.guard
+        self._tables = service.gateway.guard.shared
         self._mirror = mirror
         self._sharing = sharing
         self._may_speak = may_speak
         self._connection = mirror.stream.connection
-        self._unsure: dict[Ticket, None] = {}  # they wait for the ledger to be current
-        self._claimed: dict[Ticket, Share] = {}
-        self._promises: dict[Ticket, _Promised] = {}
-        self._asking: dict[Ticket, asyncio.Task[None]] = {}
+        self._unsure: dict[Cross, None] = {}  # they wait for the ledger to be current
+        self._claimed: dict[Cross, Share] = {}
+        self._promises: dict[Cross, _Promised] = {}
+        self._asking: dict[Cross, asyncio.Task[None]] = {}
 
     def recover(self, now: Instant) -> None:
         """The last run's promises are not known."""
-        for desk in self._guard.desks.values():
-            for first in desk.first_orders:
-                first.promised_until_ns = now.mono_ns + _PROMISE_NS + desk.margin_ns
+        for first in self._tables.own_first_orders():
+            first.promised_until_ns = now.mono_ns + _PROMISE_NS + first.route.margin_ns
 
     def close(self) -> None:
         for task in self._asking.values():
             task.cancel()
 
-    def is_current(self, ticket: Ticket) -> Answer:
-        if self._mirror.follower.current_ns >= ticket.arrived_ns + _IN_FLIGHT_NS:
+    def is_current(self, cross: Cross) -> Answer:
+        if self._mirror.follower.current_ns >= cross.arrived_ns + _IN_FLIGHT_NS:
             return Answer.YES
         if not self._connection.is_connected:
             return Answer.UNAVAILABLE
-        self._unsure[ticket] = None
+        self._unsure[cross] = None
         return Answer.PENDING
 
-    def claim(self, ticket: Ticket, finding: Finding, now: Instant) -> Answer:
+    def claim(self, cross: Cross, finding: Finding, now: Instant) -> Answer:
         basis = finding.basis
         if basis is None or not basis.shared_as or not is_single_use(basis):
             return Answer.YES
         share = self._sharing.shares.get(basis.shared_as)
         if share is None or share.is_taken or share.is_lost:
             return Answer.TAKEN
-        if self._claimed.get(ticket) is not share:
-            self._let_go(ticket)
+        if self._claimed.get(cross) is not share:
+            self._let_go(cross)
         if not self._sharing.has_claim(share):
             if not self._connection.is_connected:
                 return Answer.UNAVAILABLE
-            self._claimed[ticket] = share
+            self._claimed[cross] = share
             self._sharing.mark(share, is_urgent=True)
             return Answer.PENDING
-        if finding.objection is not None or ticket in self._guard.holds:
-            self._claimed[ticket] = share
+        if finding.objection is not None or self._tables.is_held(cross):
+            self._claimed[cross] = share
         if share.is_own or not isinstance(basis, FirstOrder) or finding.objection is not None:
             return Answer.YES
-        return self._check_promise(ticket, share, finding, now)
+        return self._check_promise(cross, share, finding, now)
 
-    def hold_ended(self, ticket: Ticket) -> None:
-        self._let_go(ticket)
-        self._unsure.pop(ticket, None)
+    def hold_ended(self, cross: Cross) -> None:
+        self._let_go(cross)
+        self._unsure.pop(cross, None)
 
     def learned_of(self, basis: Basis, now: Instant) -> None:
         """A cross that came just ahead of this news need not wait for the follower's next look."""
         link_id = basis.link_id if isinstance(basis, FirstOrder) else None
-        for ticket in self._unsure:
-            identity = ticket.instrument.identity if ticket.instrument else None
-            is_wanted = (ticket.desk.firm, identity) == (basis.desk.firm, basis.identity)
-            if is_wanted and ticket.basis is None and link_id in (None, ticket.cross_id):
-                self._guard.reconsider(ticket, now)
+        for cross in self._unsure:
+            identity = cross.instrument.identity if cross.instrument else None
+            is_wanted = (cross.route.firm, identity) == (basis.route.firm, basis.identity)
+            if is_wanted and cross.basis is None and link_id in (None, cross.cross_id):
+                self._tables.reconsider(cross, now)
                 return
 
     def looked(self) -> None:
         """The follower has caught up, or tried to."""
         since_ns = self._mirror.follower.current_ns - _IN_FLIGHT_NS
-        if sure := [ticket for ticket in self._unsure if ticket.arrived_ns <= since_ns]:
-            for ticket in sure:
-                del self._unsure[ticket]
+        if sure := [cross for cross in self._unsure if cross.arrived_ns <= since_ns]:
+            for cross in sure:
+                del self._unsure[cross]
             self._reconsider(*sure)
 
     async def on_promise(self, message: Msg) -> None:
@@ -128,23 +124,23 @@ class Claiming:
             answer = _YES
         await self._connection.publish(message.reply, answer)
 
-    def _check_promise(self, ticket: Ticket, share: Share, finding: Finding, now: Instant) -> Answer:
+    def _check_promise(self, cross: Cross, share: Share, finding: Finding, now: Instant) -> Answer:
         shared = self._mirror.copies[share.key].shared
         if shared.first is None:
             return Answer.TAKEN
-        promised, sent_ns = self._promises.get(ticket), shared.first.sent_ns
+        promised, sent_ns = self._promises.get(cross), shared.first.sent_ns
         if promised and promised.sent_ns == sent_ns and now.mono_ns < promised.asked_ns + _PROMISE_NS // 2:
             finding.closes_ns = min(finding.closes_ns, promised.asked_ns + _PROMISE_NS)
             return Answer.YES
         if not self._connection.is_connected:
             return Answer.UNAVAILABLE
-        self._claimed[ticket] = share
-        if ticket not in self._asking:
-            promise = Promise(share.key, sent_ns, _PROMISE_NS + ticket.desk.margin_ns)
-            self._asking[ticket] = asyncio.create_task(self._ask(ticket, shared.group, promise))
+        self._claimed[cross] = share
+        if cross not in self._asking:
+            promise = Promise(share.key, sent_ns, _PROMISE_NS + cross.route.margin_ns)
+            self._asking[cross] = asyncio.create_task(self._ask(cross, shared.group, promise))
         return Answer.PENDING
 
-    async def _ask(self, ticket: Ticket, group: str, promise: Promise) -> None:
+    async def _ask(self, cross: Cross, group: str, promise: Promise) -> None:
         asked_ns, answer = time.monotonic_ns(), b""
         with contextlib.suppress(UnavailableError):
             answer = await self._connection.request(
@@ -152,20 +148,20 @@ class Claiming:
             )
         if answer != _YES:
             await asyncio.sleep(RETRY_S)  # what has changed is on its way
-        elif ticket in self._guard.holds:
-            self._promises[ticket] = _Promised(promise.sent_ns, asked_ns)
-        del self._asking[ticket]
-        self._reconsider(ticket)
+        elif self._tables.is_held(cross):
+            self._promises[cross] = _Promised(promise.sent_ns, asked_ns)
+        del self._asking[cross]
+        self._reconsider(cross)
 
-    def _let_go(self, ticket: Ticket) -> None:
+    def _let_go(self, cross: Cross) -> None:
         """The worker gives the claim back, unless by then the basis is used or another cross holds it."""
-        self._promises.pop(ticket, None)
-        if (share := self._claimed.pop(ticket, None)) is not None:
+        self._promises.pop(cross, None)
+        if (share := self._claimed.pop(cross, None)) is not None:
             self._sharing.mark(share)
 
-    def _reconsider(self, *tickets: Ticket) -> None:
+    def _reconsider(self, *crosses: Cross) -> None:
         def reconsider(now: Instant) -> None:
-            for ticket in tickets:
-                self._guard.reconsider(ticket, now)
+            for cross in crosses:
+                self._tables.reconsider(cross, now)
 
         self._service.step(reconsider)

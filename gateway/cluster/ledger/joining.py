@@ -12,10 +12,9 @@ from gateway.cluster.ledger.notices import Notices
 from gateway.cluster.ledger.sharing import Sharing
 from gateway.cluster.nats.presence import Presence
 from gateway.cluster.tasks import alongside, until
-from gateway.guard.cross import Ticket
 from gateway.guard.guard import EVERYWHERE
 from gateway.guard.policy import Halt
-from gateway.guard.tables.ledger import Basis
+from gateway.guard.sharing import Basis, Cross
 from gateway.proxy.service import Service
 from gateway.rulebook.instruments.directory import Definition
 
@@ -23,7 +22,7 @@ _LAST_WRITES_S: Final = 0.5
 
 
 class SharedLedger:
-    """The guard's Memory: it passes each change on to the journal, and to the cluster."""
+    """It listens to the guard's tables, and passes each change on to the cluster."""
 
     def __init__(
         self, service: Service, mirror: Mirror, presence: Presence, may_speak: Callable[[], bool]
@@ -31,7 +30,6 @@ class SharedLedger:
         self._service = service
         self._mirror = mirror
         self._presence = presence
-        self._facts = service.gateway.facts
         self._sharing = Sharing(service, mirror, presence, may_speak)
         self._claiming = Claiming(service, mirror, self._sharing, may_speak)
         self._notices = Notices(service, mirror, presence.node)
@@ -64,26 +62,21 @@ class SharedLedger:
         await until(lambda: self._sharing.is_idle and self._notices.is_idle, _LAST_WRITES_S)
 
     def basis_changed(self, basis: Basis) -> None:
-        self._sharing.basis_changed(basis)  # first, as it gives the basis its name
-        self._facts.basis_changed(basis)
+        self._sharing.basis_changed(basis)
 
-    def hold_changed(self, ticket: Ticket, is_held: bool) -> None:
-        self._facts.hold_changed(ticket, is_held)
+    def hold_changed(self, cross: Cross, is_held: bool) -> None:
         if not is_held:
-            self._claiming.hold_ended(ticket)
+            self._claiming.hold_ended(cross)
 
     def halt_changed(self, where: str, halt: Halt | None) -> None:
-        self._facts.halt_changed(where, halt)
         if where == EVERYWHERE:  # a route's own halt reaches its standby in the journal
             self._notices.halt_changed(halt)
 
     def learned(self, definition: Definition) -> None:
-        self._facts.learned(definition)
         self._notices.learned(definition)
 
     def _recover(self, now: Instant) -> None:
-        guard = self._service.gateway.guard
-        guard.memory, guard.enforcer.claims = self, self._claiming
+        self._service.gateway.guard.shared.join(self, self._claiming)
         self._notices.recover(now)
         self._claiming.recover(now)
         self._sharing.recover(now)

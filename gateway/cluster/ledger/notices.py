@@ -34,7 +34,7 @@ class Notices:
     def recover(self, now: Instant) -> None:
         if _UNSHARED in self._gateway.journal.facts:
             self.halt_changed(self._halt)
-        known = set(self._gateway.facts.definitions)
+        known = set(self._gateway.guard.definitions)
         for key, (_, notice) in list(self._mirror.notices.items()):
             if notice.definition not in known:
                 self.apply(key, now)

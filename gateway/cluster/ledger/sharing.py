@@ -12,12 +12,12 @@ import itertools
 import secrets
 from collections import deque
 from collections.abc import Callable, Coroutine
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Final
 
-import msgspec
 import structlog
+from msgspec.structs import replace
 
 from gateway.clock import NEVER, Instant
 from gateway.cluster.ledger.mirror import BASIS, LONG_LIFE_S, Copy, Mirror
@@ -25,14 +25,12 @@ from gateway.cluster.nats.connection import RETRY_S, UnavailableError
 from gateway.cluster.nats.messages import Shared, pack
 from gateway.cluster.nats.presence import Presence
 from gateway.cluster.nats.streams import StaleError
-from gateway.guard.policy import Desk
-from gateway.guard.tables.ledger import ACKNOWLEDGEMENT_PAD_NS, Basis, FirstOrder, Rfq
-from gateway.guard.tables.young_orders import Watch
+from gateway.guard.saving import SavedRfq, saved_first_order, saved_rfq
+from gateway.guard.sharing import ACKNOWLEDGEMENT_PAD_NS, Basis, FirstOrder, Rfq
 from gateway.proxy.service import Service
-from gateway.proxy.stored import RfqFact, fact_of, first_order_of, rfq_of
 
 _WORKERS: Final = 16
-# Facts in the journal. From them, the next Service knows which of this one's claims backed no cross.
+# Keys in the journal. From their values, the next Service knows which of this one's claims backed no cross.
 _CLAIMANT: Final = "cluster/claimant"
 _USED: Final = "cluster/used/"
 
@@ -52,18 +50,6 @@ class Share:
     is_busy: bool = False
 
 
-class Elsewhere:
-    """The port of a desk that stands in for other gateways' routes. Nothing is ever sent through it."""
-
-    def is_clear(self, now: Instant) -> bool:
-        return True
-
-    def enter(self, *_: object) -> None:
-        raise AssertionError("another gateway's order has entered already")
-
-    request_quote = report = enter
-
-
 class Sharing:
     def __init__(
         self, service: Service, mirror: Mirror, presence: Presence, may_speak: Callable[[], bool]
@@ -74,7 +60,8 @@ class Sharing:
         self._journal = journal = service.gateway.journal
         self._former_claimant = journal.facts.get(_CLAIMANT, b"").decode()
         self._formerly_used = {key.removeprefix(_USED) for key in journal.facts if key.startswith(_USED)}
-        self._guard = guard = service.gateway.guard
+        self._guard = service.gateway.guard
+        self._tables = self._guard.shared
         self._mirror = mirror
         self._presence = presence
         self._may_speak = may_speak
@@ -84,16 +71,6 @@ class Sharing:
         self._work = asyncio.Event()
         self._busy_count = 0
         self._trouble = ""
-        self._stand_ins = {
-            desk.firm: Desk(
-                f"{desk.firm} elsewhere",
-                desk.firm,
-                replace(desk.policy, rfq_ack=True),
-                Elsewhere(),
-                Watch(guard.reference),
-            )
-            for desk in guard.desks.values()
-        }
 
     @property
     def is_idle(self) -> bool:
@@ -103,13 +80,12 @@ class Sharing:
         self._journal.set_fact(_CLAIMANT, self.claimant.encode())
         for key in self._formerly_used:
             self._journal.set_fact(_USED + key, None)
-        firsts = [first for desk in self._guard.desks.values() for first in desk.first_orders]
-        for basis in [*self._guard.ledger.newest_rfqs(), *firsts]:
+        for basis in [*self._tables.rfqs(), *self._tables.own_first_orders()]:
             if basis.shared_as:
                 share = self.shares[basis.shared_as] = Share(basis.shared_as, basis, is_own=True)
                 self.mark(share)
             else:
-                self._guard.ledger.changed(basis, now)
+                self._tables.changed(basis, now)
         for key in list(self._mirror.copies):
             self.place(key, now)
 
@@ -208,21 +184,23 @@ class Sharing:
         basis = share.basis
         claim = stored.claim if stored else ""
         if not self._is_taken(share.key, claim):
-            is_needed = bool(basis.holders) or (basis.is_used and not share.is_taken)
+            is_needed = basis.is_reserved or (basis.is_used and not share.is_taken)
             claim = self.claimant if is_needed and is_single_use(basis) else ""
         if not share.is_own:
             assert stored is not None
-            return msgspec.structs.replace(stored, claim=claim if stored.fact else stored.claim)
-        shared = Shared(basis.desk.firm, self._presence.group, self._presence.run, claim=claim)
+            return replace(stored, claim=claim if stored.fact else stored.claim)
+        shared = Shared(basis.route.firm, self._presence.group, self._presence.run, claim=claim)
         if basis.is_forgotten:
             return shared
-        fact = fact_of(basis)
-        fact.receipt, fact.is_used = 0, False
-        if isinstance(fact, RfqFact):
-            fact.serial, fact.is_own, shared.rfq = 0, False, fact
-        else:
-            fact.aliases, fact.price, fact.second, shared.first = fact.aliases[:1], None, None, fact
-        is_exact = basis.desk.policy.rfq_ack and not basis.not_before_ns
+        # Only what another gateway needs, so that a change to the rest causes no write.
+        if isinstance(basis, Rfq):
+            shared.rfq = replace(saved_rfq(basis), receipt=0, is_used=False, serial=0, is_own=False)
+        elif isinstance(basis, FirstOrder):
+            first = saved_first_order(basis)
+            shared.first = replace(
+                first, receipt=0, is_used=False, aliases=first.aliases[:1], price=None, second=None
+            )
+        is_exact = basis.route.policy.rfq_ack and not basis.not_before_ns
         shared.pad_ns = ACKNOWLEDGEMENT_PAD_NS + (0 if is_exact else basis.margin_ns)
         return shared
 
@@ -236,7 +214,7 @@ class Sharing:
         """One try: until the next, this node refuses to promise it."""
         key = self._orphans.popleft()
         if (copy := self._mirror.copies.get(key)) is not None and self._may_speak():
-            over = msgspec.structs.replace(copy.shared, first=None)
+            over = replace(copy.shared, first=None)
             with contextlib.suppress(StaleError):
                 await self._mirror.stream.put(key, pack(over), copy.revision, self._mirror.short_life_s)
 
@@ -263,66 +241,60 @@ class Sharing:
             share.is_taken = basis.is_used = is_taken
         if not share.is_own:
             self._follow(basis, copy)
-        self._guard.ledger.changed(basis, now)
+        self._tables.changed(basis, now)
 
     def _adopt(self, key: str, copy: Copy, now: Instant) -> Share | None:
-        shared, fact = copy.shared, copy.shared.fact
-        desk = self._stand_ins.get(shared.firm)
-        if fact is None or desk is None:
+        shared, saved = copy.shared, copy.shared.fact
+        if saved is None or not self._tables.serves(shared.firm):
             return None
-        sent_ns = self._presence.earliest(shared.run, fact.sent_ns)
-        basis: Basis
-        add: Callable[[Instant], None]
-        if isinstance(fact, RfqFact):
+        sent_ns = self._presence.earliest(shared.run, saved.sent_ns)
+        if isinstance(saved, SavedRfq):
             memory_ns = self._guard.reference.rulebook.values.rfq_memory_ns
             if (
                 sent_ns is None
                 or now.mono_ns - sent_ns >= memory_ns
-                or desk.rfq_count >= desk.policy.max_rfqs
+                or not self._tables.has_room_for_rfq(shared.firm)
             ):
                 return None
-            basis = rfq_of(fact, desk, self._guard.reference, now)
-            add = partial(self._guard.add_rfq, basis)
         elif shared.group == self._presence.group:
             self._orphans.append(key)  # the journal does not have it, so it is over or was never sent
             self._work.set()
             return None
         else:
-            other = self._guard.ledger.first_order(shared.firm, fact.link_id)
-            if other is not None and (fact.has_ended or (stands(other) and not other.is_used)):
+            other = self._tables.first_order(shared.firm, saved.link_id)
+            if other is not None and (saved.has_ended or (stands(other) and not other.is_used)):
                 return None  # if two gateways take one link ID at the same moment, each keeps its own
-            basis = first_order_of(fact, desk, self._guard.reference, now)
-            add = partial(self._guard.ledger.add_first_order, basis)
+        basis = self._tables.copy_of(saved, shared.firm, now)
         basis.shared_as, basis.not_before_ns = key, 0
         basis.is_used = shared.claim == self.claimant  # it was known here before, and has been forgotten
         basis.sent_ns = copy.learned_ns if sent_ns is None else sent_ns
         self._follow(basis, copy)
         share = self.shares[key] = Share(key, basis, is_own=False)
-        add(now)
+        self._tables.add(basis, now)
         return share
 
     def _follow(self, basis: Basis, copy: Copy) -> None:
-        fact = copy.shared.fact
-        if fact is None:
+        saved = copy.shared.fact
+        if saved is None:
             if isinstance(basis, FirstOrder):
                 basis.has_ended = basis.is_used = True  # so the ledger forgets it
             return
-        basis.is_acknowledged, basis.is_refused = fact.is_acknowledged, fact.is_refused
-        basis.entered_by_ns = NEVER if fact.entered_by_ns == NEVER else copy.learned_ns + copy.shared.pad_ns
-        if isinstance(basis, FirstOrder) and not isinstance(fact, RfqFact):
+        basis.is_acknowledged, basis.is_refused = saved.is_acknowledged, saved.is_refused
+        basis.entered_by_ns = NEVER if saved.entered_by_ns == NEVER else copy.learned_ns + copy.shared.pad_ns
+        if isinstance(basis, FirstOrder) and not isinstance(saved, SavedRfq):
             basis.order_id, basis.is_withdrawn, basis.has_ended = (
-                fact.order_id,
-                fact.is_withdrawn,
-                fact.has_ended,
+                saved.order_id,
+                saved.is_withdrawn,
+                saved.has_ended,
             )
-            basis.sent_ns = self._presence.earliest(copy.shared.run, fact.sent_ns) or copy.learned_ns
+            basis.sent_ns = self._presence.earliest(copy.shared.run, saved.sent_ns) or copy.learned_ns
 
     def _lose(self, share: Share, now: Instant) -> None:
         share.is_lost = True
         basis = share.basis
         if is_single_use(basis) and not basis.is_forgotten:
             basis.is_used = True
-            self._guard.ledger.changed(basis, now)
+            self._tables.changed(basis, now)
 
 
 def stands(first: FirstOrder) -> bool:
@@ -330,4 +302,4 @@ def stands(first: FirstOrder) -> bool:
 
 
 def is_single_use(basis: Basis) -> bool:
-    return not isinstance(basis, Rfq) or basis.desk.policy.rfq_single_use
+    return not isinstance(basis, Rfq) or basis.route.policy.rfq_single_use

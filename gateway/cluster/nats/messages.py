@@ -11,7 +11,7 @@ from typing import Final, Literal, NamedTuple, TypeVar
 import msgspec
 
 from gateway.guard.policy import Halt
-from gateway.proxy.stored import FirstOrderFact, RfqFact
+from gateway.guard.saving import SavedFirstOrder, SavedRfq
 from gateway.rulebook.instruments.directory import Definition
 
 T = TypeVar("T")
@@ -44,13 +44,13 @@ class Shared(msgspec.Struct, omit_defaults=True):
     firm: str
     group: str
     run: str  # of the node that sent it, on whose clock its times are
-    rfq: RfqFact | None = None
-    first: FirstOrderFact | None = None
+    rfq: SavedRfq | None = None
+    first: SavedFirstOrder | None = None
     pad_ns: int = 0  # it entered at most this long after its node set `entered_by_ns`
     claim: str = ""  # who may use it, or has
 
     @property
-    def fact(self) -> RfqFact | FirstOrderFact | None:
+    def fact(self) -> SavedRfq | SavedFirstOrder | None:
         return self.rfq or self.first
 
 

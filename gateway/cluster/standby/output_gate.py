@@ -38,11 +38,12 @@ class OutputGate:
     def install(self) -> None:
         """From here on, the shell hands its output to the gate."""
         self._shell.gate = self._hold
-        self._service.gateway.guard.ledger.unreplicated_since = self._oldest_ns
+        self._service.gateway.guard.shared.wait_for_replication(self._oldest_ns)
 
     def remove(self) -> None:
         """Only once the log says that no standby may take over."""
-        self._shell.gate = self._service.gateway.guard.ledger.unreplicated_since = None
+        self._shell.gate = None
+        self._service.gateway.guard.shared.wait_for_replication(None)
         self.waiting_bytes = 0
         self.release(NEVER)
         self._replicated = 0

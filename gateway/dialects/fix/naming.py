@@ -14,6 +14,7 @@ from gateway.fix.wire.message import Field, Message
 from gateway.rulebook.instruments.identifiers import (
     CALL,
     PUT,
+    UNKNOWN_LEGS,
     Identifiers,
     IdSource,
     InstrumentLeg,
@@ -22,7 +23,6 @@ from gateway.rulebook.instruments.identifiers import (
 )
 
 MAX_LEGS: Final = 64
-UNKNOWN_LEGS: Final = (InstrumentLeg(Identifiers(None)),)  # they leave a spread unclassified
 
 NO_LEGS: Final = tags.NO_LEGS
 EX_DESTINATION: Final = 100

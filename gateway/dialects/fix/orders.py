@@ -6,7 +6,7 @@ from gateway.dialects.fix.decimals import parse_decimal
 from gateway.dialects.fix.naming import INSTRUMENT_TAGS
 from gateway.fix.wire import tags
 from gateway.fix.wire.message import Message
-from gateway.guard.tables.young_orders import DAY_LIMIT, DORMANT, LONGER_LIMIT, Order, Style
+from gateway.guard.events import DAY_LIMIT, DORMANT, LONGER_LIMIT, Order, Report, Status, Style
 
 ORDER_TAGS: Final = INSTRUMENT_TAGS | {1, 11, 37, 38, 40, 41, 44, 54, 59, 100}
 BUYS: Final = {
@@ -21,6 +21,11 @@ BUYS: Final = {
 }
 CROSS_SIDES: Final = frozenset({b"8", b"9", b"A"})  # one order that is both sides of a trade
 
+BOTH_SIDES: Final = "one order cannot be both sides; send a cross (35=s), or two linked orders"
+ENDED: Final = frozenset({b"2", b"3", b"4", b"8", b"C"})  # values of OrdStatus
+PENDING: Final = frozenset({b"6", b"A", b"E"})  # of OrdStatus and ExecType alike
+
+_NEW_TERMS: Final = (b"5", b"D")  # values of ExecType: replaced, restated
 _EXEC_INST: Final = 18
 _EFFECTIVE_TIME: Final = 168
 _LIMIT_STYLES: Final = {
@@ -67,6 +72,20 @@ def read_order(message: Message) -> Order | None:
     if limit is None:
         raise UnreadableError("Price (44) is not a number; correct it and send it again")
     return Order(order_id, buys, limit, style)
+
+
+def read_report(message: Message) -> Report:
+    exec_type = message.get(tags.EXEC_TYPE)
+    ord_status = message.get(tags.ORD_STATUS) or exec_type
+    if ord_status in PENDING or exec_type in PENDING:
+        status = Status.PENDING
+    elif ord_status in ENDED:
+        status = Status.REJECTED if ord_status == b"8" else Status.ENDED
+    else:
+        status = Status.LIVE
+    order_id, original_id = message.get(tags.CL_ORD_ID) or b"", message.get(tags.ORIG_CL_ORD_ID) or b""
+    price = parse_decimal(message.get(tags.PRICE) or b"")
+    return Report(order_id, original_id, message.get(tags.ORDER_ID), status, exec_type in _NEW_TERMS, price)
 
 
 def check_unrepeated(message: Message, read_tags: frozenset[int]) -> None:

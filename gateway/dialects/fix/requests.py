@@ -16,7 +16,7 @@ from gateway.fix.wire.codec import number
 from gateway.fix.wire.groups import GroupError, split_group
 from gateway.fix.wire.message import Field, Message
 from gateway.rulebook.instruments.directory import Definition
-from gateway.rulebook.instruments.identifiers import Identifiers, InstrumentLeg
+from gateway.rulebook.instruments.identifiers import Identifiers, InstrumentLeg, leg_names
 
 Legs = tuple[InstrumentLeg, ...]
 
@@ -69,14 +69,6 @@ def read_definition(message: Message, dialect: Dialect, asked_legs: Legs) -> Def
     symbol, security_id = message.text(dialect.symbol_tag), message.text(tags.SECURITY_ID)
     return (
         Definition(symbol, security_id, leg_names(legs), legs) if security_id or (symbol and legs) else None
-    )
-
-
-def leg_names(legs: Legs) -> tuple[tuple[str | None, str | None], ...]:
-    """Each leg's symbol and ID. An option that is described by its fields has no symbol of its own."""
-    return tuple(
-        (None if it.says_option and " " not in (it.symbol or "") else it.symbol, it.security_id)
-        for it in (leg.identifiers for leg in legs)
     )
 
 

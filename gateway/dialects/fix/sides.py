@@ -9,6 +9,7 @@ from gateway.dialects.fix.private_tags import PRIVATE_TAGS
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.groups import check_counts, split_group
 from gateway.fix.wire.message import Field, Message
+from gateway.guard.events import Request
 
 # fmt: off
 # Who a side is for, and how it clears.
@@ -54,10 +55,23 @@ class Part:
     shared: list[Field] | None = None
     unclear_tag: int = 0  # among `shared`, but it may be meant for the last side alone
 
+    @property
+    def source(self) -> object:
+        return self.message.source
+
+    def stored(self) -> bytes:
+        return self.message.masked()
+
     def get(self, tag: int) -> bytes | None:
         if self.own is None:
             return self.message.get(tag)
         return next((value for it, value in (*self.own, *(self.shared or ())) if it == tag), None)
+
+
+def part_of(request: Request | None) -> Part:
+    """What the guard hands back to a FIX route is one of that route's own Parts."""
+    assert isinstance(request, Part)
+    return request
 
 
 def read_parts(message: Message) -> list[Part]:

@@ -11,7 +11,7 @@ from gateway.fix.wire.codec import number
 from gateway.fix.wire.message import Field, join
 from gateway.fix.wire.timestamps import format_timestamp
 from gateway.fix.wire.versions import FIX42
-from gateway.guard.tables.young_orders import DAY_LIMIT, Style
+from gateway.guard.events import DAY_LIMIT, Style
 
 _NO_PARTY_IDS: Final = 453
 _NO_ROOT_PARTY_IDS: Final = 1116

@@ -70,7 +70,7 @@ def execution_report(
     cross_id: bytes | None,
     cancel_id: bytes | None,
     status_request: Message | None,
-    exec_id: str,
+    exec_id: bytes,
     wall_ns: int,
 ) -> bytes:
     order_id, quantity = part.get(tags.CL_ORD_ID), _if_number(part.get(tags.ORDER_QTY))

@@ -1,96 +1,121 @@
-"""Tickets that wait at the gateway, indexed by every way in which they are looked for."""
+"""Crosses that wait at the gateway, indexed by every way in which they are looked for."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from heapq import heapify, heappop, heappush
 from itertools import count
 
 from gateway.clock import NEVER
-from gateway.guard.cross import Form, Ticket
-from gateway.guard.tables.young_orders import Book
+from gateway.guard.events import Form
+from gateway.guard.policy import RouteState
+from gateway.guard.tables.books import Book, Books
+from gateway.guard.tables.cross import Cross
+
+
+class RouteHolds:
+    def __init__(self) -> None:
+        self.crosses: dict[Cross, None] = {}  # oldest first
+        self.by_order_id: dict[bytes, Cross] = {}  # also a cross that another route began
+        self.by_cross_id: dict[bytes, Cross] = {}
+
+    def find(self, order_ids: Iterable[bytes], cross_id: bytes | None) -> Cross | None:
+        return self.by_cross_id.get(cross_id or b"") or next(
+            filter(None, map(self.by_order_id.get, order_ids)), None
+        )
 
 
 class Holds:
-    def __init__(self, on_change: Callable[[Ticket, bool], None]) -> None:
+    def __init__(self, books: Books, on_change: Callable[[Cross, bool], None]) -> None:
+        self._books = books
+        self._by_route: dict[RouteState, RouteHolds] = {}
         self._on_change = on_change
-        self._books: dict[Ticket, Book | None] = {}  # every ticket, oldest first
-        self._unpaired: dict[tuple[str, bytes | None], Ticket] = {}
-        self._alarms: list[tuple[int, int, Ticket]] = []  # may hold entries that are out of date
+        self._crosses: dict[Cross, Book | None] = {}  # oldest first, each with its book
+        self._unpaired: dict[tuple[str, bytes | None], Cross] = {}
+        self._timers: list[tuple[int, int, Cross]] = []  # may hold entries that are out of date
         self._turn = count()
 
-    def __contains__(self, ticket: Ticket) -> bool:
-        return ticket in self._books
+    def __contains__(self, cross: Cross) -> bool:
+        return cross in self._crosses
 
-    def __iter__(self) -> Iterator[Ticket]:
-        """Tickets may end meanwhile."""
-        return (ticket for ticket in list(self._books) if ticket in self._books)
+    def __iter__(self) -> Iterator[Cross]:
+        """Crosses may end meanwhile."""
+        return (cross for cross in list(self._crosses) if cross in self._crosses)
 
-    def unpaired(self, firm: str, link_id: bytes | None) -> Ticket | None:
+    def of(self, route: RouteState) -> RouteHolds:
+        if route not in self._by_route:
+            self._by_route[route] = RouteHolds()
+        return self._by_route[route]
+
+    def unpaired(self, firm: str, link_id: bytes | None) -> Cross | None:
         """The A-Cross order that waits for this link's second."""
         return self._unpaired.get((firm, link_id))
 
-    def keep(self, ticket: Ticket, wake_ns: int) -> None:
-        if ticket not in self._books:
-            self._add(ticket)
-        if ticket.wake_ns != wake_ns:
-            ticket.wake_ns = wake_ns
-            heappush(self._alarms, (wake_ns, next(self._turn), ticket))
-        if len(self._alarms) > 4 * len(self._books) + 1024:
-            self._alarms = [alarm for alarm in self._alarms if alarm[0] == alarm[2].wake_ns]
-            heapify(self._alarms)
+    def keep(self, cross: Cross, wake_ns: int) -> None:
+        if cross not in self._crosses:
+            self._add(cross)
+        if cross.wake_ns != wake_ns:
+            cross.wake_ns = wake_ns
+            heappush(self._timers, (wake_ns, next(self._turn), cross))
+        if len(self._timers) > 4 * len(self._crosses) + 1024:
+            self._timers = [timer for timer in self._timers if timer[0] == timer[2].wake_ns]
+            heapify(self._timers)
 
     @property
     def wake_ns(self) -> int:
-        alarms = self._alarms
-        while alarms and alarms[0][0] != alarms[0][2].wake_ns:
-            heappop(alarms)
-        return alarms[0][0] if alarms else NEVER
+        timers = self._timers
+        while timers and timers[0][0] != timers[0][2].wake_ns:
+            heappop(timers)
+        return timers[0][0] if timers else NEVER
 
-    def take_due(self, now_ns: int) -> Ticket | None:
-        """It stays held, with no alarm."""
+    def take_due(self, now_ns: int) -> Cross | None:
+        """It stays held, with no timer."""
         if self.wake_ns > now_ns:
             return None
-        ticket = heappop(self._alarms)[2]
-        ticket.wake_ns = NEVER
-        return ticket
+        cross = heappop(self._timers)[2]
+        cross.wake_ns = NEVER
+        return cross
 
-    def _add(self, ticket: Ticket) -> None:
-        desk = ticket.desk
-        desk.holds[ticket] = None
-        if ticket.awaits_partner:
-            self._unpaired[desk.firm, ticket.cross_id] = ticket
-        if ticket.form in (Form.RFC, Form.WORKED) and ticket.cross_id is not None:
-            desk.held_crosses[ticket.cross_id] = ticket
-        for leg in ticket.unsent:
-            leg.desk.held_legs[leg.order.order_id] = ticket
+    def _add(self, cross: Cross) -> None:
+        route = cross.route
+        self.of(route).crosses[cross] = None
+        if cross.awaits_partner:
+            self._unpaired[route.firm, cross.cross_id] = cross
+        if cross.form in (Form.RFC, Form.WORKED) and cross.cross_id is not None:
+            self.of(route).by_cross_id[cross.cross_id] = cross
+        for side in cross.unsent:
+            self.of(side.route).by_order_id[side.order.order_id] = cross
 
-        is_secret = ticket.form is not Form.PLAIN and bool(ticket.unsent)
-        book = desk.watch.book_of(ticket.instrument) if ticket.instrument and is_secret else None
-        self._books[ticket] = book
+        is_secret = cross.form is not Form.PLAIN and bool(cross.unsent)
+        book = (
+            self._books.of_firm(route.firm).book_of(cross.instrument)
+            if cross.instrument and is_secret
+            else None
+        )
+        self._crosses[cross] = book
         if book is not None:
-            for account in _accounts(ticket):
-                book.held.setdefault(account, []).append(ticket.cross_id)
-        self._on_change(ticket, True)
+            for account in _accounts(cross):
+                book.held.setdefault(account, []).append(cross.cross_id)
+        self._on_change(cross, True)
 
-    def remove(self, ticket: Ticket) -> None:
-        if ticket not in self._books:
+    def remove(self, cross: Cross) -> None:
+        if cross not in self._crosses:
             return
-        desk, book = ticket.desk, self._books.pop(ticket)
-        ticket.wake_ns = NEVER
-        del desk.holds[ticket]
-        if self.unpaired(desk.firm, ticket.cross_id) is ticket:
-            del self._unpaired[desk.firm, ticket.cross_id]
-        if ticket.cross_id is not None and desk.held_crosses.get(ticket.cross_id) is ticket:
-            del desk.held_crosses[ticket.cross_id]
-        for leg in ticket.legs:
-            if leg.desk.held_legs.get(leg.order.order_id) is ticket:
-                del leg.desk.held_legs[leg.order.order_id]
+        route, book = cross.route, self._crosses.pop(cross)
+        cross.wake_ns = NEVER
+        del self.of(route).crosses[cross]
+        if self.unpaired(route.firm, cross.cross_id) is cross:
+            del self._unpaired[route.firm, cross.cross_id]
+        if cross.cross_id is not None and self.of(route).by_cross_id.get(cross.cross_id) is cross:
+            del self.of(route).by_cross_id[cross.cross_id]
+        for side in cross.sides:
+            if self.of(side.route).by_order_id.get(side.order.order_id) is cross:
+                del self.of(side.route).by_order_id[side.order.order_id]
         if book is not None:
-            for account in _accounts(ticket):
-                book.held[account].remove(ticket.cross_id)
+            for account in _accounts(cross):
+                book.held[account].remove(cross.cross_id)
                 if not book.held[account]:
                     del book.held[account]
-        self._on_change(ticket, False)
+        self._on_change(cross, False)
 
 
-def _accounts(ticket: Ticket) -> set[bytes]:
-    return {leg.account for leg in ticket.legs if leg.account}
+def _accounts(cross: Cross) -> set[bytes]:
+    return {side.asked.account for side in cross.sides if side.asked.account}

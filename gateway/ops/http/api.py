@@ -2,7 +2,7 @@
 
 import asyncio
 import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import islice
 from operator import attrgetter
@@ -13,7 +13,8 @@ from aiohttp import web
 
 from gateway.clock import Instant, read_clock, rfc3339
 from gateway.errors import InputError
-from gateway.guard.policy import Desk
+from gateway.guard.guard import Guard
+from gateway.guard.route_guard import RouteGuard
 from gateway.ops.http import views
 from gateway.ops.http.views import Json
 from gateway.ops.node import KEPT_DECISIONS, Node
@@ -53,7 +54,7 @@ class Api:
             status, routes = views.status(self._node, now), []
             if service is not None:
                 routes = await _rows(
-                    list(service.gateway.routes), partial(views.route, service.gateway, now=now)
+                    list(service.gateway.guard.routes), partial(views.route, service.gateway, now=now)
                 )
             return _list(now, **status, routes=routes)
 
@@ -61,24 +62,23 @@ class Api:
         """Oldest first."""
         query = _query(request, "limit", "route")
         async with self._turn:
-            now, desks = read_clock(), self._desks(query.get("route"))
-            oldest = heapq.merge(*[desk.holds for desk in desks], key=attrgetter("arrived_ns"))
-            tickets, total = list(islice(oldest, _limit(query))), sum(len(desk.holds) for desk in desks)
+            now, routes, limit = read_clock(), self._routes(query.get("route")), _limit(query)
+            each = [guard.holds(route.name, now, limit) for route in routes] if (guard := self._guard) else []
+            oldest = islice(heapq.merge(*each, key=attrgetter("arrived_ns")), limit)
+            total = sum(route.hold_count for route in routes)
             # A monitor keeps half an A-Cross among its holds, though that order has gone.
-            rows = await _rows(tickets, lambda ticket: views.hold(ticket, now) if ticket.unsent else None)
-            return _list(now, total=total - len(tickets) + len(rows), holds=rows)
+            rows = await _rows(oldest, lambda hold: views.hold(hold, now) if hold.has_unsent else None)
+            return _list(now, total=total - min(total, limit) + len(rows), holds=rows)
 
     async def _rfqs(self, request: web.Request) -> web.Response:
         """Newest first."""
         limit = _limit(_query(request, "limit"))
         async with self._turn:
-            now, node = read_clock(), self._node
-            rfqs = (
-                list(islice(node.service.gateway.guard.ledger.newest_rfqs(), limit)) if node.service else []
+            now, total = read_clock(), sum(route.rfq_count for route in self._routes(None))
+            rows = await _rows(
+                self._guard.rfqs(now, limit) if self._guard else (), lambda rfq: views.rfq(rfq, now)
             )
-            total = max(len(rfqs), sum(desk.rfq_count for desk in self._desks(None)))
-            rows = await _rows(rfqs, lambda rfq: views.rfq(rfq, node.reference, now))
-            return _list(now, total=total, rfqs=rows)
+            return _list(now, total=max(total, len(rows)), rfqs=rows)
 
     async def _decisions(self, request: web.Request) -> web.Response:
         """Newest first."""
@@ -111,13 +111,14 @@ class Api:
             return answer({"detail": detail + _NOT_JOURNALLED}, 202)
         return answer({"detail": detail})
 
-    def _desks(self, route: str | None) -> list[Desk]:
-        if (service := self._node.service) is None:
+    @property
+    def _guard(self) -> Guard | None:
+        return self._node.service.gateway.guard if self._node.service else None
+
+    def _routes(self, name: str | None) -> list[RouteGuard]:
+        if (guard := self._guard) is None:
             return []
-        gateway = service.gateway
-        if route is not None:
-            return [control.desk_of(gateway.guard, route)]
-        return [each.desk for each in gateway.routes.values()]
+        return list(guard.routes.values()) if name is None else [control.route_of(guard, name)]
 
 
 def answer(body: Json, status: int = 200) -> web.Response:
@@ -128,7 +129,7 @@ def _list(now: Instant, **fields: Any) -> web.Response:
     return answer({"time": rfc3339(now.wall_ns), **fields})
 
 
-async def _rows(items: Sequence[T], describe: Callable[[T], Json | None]) -> list[msgspec.Raw]:
+async def _rows(items: Iterable[T], describe: Callable[[T], Json | None]) -> list[msgspec.Raw]:
     rows = []
     for count, item in enumerate(items):
         if count % _ROWS_IN_A_TURN == 0:

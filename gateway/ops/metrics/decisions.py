@@ -68,16 +68,16 @@ class DecisionMetrics:
         self._after_open = Durations(_MARGIN_BOUNDS_S)
         self._before_close = Durations(_MARGIN_BOUNDS_S)
         self._waits = {protocol: Durations(_WAIT_BOUNDS_S) for protocol in (CrossProtocol.A, CrossProtocol.R)}
-        for desk in self._guard.desks.values():
-            for verdict in _ENFORCING if desk.enforces else _JUDGING:
-                self._by_route.add((desk.name, verdict), 0)
+        for route in self._guard.routes.values():
+            for verdict in _ENFORCING if route.enforces else _JUDGING:
+                self._by_route.add((route.name, verdict), 0)
             for reason in _ALERTS:
-                self._alerts.add((desk.name, reason), 0)
+                self._alerts.add((route.name, reason), 0)
 
     def expect(self, edition: Edition | None) -> Iterator[None]:
         """Start at zero the series that this edition gives rise to. It pauses after each product group."""
         reference = self._guard.reference
-        modes = {desk.enforces for desk in self._guard.desks.values()}
+        modes = {route.enforces for route in self._guard.routes.values()}
         for group in reference.rulebook.groups:
             cells = edition.cells.items() if edition else ()
             permitted = {protocol for (name, _), cell in cells if name == group for protocol in cell}

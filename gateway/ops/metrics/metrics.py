@@ -17,11 +17,9 @@ from gateway.engine.session import Session
 from gateway.logs import dropped_logs
 from gateway.ops.metrics.decisions import NONE, DecisionMetrics
 from gateway.ops.metrics.page import CONTENT_TYPE, Durations, Rows, counter, gauge, histogram, only, render
-from gateway.proxy.fix.advisories import IN_DOUBT, MISSING
-from gateway.proxy.fix.recovery.recovery import Recovery
-from gateway.proxy.fix.route import Route
 from gateway.proxy.gateway import Notice
-from gateway.proxy.route_status import Stop
+from gateway.proxy.route_status import IN_DOUBT, MISSING, RouteStatus, Stop
+from gateway.proxy.routes import Route
 from gateway.proxy.service import Service
 from gateway.rulebook.editions import Edition
 
@@ -33,12 +31,12 @@ _PROBE_NS: Final = 100 * MILLISECOND
 
 
 class Metrics:
-    """Make it before `service.start()`, so that it sees the decisions of recovery too."""
+    """Make it before `service.start()`, so that it sees the decisions of status too."""
 
     def __init__(self, service: Service) -> None:
         self._gateway = gateway = service.gateway
         self._build = {"version": version("crossgate"), "python": platform.python_version()}
-        self._routes = [({"route": name}, route) for name, route in gateway.routes.items()]
+        self._routes = [({"route": name}, route) for name, route in gateway.routes.by_name.items()]
         self._sessions = [
             (dict(zip(("route", "side"), name.split("/"), strict=True)), session)
             for name, session in gateway.sessions.items()
@@ -101,22 +99,22 @@ class Metrics:
         def each(read: Callable[[Route], int]) -> Rows:
             return ((labels, read(route)) for labels, route in self._routes)
 
-        described = (({**labels, "mode": route.desk.policy.mode}, 1) for labels, route in self._routes)
+        described = (({**labels, "mode": route.guard.policy.mode}, 1) for labels, route in self._routes)
         yield gauge("route_info", "Each route, and whether it enforces or monitors.", described)
-        yield gauge("holds", "Crosses and orders held now.", each(lambda it: len(it.desk.holds)))
-        yield gauge("live_rfqs", "RFQs still remembered, used or not.", each(lambda it: it.desk.rfq_count))
-        yield gauge("halted", "1 while the route is halted.", each(lambda it: int(it.desk.halt is not None)))
+        yield gauge("holds", "Crosses and orders held now.", each(lambda it: it.guard.hold_count))
+        yield gauge("live_rfqs", "RFQs still remembered, used or not.", each(lambda it: it.guard.rfq_count))
+        yield gauge("halted", "1 while the route is halted.", each(lambda it: int(it.guard.halt is not None)))
         yield counter(
             "business_rejects",
             "Messages that the gateway refused.",
-            each(lambda it: it.answers.refused_count),
+            each(lambda it: it.refused_count),
         )
 
     def _of_recovery(self) -> Iterator[Metric]:
-        recoveries = [({"route": name}, recovery) for name, recovery in self._gateway.recoveries.items()]
+        statuses = [({"route": name}, status) for name, status in self._gateway.statuses.items()]
 
-        def each(read: Callable[[Recovery], int]) -> Rows:
-            return ((labels, read(recovery)) for labels, recovery in recoveries)
+        def each(read: Callable[[RouteStatus], int]) -> Rows:
+            return ((labels, read(status)) for labels, status in statuses)
 
         def why(labels: dict[str, str], stop: Stop | None) -> dict[str, str]:
             return {
@@ -125,20 +123,18 @@ class Metrics:
                 "command": stop.command if stop else NONE,
             }
 
-        stops = ((why(labels, it.standing.stop), int(bool(it.standing.stop))) for labels, it in recoveries)
-        yield gauge(
-            "route_stopped", "1 while it waits for an operator.", each(lambda it: int(bool(it.standing.stop)))
-        )
+        stops = ((why(labels, it.stop), int(bool(it.stop))) for labels, it in statuses)
+        yield gauge("route_stopped", "1 while it waits for an operator.", each(lambda it: int(bool(it.stop))))
         yield gauge("route_stop_info", "Why a route is stopped, and what brings it back.", stops)
         yield counter(
             "missing_report_warnings",
             "Times that a report may have been lost.",
-            each(lambda it: it.advice_counts[MISSING]),
+            each(lambda it: it.warning_counts[MISSING]),
         )
         yield counter(
             "unknown_outcome_warnings",
             "Times that orders were left in doubt.",
-            each(lambda it: it.advice_counts[IN_DOUBT]),
+            each(lambda it: it.warning_counts[IN_DOUBT]),
         )
         yield counter(
             "duplicate_orders",
@@ -148,12 +144,12 @@ class Metrics:
         yield counter(
             "irregular_messages",
             "Faulty messages from the exchange that were accepted.",
-            each(lambda it: it.exchange.irregular_count),
+            each(lambda it: self._gateway.sessions[f"{it.name}/exchange"].irregular_count),
         )
         yield counter(
             "exchange_logouts",
             "Logouts that the exchange began, refused Logons too.",
-            each(lambda it: it.exchange.refusal_count),
+            each(lambda it: self._gateway.sessions[f"{it.name}/exchange"].refusal_count),
         )
 
     def _of_sessions(self) -> Iterator[Metric]:

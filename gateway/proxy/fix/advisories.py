@@ -10,9 +10,6 @@ from gateway.fix.wire.message import Message
 from gateway.fix.wire.replies import reverse_route
 from gateway.fix.wire.versions import FIX42
 
-# Each text starts with one of these.
-IN_DOUBT: Final = "OUTCOME_UNKNOWN"
-MISSING: Final = "REPORTS_MAY_BE_MISSING"
 DUPLICATE: Final = "DUPLICATE"
 
 _OTHER: Final = 0

@@ -3,16 +3,17 @@
 from collections.abc import Callable
 from typing import Final
 
+from gateway.dialects.fix.orders import ENDED
 from gateway.dialects.fix.refusals import orders_in
 from gateway.dialects.fix.sides import Part
 from gateway.dialects.fix.writing import cancel_terms
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.message import Message
 from gateway.proxy.sent_orders import SentOrder, SentOrders
+from gateway.saved import SavedState
 
 MAX_OPEN_ORDERS: Final = 100_000
 
-_ENDED: Final = frozenset({b"2", b"3", b"4", b"8", b"C"})  # values of OrdStatus
 _REPLACED: Final = b"5"  # as ExecType
 _OUTLIVES_THE_DAY: Final = (b"1", b"6")  # values of TimeInForce
 
@@ -21,6 +22,10 @@ class OpenOrders:
     def __init__(self, on_overflow: Callable[[bytes], None]) -> None:
         self.orders = SentOrders(MAX_OPEN_ORDERS)
         self._on_overflow = on_overflow
+
+    def restore(self, state: SavedState, route: str) -> None:
+        self.orders.restore(state, f"open/{route}")
+        self.abandon_all()  # the restart ended the trader's session
 
     def sent(self, message: Message, wall_ns: int) -> None:
         """Until a replace is answered, the order is followed under both its IDs."""
@@ -38,11 +43,11 @@ class OpenOrders:
     def reported(self, report: Message) -> None:
         order_id, original_id = report.get(tags.CL_ORD_ID) or b"", report.get(tags.ORIG_CL_ORD_ID) or b""
         status, order = report.get(tags.ORD_STATUS), self.orders.by_id.get(order_id)
-        if report.get(tags.EXEC_TYPE) == _REPLACED or (status in _ENDED and status != b"8"):
+        if report.get(tags.EXEC_TYPE) == _REPLACED or (status in ENDED and status != b"8"):
             self.orders.remove(original_id)
         if status == b"8":
             self.refused(order_id)
-        elif status in _ENDED:
+        elif status in ENDED:
             self.orders.remove(order_id)
         elif (
             order is not None

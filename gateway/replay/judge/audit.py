@@ -8,10 +8,10 @@ from typing import Final
 from gateway.clock import SECOND
 from gateway.fix.wire import msgtypes
 from gateway.guard.decision import Decision, Verdict
-from gateway.guard.enforcer import lone_first_order
+from gateway.guard.judging.deciding import lone_first_order
 from gateway.guard.policy import Policy
 from gateway.inputs.config import Config
-from gateway.proxy.fix.route import Route
+from gateway.proxy.fix.route import FixRoute
 from gateway.replay.judge.declarations import Declarations
 from gateway.replay.judge.messages import Parser, is_for_route, is_from_gateway
 from gateway.replay.judge.offline_gateway import Stage, StandIn
@@ -44,7 +44,7 @@ class Audit:
         self._declarations = Declarations()
         self._lone_order = lone_first_order(reference.rulebook.values.sequence_gap_ns)
         self._alerts = deque(logs.alerts)
-        self._routes: dict[Lane, tuple[Route, StandIn]] = {}
+        self._routes: dict[Lane, tuple[FixRoute, StandIn]] = {}
         for lane in lanes.all:
             policy, exchange = _policy(lane, config, alerts=logs.selection.everything), StandIn()
             self._routes[lane] = (
@@ -86,7 +86,7 @@ class Audit:
             if message := self._parser.message(entry, exchange.renumbered(entry.msg_type, entry.raw)):
                 route.from_exchange.on_message(message, now)
         elif message := self._parser.message(entry, self._declarations.restored(lane.sender.scope, entry)):
-            route.desk.margin_ns = 0 if entry.is_exact else SECOND - 1
+            route.guard.set_margin(0 if entry.is_exact else SECOND - 1)
             route.from_trader.on_message(message, now)
             exchange.match(entry.seq_num, exchange.seq)
 
@@ -100,8 +100,8 @@ class Audit:
 
     def _begin_blind(self, start_ns: int, firm: str) -> None:
         for route, _ in self._routes.values():
-            if route.desk.firm == firm:
-                route.desk.blind_before_ns = start_ns
+            if route.guard.firm == firm:
+                route.guard.set_log_start(start_ns)
 
 
 def _policy(lane: Lane, config: Config | None, *, alerts: bool) -> Policy:

@@ -12,7 +12,8 @@ from gateway.fix.wire.message import Message, parse
 from gateway.guard.decision import Decision
 from gateway.guard.guard import Guard
 from gateway.guard.policy import Policy
-from gateway.proxy.fix.route import Route
+from gateway.proxy.fix.route import FixRoute
+from gateway.proxy.routes import Routes, RouteSettings
 from gateway.rulebook.reference import Reference
 
 MAX_NUMBERS: Final = 1 << 16  # how far back a Reject can refer
@@ -94,6 +95,9 @@ class StandIn:
     def let_up(self, cause: str) -> None:
         pass
 
+    def find_sent(self, seq: int) -> Message | None:
+        return None
+
     def take(self) -> list[Outgoing]:
         taken, self.outgoing = self.outgoing, []
         return taken
@@ -118,18 +122,19 @@ class StandIn:
 class Stage:
     def __init__(self, reference: Reference, emit: Callable[[Decision], None]) -> None:
         self.guard = Guard(reference, emit)
+        self.routes = Routes(self.guard)
         self.now = Instant(0, 0)
 
-    def add_route(self, name: str, firm: str, dialect: Dialect, policy: Policy, exchange: StandIn) -> Route:
-        route = Route(name, firm, dialect, policy, self.guard, lambda subject, event, detail: None)
-        route.trader, route.exchange = StandIn(), exchange
-        return route
+    def add_route(
+        self, name: str, firm: str, dialect: Dialect, policy: Policy, exchange: StandIn
+    ) -> FixRoute:
+        settings = RouteSettings(name, firm, dialect.name, policy)
+        return FixRoute(settings, self.routes, StandIn(), exchange, lambda subject, event, detail: None)
 
     def advance(self, time_ns: int, after_tick: Callable[[], None] | None = None) -> Instant:
         """Runs what is due by then, each at its own time. The clock never goes back."""
-        guard = self.guard
-        while (wake_ns := guard.wake_ns) <= time_ns:
-            guard.tick(self._move(wake_ns))
+        while (wake_ns := self.routes.wake_ns) <= time_ns:
+            self.routes.tick(self._move(wake_ns))
             if after_tick:
                 after_tick()
         return self._move(time_ns)
@@ -144,13 +149,12 @@ class Stage:
         return self.now
 
 
-def acknowledge(route: Route, sent: Outgoing, now: Instant) -> None:
+def acknowledge(route: FixRoute, sent: Outgoing, now: Instant) -> None:
     """Answers as an exchange would, where a recording has no answer and a wait would depend on one."""
-    if sent.msg_type == msgtypes.QUOTE_REQUEST and route.desk.policy.rfq_ack:
+    if sent.msg_type == msgtypes.QUOTE_REQUEST and route.guard.policy.rfq_ack:
         body = [(tags.MSG_TYPE, msgtypes.QUOTE_ACKNOWLEDGEMENT), (tags.QUOTE_REQ_ID, _value(b"131", sent))]
-    elif (
-        sent.msg_type in (b"D", b"G", b"AB", b"AC")
-        and (order_id := _value(b"11", sent)) in route.desk.first_orders_by_id
+    elif sent.msg_type in (b"D", b"G", b"AB", b"AC") and route.guard.first_order_id(
+        order_id := _value(b"11", sent)
     ):
         body = [
             (tags.MSG_TYPE, msgtypes.EXECUTION_REPORT),
@@ -160,19 +164,20 @@ def acknowledge(route: Route, sent: Outgoing, now: Instant) -> None:
     else:
         return
     if body[1][1]:
-        route.from_exchange.on_message(parse(frame(route.dialect.version.begin_string, encode(body))), now)
+        route.from_exchange.on_message(
+            parse(frame(route.parts.dialect.version.begin_string, encode(body))), now
+        )
 
 
 def _value(tag: bytes, sent: Outgoing) -> bytes:
     return (b"\x01" + sent.payload).partition(b"\x01%b=" % tag)[2].partition(b"\x01")[0]
 
 
-def is_fill_by_held_order(route: Route, message: Message) -> bool:
+def is_fill_by_held_order(route: FixRoute, message: Message) -> bool:
     """Whether this reports a trade of a G-Cross's first order while its second is held.
 
     Where nothing held the second, the two met. With a gateway they would not have yet.
     """
     if message.msg_type != msgtypes.EXECUTION_REPORT or message.get(tags.ORD_STATUS) not in (b"1", b"2"):
         return False
-    first = route.desk.first_orders_by_id.get(message.get(tags.CL_ORD_ID) or b"")
-    return first is not None and bool(first.holders)
+    return route.guard.has_held_second(message.get(tags.CL_ORD_ID) or b"")

@@ -9,7 +9,7 @@ from gateway.guard.decision import Decision
 from gateway.guard.policy import Policy
 from gateway.inputs.config import Config
 from gateway.inputs.config import Route as RouteSettings
-from gateway.proxy.fix.route import Route
+from gateway.proxy.fix.route import FixRoute
 from gateway.proxy.gateway import policy_of
 from gateway.replay.judge.messages import Parser, is_for_route, is_from_gateway
 from gateway.replay.judge.offline_gateway import Stage, StandIn, acknowledge, is_fill_by_held_order
@@ -26,7 +26,7 @@ _ANSWERS: Final = {b"R": {b"b", b"AG", b"AI"}, b"D": {b"8"}, b"G": {b"8"}}
 
 @dataclass(frozen=True, slots=True)
 class _Desk:
-    route: Route
+    route: FixRoute
     exchange: StandIn
     answered: frozenset[bytes]  # the kinds of request that the log holds the answers to
 

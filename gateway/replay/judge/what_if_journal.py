@@ -6,7 +6,7 @@ going, the operator's halts and cancels, and restarts. So under the same rules t
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Final, cast
+from typing import Any, Final
 
 from gateway.clock import MILLISECOND, Instant
 from gateway.dialects.dialect import DIALECTS
@@ -15,13 +15,10 @@ from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import frame, number
 from gateway.fix.wire.message import Message, parse
 from gateway.guard.decision import Decision, Verdict
-from gateway.guard.subject import text_of
 from gateway.inputs.config import Config
-from gateway.journal import Event, Journal, Record, SessionTraffic
+from gateway.journal import Event, Record, SessionTraffic
 from gateway.proxy import control
-from gateway.proxy.fix.route import Route
-from gateway.proxy.gateway import STOPPING
-from gateway.proxy.stored import Facts
+from gateway.proxy.fix.route import FixRoute
 from gateway.replay.evidence import LogLine
 from gateway.replay.judge.messages import Parser, is_for_route
 from gateway.replay.judge.offline_gateway import Stage, StandIn, acknowledge, id_in, is_fill_by_held_order
@@ -36,7 +33,7 @@ _TIMER_SLACK_NS: Final = 100 * MILLISECOND
 
 
 class _Memory:
-    """As much of a Journal as Facts uses: the replay's own, which outlives its restarts."""
+    """The replay's own saved state, which outlives its restarts."""
 
     def __init__(self) -> None:
         self.facts: dict[str, bytes] = {}
@@ -71,7 +68,7 @@ class Rerun:
         self._parser = Parser(summary.tally)
         self._memory = _Memory()
         self._lines: dict[str, _Line] = {}
-        self._routes: dict[str, Route] = {}
+        self._routes: dict[str, FixRoute] = {}
         self._clock_id: str | None = None
         self._is_as_run = True  # the settings are those of the run
 
@@ -104,9 +101,9 @@ class Rerun:
         for line in self._lines.values():
             line.end.is_up = is_up
         self._memory.same_clock, self._clock_id = self._clock_id in (None, record.clock_id), record.clock_id
-        Facts(cast(Journal, self._memory), self._stage.guard, self._routes).recover(self._stage.now)
+        self._stage.routes.restore(self._memory, self._stage.now)
 
-    def _add_route(self, name: str, record: Record) -> Route:
+    def _add_route(self, name: str, record: Record) -> FixRoute:
         recorded = record.routes[name]
         given = (
             next((route for route in self._config.routes if route.name == name), None)
@@ -144,8 +141,9 @@ class Rerun:
         on_time_ns = now.mono_ns - _TIMER_SLACK_NS
         if stage.guard.wake_ns < on_time_ns:
             decided = {(body["route"], body["cross_id"]) for body in made}
-            overdue = (ticket for ticket in stage.guard.holds if made and ticket.wake_ns < on_time_ns)
-            if not any((ticket.desk.name, text_of(ticket.cross_id)) in decided for ticket in overdue):
+            holds = (hold for name in self._routes if made for hold in stage.guard.holds(name, now))
+            overdue = (hold.summary for hold in holds if hold.wake_ns < on_time_ns)
+            if not any((it.route, it.cross_id) in decided for it in overdue):
                 stage.advance(on_time_ns)
         backed_up = {body["route"] for body in made if body["verdict"] == Verdict.HELD and not body["reason"]}
         for name, line in self._lines.items():
@@ -168,7 +166,7 @@ class Rerun:
         route, is_up = self._routes[event.body["route"]], event.body["state"] == "up"
         side = route.from_exchange if event.body["side"] == "exchange" else route.from_trader
         if side is route.from_exchange:
-            self._lines[route.name].end.is_up = is_up
+            self._lines[route.settings.name].end.is_up = is_up
         if is_up:
             side.on_logon(now)
         else:
@@ -199,13 +197,13 @@ class Rerun:
             for raw in part.resent:
                 self._resend(route, line, parse(raw), now)
 
-    def _resend(self, route: Route, line: _Line, copy: Message, now: Instant) -> None:
+    def _resend(self, route: FixRoute, line: _Line, copy: Message, now: Instant) -> None:
         """The route is asked again about what the run resent, and about each cross that it gap-filled."""
         first = number(copy.get(tags.MSG_SEQ_NUM))
         is_gap_fill = copy.msg_type == msgtypes.SEQUENCE_RESET
         numbers = range(first, number(copy.get(tags.NEW_SEQ_NO)) if is_gap_fill else first + 1)
-        for seq in map(line.end.number_of, numbers[-route.desk.policy.max_holds :]):
-            if seq in route.flights.by_seq and seq in line.timed:
+        for seq in map(line.end.number_of, numbers[-route.guard.policy.max_holds :]):
+            if seq in route.parts.to_exchange.unanswered.by_seq and seq in line.timed:
                 route.from_exchange.may_resend(Sent(seq, b"", 0, timed=True), parse(line.timed[seq]), now)
             elif not is_gap_fill:
                 route.from_exchange.may_resend(Sent(seq, b"", 0, timed=False), copy, now)
@@ -215,12 +213,12 @@ class Rerun:
         for event in record.events:
             if event.kind == "control":
                 control.apply(guard, event.body, now)
+                self._stage.routes.carry_out(now)
                 if event.body["action"] == "reload":
                     where = f"At record {record.number} the gateway reloaded its files"
                     self._summary.tally.warn(f"{where}. This replay uses them as they are now, throughout.")
             elif event.kind == "stop":
-                for route in self._routes.values():
-                    guard.cancel_holds(route.desk, None, None, STOPPING, now)
+                self._stage.routes.cancel_every_hold(now)
 
     def _match_sent(self, name: str, parts: list[SessionTraffic], now: Instant) -> None:
         """Pairs what the route sent with what the run sent. The journal can have no answer to the rest."""
@@ -231,12 +229,16 @@ class Rerun:
                 recorded.setdefault((msg_type_of(sent.raw), id_in(sent.raw)), []).append(sent.seq)
                 line.end.match(sent.seq, 0)
         for ours in line.end.take():
-            if ours.seq in route.flights.by_seq:
+            if ours.seq in route.parts.to_exchange.unanswered.by_seq:
                 body = b"35=%b\x01%b" % (ours.msg_type, ours.payload)
-                line.timed[ours.seq] = frame(route.dialect.version.begin_string, body)
+                line.timed[ours.seq] = frame(route.parts.dialect.version.begin_string, body)
             if numbers := recorded.get((ours.msg_type, ours.id)):
                 line.end.match(numbers.pop(0), ours.seq)
             else:
                 acknowledge(route, ours, now)
-        if len(line.timed) > 2 * len(route.flights.by_seq) + 64:
-            line.timed = {seq: raw for seq, raw in line.timed.items() if seq in route.flights.by_seq}
+        if len(line.timed) > 2 * len(route.parts.to_exchange.unanswered.by_seq) + 64:
+            line.timed = {
+                seq: raw
+                for seq, raw in line.timed.items()
+                if seq in route.parts.to_exchange.unanswered.by_seq
+            }

@@ -78,6 +78,17 @@ class InstrumentLeg:
     cover: str = ""  # the delta and price of a covered spread's future
 
 
+UNKNOWN_LEGS: Final = (InstrumentLeg(Identifiers(None)),)  # they leave a spread unclassified
+
+
+def leg_names(legs: tuple[InstrumentLeg, ...]) -> tuple[tuple[str | None, str | None], ...]:
+    """Each leg's symbol and ID. An option that is described by its fields has no symbol of its own."""
+    return tuple(
+        (None if it.says_option and " " not in (it.symbol or "") else it.symbol, it.security_id)
+        for it in (leg.identifiers for leg in legs)
+    )
+
+
 def name_of(symbol: str | None, security_id: str | None) -> str | None:
     """The name of a defined instrument: its symbol, or failing that its security ID after a `#`."""
     name = normalise(symbol or "")

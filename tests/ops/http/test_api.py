@@ -114,9 +114,10 @@ def test_with_a_full_disk_a_halt_takes_effect_and_says_that_it_is_not_on_record(
 def test_among_100_000_rfqs_many_clients_together_get_ten_rows_in_a_turn_of_the_loop(live, monkeypatch):
     def fill():
         guard, now = live.service.gateway.guard, read_clock()
-        guard.memory, identifiers = None, Identifiers(CRUDE_OPTION, None)
+        guard._tables.listeners.clear()
+        identifiers = Identifiers(CRUDE_OPTION, None)
         for number in range(100_000):
-            guard.note_rfq(guard.desks["east"], b"%d" % number, identifiers, now, receipt=0)
+            guard.routes["east"].rfq_sent(b"%d" % number, [identifiers], now, 0)
 
     rows_by_turn, turn, describe = Counter(), 0, views.rfq
 

@@ -14,12 +14,12 @@ def rig(tmp_path):
 
 
 def newest_rfq(rig):
-    return views.rfq(next(rig.guard.ledger.newest_rfqs()), rig.guard.reference, rig.now)
+    return views.rfq(next(rig.guard.rfqs(rig.now)), rig.now)
 
 
 def only_hold(rig):
-    (ticket,) = rig.guard.holds
-    hold = views.hold(ticket, rig.now)
+    (held,) = rig.guard.holds("desk", rig.now)
+    hold = views.hold(held, rig.now)
     return hold["awaits"], hold["release_in_s"]
 
 

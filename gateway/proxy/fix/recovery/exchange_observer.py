@@ -11,11 +11,12 @@ from gateway.fix.session.observer import Observer
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.message import Message, parse
 from gateway.guard.decision import Verdict
-from gateway.proxy.fix.advisories import IN_DOUBT, MISSING, listed
+from gateway.proxy.fix.advisories import listed
 from gateway.proxy.fix.recovery.answer_search import AnswerSearch
 from gateway.proxy.fix.recovery.raw_fields import value_in
 from gateway.proxy.fix.recovery.recovery import Recovery
 from gateway.proxy.fix.recovery.request_history import Request
+from gateway.proxy.route_status import IN_DOUBT, MISSING
 
 _CHECK: Final = "Check open orders and fills with the exchange"
 _RFQ_MATTERS_NS: Final = 300 * SECOND  # well beyond any window
@@ -31,18 +32,18 @@ class ExchangeObserver(Observer):
         self._has_unread = False
 
     def on_logon(self, now: Instant) -> None:
-        standing = self._recovery.standing
-        if standing.may_lose_reports:
+        state = self._recovery.state
+        if state.may_lose_reports:
             self._say_missing(
                 "the exchange session's sequence numbers were changed while orders were open", now
             )
-        standing.must_ask_for_reset = standing.may_lose_reports = False
+        state.must_ask_for_reset = state.may_lose_reports = False
         self._recovery.save()
 
     # Reports
 
     def is_own(self, message: Message) -> bool:
-        return self._recovery.blotter().knows(message.get(tags.CL_ORD_ID) or b"")
+        return self._recovery.history().knows(message.get(tags.CL_ORD_ID) or b"")
 
     def on_refused(self, seq: int, message: Message | None, why: str, now: Instant) -> None:
         # Only an ID of the route's own is quoted, since the message may be another firm's.
@@ -57,7 +58,7 @@ class ExchangeObserver(Observer):
         numbers = f"message {first}" if first == last else f"messages {first} to {last}"
         if not is_gap_fill:
             self._say_missing(f"the exchange skipped its {numbers} with a SequenceReset", now)
-        elif self._recovery.blotter().may_have_open_orders(now.wall_ns):
+        elif self._recovery.history().may_have_open_orders(now.wall_ns):
             self._say_missing(
                 f"the exchange gap-filled its {numbers} while orders were open. That is usual for "
                 "heartbeats, but nothing shows what was skipped",
@@ -72,7 +73,7 @@ class ExchangeObserver(Observer):
         self._recovery.notify("resend overdue", f"to go on without message {seq}: {command}")
 
     def on_gap_closed(self, now: Instant) -> None:
-        self._recovery.answers.on_gap_closed(now)
+        self._recovery.route.from_exchange.on_gap_closed(now)
 
     # Resends
 
@@ -132,13 +133,13 @@ class ExchangeObserver(Observer):
         numbers, why = session.numbers, "the exchange session's sequence numbers were reset"
         if numbers.next_in == 1 and not numbers.undelivered_from and numbers.next_out <= 2:
             return  # nothing has happened since the last one
-        blotter = recovery.blotter()
+        history = recovery.history()
         # What was never sent is refused outright, by the route.
-        self._say_in_doubt(1, (numbers.undelivered_from or numbers.next_out) - 1, why, now)
+        self._say_in_doubt(1, (numbers.undelivered_from or numbers.next_out) - 1, why, now, is_final=True)
         # In mid-session, only a gap can have lost anything, and the session reports that itself.
-        is_orderly = session.is_up or (is_scheduled and blotter.ended_in_logout)
-        if not is_orderly and blotter.may_have_open_orders(now.wall_ns):
-            recovery.standing.may_lose_reports = True
+        is_orderly = session.is_up or (is_scheduled and history.ended_in_logout)
+        if not is_orderly and history.may_have_open_orders(now.wall_ns):
+            recovery.state.may_lose_reports = True
 
     def after_reset(self, undelivered: list[Sent], now: Instant) -> list[Sent]:
         self._search = None
@@ -154,9 +155,9 @@ class ExchangeObserver(Observer):
             )
         elif next_in < old_next_in:
             recovery.trader.void_origins()
-        if recovery.standing.stop is not None and recovery.blotter().may_have_open_orders(now.wall_ns):
-            recovery.standing.may_lose_reports = True
-        recovery.standing.must_ask_for_reset = is_full_reset
+        if recovery.status.stop is not None and recovery.history().may_have_open_orders(now.wall_ns):
+            recovery.state.may_lose_reports = True
+        recovery.state.must_ask_for_reset = is_full_reset
         recovery.lift_stop()
 
     def _command(self, action: str) -> str:
@@ -171,15 +172,15 @@ class ExchangeObserver(Observer):
         if value_in(request.sent.raw, tags.MSG_TYPE) != msgtypes.QUOTE_REQUEST:
             return True
         is_resent = self._session.is_spared(request.sent.seq)
-        return self._recovery.answers.desk.policy.rfq_ack and bool(request.sent.origin) and not is_resent
+        return self._recovery.route.guard.policy.rfq_ack and bool(request.sent.origin) and not is_resent
 
     def _say_missing(self, what: str, now: Instant) -> None:
         self._recovery.advise(MISSING, f"{what}. {_CHECK}", now)
 
-    def _say_in_doubt(self, first: int, last: int, why: str, now: Instant) -> None:
+    def _say_in_doubt(self, first: int, last: int, why: str, now: Instant, is_final: bool = False) -> None:
         """Unanswered requests may have entered. To call them rejected could contradict the exchange."""
         recovery = self._recovery
-        unanswered = recovery.blotter().unanswered(self._session.numbers.epoch, first, last)
+        unanswered = recovery.history().unanswered(self._session.numbers.epoch, first, last, is_final)
         requests = [it for it in unanswered if not it.is_said_to_be_in_doubt and self._awaits_answer(it)]
         if not requests:
             return
@@ -191,5 +192,7 @@ class ExchangeObserver(Observer):
                 for part in read_parts(message) if message.msg_type in _HAVE_SIDES else ():
                     if part.get(tags.CL_ORD_ID) == request.order_id:
                         text = f"{IN_DOUBT}: {why}. This order {advice}"
-                        recovery.answers.report_on(part, message.get(tags.CROSS_ID), Verdict.HELD, text, now)
+                        recovery.route.parts.to_trader.tell(
+                            part, message.get(tags.CROSS_ID), Verdict.HELD, text, now
+                        )
         recovery.advise(IN_DOUBT, f"{why}. {listed([it.order_id for it in requests])} {advice}", now)

@@ -1,124 +1,98 @@
-"""What the observers of a route's two sessions share: its standing, and the telling of bad news."""
+"""What the observers of a route's two sessions share."""
 
-from collections.abc import Callable
-from typing import Final, Protocol
+from typing import Final
 
-from gateway.clock import Instant, rfc3339
-from gateway.dialects.fix.sides import Part
+import msgspec
+
+from gateway.clock import Instant
 from gateway.fix.session.session import FixSession
 from gateway.fix.wire import msgtypes
 from gateway.fix.wire.message import Message, parse
-from gateway.guard.decision import Verdict
-from gateway.guard.policy import Desk
 from gateway.journal import Journal
-from gateway.proxy.fix import advisories
-from gateway.proxy.fix.recovery.request_history import Blotter, Blotters
-from gateway.proxy.route_status import Advice, Stop, load_standing, save_standing
+from gateway.proxy.fix.advisories import advisory
+from gateway.proxy.fix.recovery.request_history import RequestHistories, RequestHistory
+from gateway.proxy.fix.route import FixRoute
+from gateway.proxy.route_status import RouteStatus, Stop
+from gateway.saved import Saved
 
-_STOPPED: Final = "stopped"
-_EVENTS: Final = {advisories.MISSING: "reports may be missing", advisories.IN_DOUBT: "orders in doubt"}
+_STOPPED: Final = "stopped"  # as a cause of the exchange session being kept down
 
 
-class Answers(Protocol):
-    """How a route answers its trader."""
+class RecoveryState(msgspec.Struct, omit_defaults=True):
+    """A stored format: add fields with defaults, and rename none."""
 
-    @property
-    def desk(self) -> Desk: ...
-
-    def report_on(
-        self, part: Part, cross_id: bytes | None, verdict: Verdict, text: str, now: Instant
-    ) -> None: ...
-
-    def refuse(self, message: Message, text: str, now: Instant) -> None: ...
-
-    def held_messages(self) -> list[Message]: ...
-
-    def on_gap_closed(self, now: Instant) -> None: ...
+    must_ask_for_reset: bool = False  # an operator has reset the exchange session, and it has yet to log on
+    may_lose_reports: bool = False  # until the next logon, at which the trader is told
+    # Of our numbers on the exchange session, in this epoch:
+    epoch: int = 0
+    withheld_through: int = 0  # these are never resent
+    origins_from: int = 0  # those before this came from the trader under numbers that it has since reused
 
 
 class Recovery:
     def __init__(
         self,
-        name: str,
+        route: FixRoute,
         trader: FixSession,
         exchange: FixSession,
-        answers: Answers,
+        status: RouteStatus,
         journal: Journal,
-        blotters: Blotters,
-        notify: Callable[[str, str, str], None],
+        histories: RequestHistories,
     ) -> None:
-        self.name = name
+        self.name = status.name
+        self.route = route
         self.trader = trader
         self.exchange = exchange
-        self.answers = answers
+        self.status = status
+        self.notify = status.notify
         self.journal = journal
-        self.standing = load_standing(journal, name)
-        self.advice_counts = dict.fromkeys(_EVENTS, 0)
-        self.duplicate_count = 0
-        self._blotters = blotters
-        self._notify = notify
+        self._histories = histories
+        self._saved = Saved(journal, "recovery", RecoveryState)
+        self.state = self._saved.get(self.name) or RecoveryState()
+        route.parts.to_trader.history = self
 
-    def recover(self, now: Instant) -> None:
-        standing, exchange = self.standing, self.exchange
-        if standing.epoch == exchange.numbers.epoch:
-            exchange.withhold_through(standing.withheld_through)
-            exchange.void_origins(standing.origins_from)
-        if standing.must_ask_for_reset:
+    def restore(self, now: Instant) -> None:
+        state, exchange = self.state, self.exchange
+        if state.epoch == exchange.numbers.epoch:
+            exchange.withhold_through(state.withheld_through)
+            exchange.void_origins(state.origins_from)
+        if state.must_ask_for_reset:
             exchange.ask_for_reset()
-        if standing.stop is not None:
-            self._keep_stopped(standing.stop, now)
+        if self.status.stop is not None:
+            self._keep_stopped(self.status.stop, now)
 
     def save(self) -> None:
-        standing, exchange = self.standing, self.exchange
-        standing.withheld_through, standing.origins_from = (
-            exchange.withheld_through,
-            exchange.origins_valid_from,
-        )
-        standing.epoch = (
-            self.exchange.numbers.epoch if exchange.withheld_through or standing.origins_from else 0
-        )
-        save_standing(self.journal, self.name, standing)
+        state, exchange = self.state, self.exchange
+        state.withheld_through, state.origins_from = exchange.withheld_through, exchange.origins_valid_from
+        state.epoch = exchange.numbers.epoch if state.withheld_through or state.origins_from else 0
+        self._saved.put(self.name, None if state == RecoveryState() else state)
 
-    def blotter(self) -> Blotter:
+    def history(self) -> RequestHistory:
         """Up to date, with this step's messages too."""
         self.trader.record()
         self.exchange.record()
-        return self._blotters.of(self.name)
+        return self._histories.of(self.name)
 
-    def latest_report(self, order_id: bytes) -> Message | bytes | None:
-        """Empty if nothing is known, and None if the order was refused before it could enter."""
-        request = self.blotter().find(order_id)
-        report = b"" if request is None else request.latest_report()
-        if report and b"\x0117=XG-" not in report:
-            return parse(report)
-        return None if request is not None and request.is_answered else b""
+    def latest_report(self, order_id: bytes) -> Message | None:
+        request = self.history().find(order_id)
+        return parse(request.latest_report()) if request is not None and request.has_entered else None
+
+    def was_refused(self, order_id: bytes) -> bool:
+        request = self.history().find(order_id)
+        return request is not None and request.is_answered and not request.has_entered
 
     def stop(self, reason: str, command: str, now: Instant) -> None:
-        self.standing.stop = Stop(rfc3339(now.wall_ns), reason, command)
-        self.save()
-        self._keep_stopped(self.standing.stop, now)
+        self._keep_stopped(self.status.set_stop(reason, command, now), now)
 
     def lift_stop(self) -> None:
-        if self.standing.stop is not None:
-            self.standing.stop = None
-            self.exchange.let_up(_STOPPED)
-            self.notify("route no longer stopped", "it will log on again")
+        self.exchange.let_up(_STOPPED)
+        self.status.lift_stop()
         self.save()
 
     def advise(self, code: str, detail: str, now: Instant) -> None:
         """Tell the trader and the operator."""
-        self.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, advisories.advisory(code, detail), now)
-        self.warn(code, detail, now)
-
-    def warn(self, code: str, detail: str, now: Instant) -> None:
-        """Tell only the operator."""
-        self.advice_counts[code] += 1
-        self.standing.advice = Advice(now.wall_ns, f"{_EVENTS[code]}: {detail}")
-        self.save()
-        self.notify(_EVENTS[code], detail)
-
-    def notify(self, event: str, detail: str) -> None:
-        self._notify(self.name, event, detail)
+        self.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, advisory(code, detail), now)
+        self.status.warn(code, detail, now)
 
     def _keep_stopped(self, stop: Stop, now: Instant) -> None:
         self.exchange.keep_down(_STOPPED, f"the route is stopped: {stop.reason}", now)

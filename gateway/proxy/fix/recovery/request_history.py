@@ -10,12 +10,13 @@ from typing import Final
 
 from gateway.clock import SECOND
 from gateway.dialects.fix.decimals import parse_decimal
+from gateway.dialects.fix.orders import ENDED, PENDING
+from gateway.dialects.fix.writing import is_own_id
 from gateway.engine.store import Sent
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import number
 from gateway.fix.wire.message import Message
 from gateway.journal import Journal, SessionTraffic
-from gateway.proxy.fix.advisories import IN_DOUBT
 from gateway.proxy.fix.recovery.raw_fields import (
     NEW_ORDERS,
     REJECTS,
@@ -25,11 +26,10 @@ from gateway.proxy.fix.recovery.raw_fields import (
     sending_time_of,
     value_in,
 )
+from gateway.proxy.route_status import IN_DOUBT
 
 _MAX_REQUESTS: Final = 20_000
 _DAY_NS: Final = 24 * 3600 * SECOND
-_ENDED: Final = (b"2", b"3", b"4", b"8", b"C")  # values of OrdStatus
-_PENDING: Final = (b"6", b"A", b"E")
 _OUTLIVES_THE_DAY: Final = (b"1", b"6")  # values of TimeInForce
 _QUERIES: Final = (msgtypes.QUOTE_REQUEST, msgtypes.ORDER_STATUS_REQUEST)
 _QUERY_IDS: Final = (tags.QUOTE_REQ_ID, 790, tags.CL_ORD_ID)  # 790 is OrdStatusReqID
@@ -54,18 +54,24 @@ class Request:
             request = request.successor
         return request.report
 
+    @property
+    def has_entered(self) -> bool:
+        """Whether the exchange itself has reported on it."""
+        report = self.latest_report()
+        return bool(report) and not is_own_id(value_in(report, tags.EXEC_ID))
+
     def note_report(self, raw: bytes) -> None:
         """Reports may come late, or twice. A rejection that follows another report is of some repeat."""
         status, known = value_in(raw, tags.ORD_STATUS), value_in(self.report, tags.ORD_STATUS)
         self.is_answered = True
-        if known in (b"", *_PENDING) or not (
-            known in _ENDED or status in (*_PENDING, b"8") or _is_behind(raw, self.report)
+        if known in (b"", *PENDING) or not (
+            known in ENDED or status in (*PENDING, b"8") or _is_behind(raw, self.report)
         ):
             self.report = raw
-            self.is_open = self.is_open and status not in _ENDED
+            self.is_open = self.is_open and status not in ENDED
 
 
-class Blotter:
+class RequestHistory:
     def __init__(self) -> None:
         self.clear()
 
@@ -95,12 +101,12 @@ class Blotter:
     def with_origin(self, origin: int) -> Request | None:
         return next((it for it in reversed(self._requests.values()) if it.sent.origin == origin), None)
 
-    def unanswered(self, epoch: int, first: int, last: int) -> list[Request]:
-        """An answer to one side of a cross shows that both have entered."""
+    def unanswered(self, epoch: int, first: int, last: int, is_final: bool) -> list[Request]:
+        """An answer to one side of a cross shows that both have entered, unless no more answers can come."""
         everything = [*self._requests.values(), *self._queries.values()]
         asked = [it for it in everything if it.epoch == epoch and first <= it.sent.seq <= last]
-        answered = {it.sent.seq for it in asked if it.is_answered and _is_cross(it)}
-        return [it for it in asked if not it.is_answered and it.sent.seq not in answered]
+        entered = set() if is_final else {it.sent.seq for it in asked if it.is_answered}
+        return [it for it in asked if not it.is_answered and it.sent.seq not in entered]
 
     def may_have_open_orders(self, wall_ns: int) -> bool:
         return not self._is_whole or any(
@@ -167,7 +173,7 @@ class Blotter:
                 request.epoch,
                 request.sent.seq,
             )
-            if original is not None and is_later and status not in (*_PENDING, b"8"):
+            if original is not None and is_later and status not in (*PENDING, b"8"):
                 original.is_answered, original.is_open, original.successor = True, False, request
 
     def _note_own_answer(self, raw: bytes) -> None:
@@ -179,8 +185,8 @@ class Blotter:
             return
         elif msg_type == msgtypes.ORDER_CANCEL_REJECT:
             self._refuse([request])
-        elif value_in(raw, tags.EXEC_ID).startswith(b"XG-"):
-            if value_in(raw, tags.ORD_STATUS) in _ENDED:
+        elif is_own_id(value_in(raw, tags.EXEC_ID)):
+            if value_in(raw, tags.ORD_STATUS) in ENDED:
                 request.report = raw
                 self._refuse([request])
             elif value_in(raw, tags.TEXT).startswith(IN_DOUBT.encode()):
@@ -206,23 +212,23 @@ class Blotter:
                 request.is_answered, request.is_open = True, False
 
 
-class Blotters:
+class RequestHistories:
     """One reading of the journal serves every route."""
 
     def __init__(self, journal: Journal, routes: Iterable[str]) -> None:
         self._tail = journal.tail()
-        self._blotters = {name: Blotter() for name in routes}
+        self._histories = {name: RequestHistory() for name in routes}
 
-    def of(self, route: str) -> Blotter:
+    def of(self, route: str) -> RequestHistory:
         for traffic in self._tail.read(self._clear):
             name, _, side = traffic.name.rpartition("/")
-            if (blotter := self._blotters.get(name)) is not None:
-                (blotter.add_trader_traffic if side == "trader" else blotter.add_exchange_traffic)(traffic)
-        return self._blotters[route]
+            if (history := self._histories.get(name)) is not None:
+                (history.add_trader_traffic if side == "trader" else history.add_exchange_traffic)(traffic)
+        return self._histories[route]
 
     def _clear(self) -> None:
-        for blotter in self._blotters.values():
-            blotter.clear()
+        for history in self._histories.values():
+            history.clear()
 
 
 def _is_behind(report: bytes, other: bytes) -> bool:
@@ -235,7 +241,3 @@ def subject_of(answer: bytes) -> bytes:
     ids = (tags.CL_ORD_ID, tags.QUOTE_REQ_ID, tags.BUSINESS_REJECT_REF_ID)
     is_broadcast = value_in(answer, tags.MSG_TYPE) == msgtypes.QUOTE_REQUEST
     return b"" if is_broadcast else next(filter(None, [value_in(answer, tag) for tag in ids]), b"")
-
-
-def _is_cross(request: Request) -> bool:
-    return value_in(request.sent.raw, tags.MSG_TYPE) == msgtypes.NEW_ORDER_CROSS

@@ -3,17 +3,18 @@
 from typing import Final
 
 from gateway.clock import Instant
-from gateway.dialects.fix.sides import Part
+from gateway.dialects.fix.sides import Part, part_of
 from gateway.engine.store import Sent
 from gateway.fix.session.observer import Observer
 from gateway.fix.session.session import MAX_UNDELIVERED
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import number
 from gateway.fix.wire.message import Message, parse
-from gateway.proxy.fix.advisories import DUPLICATE, MISSING, advisory, listed, order_status
+from gateway.proxy.fix.advisories import DUPLICATE, advisory, listed, order_status
 from gateway.proxy.fix.recovery.raw_fields import NEW_ORDERS, REPLACES, value_in
 from gateway.proxy.fix.recovery.recovery import Recovery
 from gateway.proxy.fix.recovery.request_history import subject_of
+from gateway.proxy.route_status import MISSING
 
 # The route knows a copy of a cross for itself. A second cancel does no harm.
 _MUST_NOT_REPEAT: Final = (NEW_ORDERS | REPLACES) - {msgtypes.NEW_ORDER_CROSS}
@@ -29,12 +30,12 @@ class TraderObserver(Observer):
         recovery = self._recovery
         if message.msg_type not in _MUST_NOT_REPEAT or not message.has(tags.SIDE):  # it could not trade
             return False
-        original = recovery.blotter().original_of(message, now.wall_ns)
+        original = recovery.history().original_of(message, now.wall_ns)
         # One that was refused before it could enter may be tried again.
-        if original is None or (original.is_answered and not _is_from_exchange(original.latest_report())):
+        if original is None or (original.is_answered and not original.has_entered):
             return False
         order_id = listed([original.order_id])
-        recovery.duplicate_count += 1
+        recovery.status.duplicate_count += 1
         recovery.notify("duplicate not forwarded", f"MsgSeqNum {message.seq} repeats {order_id}")
         if report := original.latest_report():
             self._session.send(msgtypes.EXECUTION_REPORT, order_status(Part(message), parse(report)), now)
@@ -47,11 +48,13 @@ class TraderObserver(Observer):
         seq = number(reject.get(tags.REF_SEQ_NUM))
         msg_type = reject.get(tags.REF_MSG_TYPE)
         if msg_type == msgtypes.EXECUTION_REPORT or (msg_type is None and self._session.origin_of(seq)):
-            self._recovery.warn(MISSING, f"the trader rejected the report that was its message {seq}", now)
+            self._recovery.status.warn(
+                MISSING, f"the trader rejected the report that was its message {seq}", now
+            )
 
     def before_reset(self, is_scheduled: bool, now: Instant) -> None:
         """A report written to a dying connection is in no queue, and cannot be asked for afterwards."""
-        sent, queued_from = self._recovery.blotter().unconfirmed, self._session.numbers.undelivered_from
+        sent, queued_from = self._recovery.history().unconfirmed, self._session.numbers.undelivered_from
         written = [it for it in sent if not 0 < queued_from <= number(value_in(it, tags.MSG_SEQ_NUM))]
         self._unconfirmed = [subject_of(answer) for answer in written]
         sent.clear()
@@ -81,21 +84,17 @@ class TraderObserver(Observer):
         recovery = self._recovery
         recovery.exchange.void_origins()
         recovery.save()
-        for message in recovery.answers.held_messages():
-            message.seq = 0
+        for request in recovery.route.guard.held_requests():
+            part_of(request).message.seq = 0
 
     def _rename_reject(self, raw: bytes, now: Instant) -> bool:
         """A Reject names its request only by number, so one that waited through a reset needs the ClOrdID."""
         if value_in(raw, tags.MSG_TYPE) != msgtypes.REJECT:
             return False
-        request = self._recovery.blotter().with_origin(number(value_in(raw, tags.REF_SEQ_NUM)))
+        request = self._recovery.history().with_origin(number(value_in(raw, tags.REF_SEQ_NUM)))
         if request is None or request.report or not request.is_answered:
             return False
         text = f"the exchange rejected this: {parse(raw).text(tags.TEXT) or 'no reason given'}"
         self._recovery.notify("reject passed on after a reset", f"it is about {listed([request.order_id])}")
-        self._recovery.answers.refuse(parse(request.sent.raw), text, now)
+        self._recovery.route.parts.to_trader.refuse(parse(request.sent.raw), text, now)
         return True
-
-
-def _is_from_exchange(report: bytes) -> bool:
-    return bool(report) and not value_in(report, tags.EXEC_ID).startswith(b"XG-")

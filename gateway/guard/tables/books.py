@@ -3,12 +3,13 @@
 An order that has been exposed for long enough no longer matters, so the cost does not grow with the book.
 """
 
-from enum import Enum
 from heapq import heapify, heappop, heappush
 from itertools import islice
 from typing import Final
 
 from gateway.clock import MILLISECOND, NEVER
+from gateway.guard.events import DORMANT, Order
+from gateway.guard.policy import RouteState
 from gateway.rulebook.instruments.contracts import READING_PERIOD_NS
 from gateway.rulebook.instruments.directory import Instrument
 from gateway.rulebook.instruments.identifiers import Identifiers
@@ -22,44 +23,27 @@ _SWEEP_SLICE: Final = 500  # orders in one turn, so that a sweep never makes a r
 _SWEEP_PAUSE_NS: Final = 100 * MILLISECOND
 
 
-class Style(Enum):
-    DAY_LIMIT = "day limit"
-    LONGER_LIMIT = "limit, good beyond the day"
-    FILL_AND_KILL = "fill and kill"
-    IMMEDIATE = "market, or fill or kill"
-    DORMANT = "stop, or anything else that is not in the book on entry"
+class YoungOrder:
+    """An order that rests, and has not yet been exposed for long enough."""
 
-
-DAY_LIMIT: Final = Style.DAY_LIMIT
-LONGER_LIMIT: Final = Style.LONGER_LIMIT
-DORMANT: Final = Style.DORMANT
-
-
-class Order:
-    def __init__(self, order_id: bytes, buys: bool, price: int | None, style: Style) -> None:
+    def __init__(self, order_id: bytes, price: int, exposed_ns: int) -> None:
         self.order_id = order_id
-        self.buys = buys
-        self.price = price  # a fixed-point integer; None takes any price
-        self.style = style
-        self.exposed_ns = 0  # when it will have rested long enough
-        self.side: Side | None = None  # while it is remembered
-
-    @property
-    def rests(self) -> bool:
-        return self.style is DAY_LIMIT or self.style is LONGER_LIMIT
+        self.price = price
+        self.exposed_ns = exposed_ns  # when it will have rested long enough
+        self.side: BookSide | None = None
 
 
-class Side:
-    """Levels by rank, which is lowest for the best price. An emptied level stays until it is in the way."""
+class BookSide:
+    """Price levels by rank, where the best price has the lowest. Empty levels are removed lazily."""
 
     def __init__(self, sign: int) -> None:
         self._sign = sign
-        self._levels: dict[int, dict[Order, None]] = {}
+        self._levels: dict[int, dict[YoungOrder, None]] = {}
         self._ranks: list[int] = []
         self.count = 0
 
-    def add(self, order: Order, price: int) -> None:
-        rank = price * self._sign
+    def add(self, order: YoungOrder) -> None:
+        rank = order.price * self._sign
         level = self._levels.get(rank)
         if level is None:
             if len(self._levels) > 2 * self.count + _SPARE_LEVELS:
@@ -70,13 +54,12 @@ class Side:
         order.side = self
         self.count += 1
 
-    def remove(self, order: Order) -> None:
-        assert order.price is not None
+    def remove(self, order: YoungOrder) -> None:
         del self._levels[order.price * self._sign][order]
         order.side = None
         self.count -= 1
 
-    def young_within(self, limit: int | None, now_ns: int) -> Order | None:
+    def young_within(self, limit: int | None, now_ns: int) -> YoungOrder | None:
         ranks = self._ranks
         while ranks and (limit is None or ranks[0] <= limit * self._sign):
             level = self._levels[ranks[0]]
@@ -102,11 +85,11 @@ class Book:
     def __init__(self, instrument: Instrument, exposure_ns: int) -> None:
         self.instrument = instrument
         self.exposure_ns = exposure_ns
-        self.bids = Side(-1)
-        self.offers = Side(1)
+        self.bids = BookSide(-1)
+        self.offers = BookSide(1)
         self.held: dict[bytes, list[bytes | None]] = {}  # accounts in held crosses, and those crosses' IDs
 
-    def met_by(self, order: Order, now_ns: int) -> Order | None:
+    def met_by(self, order: Order, now_ns: int) -> YoungOrder | None:
         """A young order that this one would trade against."""
         side = self.offers if order.buys else self.bids
         if side.count == 0 or order.style is DORMANT:
@@ -114,9 +97,7 @@ class Book:
         return side.young_within(order.price, now_ns)
 
 
-class Watch:
-    """One firm's books."""
-
+class FirmBooks:
     def __init__(self, reference: Reference) -> None:
         self._reference = reference
         self._books: dict[str, Book] = {}
@@ -173,7 +154,7 @@ class YoungOrders:
     """One route's share of its firm's books, by order ID and oldest first."""
 
     def __init__(self) -> None:
-        self.by_id: dict[bytes, Order] = {}
+        self.by_id: dict[bytes, YoungOrder] = {}
         self.sweep_ns = NEVER
 
     def add(self, order: Order, book: Book, now_ns: int) -> None:
@@ -182,11 +163,10 @@ class YoungOrders:
             return
         if order.order_id in self.by_id:
             self.remove(order.order_id)
-        order.exposed_ns = now_ns + book.exposure_ns
-        (book.bids if order.buys else book.offers).add(order, price)
-        self.by_id[order.order_id] = order
+        young = self.by_id[order.order_id] = YoungOrder(order.order_id, price, now_ns + book.exposure_ns)
+        (book.bids if order.buys else book.offers).add(young)
         if self.sweep_ns == NEVER:
-            self.sweep_ns = order.exposed_ns
+            self.sweep_ns = young.exposed_ns
 
     def remove(self, order_id: bytes) -> None:
         order = self.by_id.pop(order_id, None)
@@ -200,3 +180,40 @@ class YoungOrders:
                 return
             self.remove(order.order_id)
         self.sweep_ns = now_ns + MILLISECOND if self.by_id else NEVER
+
+
+class Books:
+    """Every firm's books, and every route's young orders."""
+
+    def __init__(self, reference: Reference) -> None:
+        self.wake_ns = NEVER
+        self._reference = reference
+        self._firms: dict[str, FirmBooks] = {}
+        self._young_orders: dict[RouteState, YoungOrders] = {}
+
+    def of_firm(self, firm: str) -> FirmBooks:
+        if firm not in self._firms:
+            self._firms[firm] = FirmBooks(self._reference)
+        return self._firms[firm]
+
+    def young_orders_of(self, route: RouteState) -> YoungOrders:
+        return self._young_orders.setdefault(route, YoungOrders())
+
+    def add(self, young_orders: YoungOrders, order: Order, book: Book, now_ns: int) -> None:
+        young_orders.add(order, book, now_ns)
+        if young_orders.sweep_ns < self.wake_ns:
+            self.wake_ns = young_orders.sweep_ns
+
+    def refresh(self, reference: Reference) -> None:
+        self._reference = reference
+        for books in self._firms.values():
+            books.refresh(reference)
+
+    def sweep(self, now_ns: int) -> None:
+        if now_ns < self.wake_ns:
+            return
+        self.wake_ns = NEVER
+        for young_orders in self._young_orders.values():
+            if now_ns >= young_orders.sweep_ns:
+                young_orders.sweep(now_ns)
+            self.wake_ns = min(self.wake_ns, young_orders.sweep_ns)

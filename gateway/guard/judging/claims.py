@@ -4,8 +4,8 @@ from enum import Enum, auto
 from typing import Final, Protocol
 
 from gateway.clock import SECOND, Instant
-from gateway.guard.cross import Ticket
-from gateway.guard.timing import Finding
+from gateway.guard.judging.timing import Finding
+from gateway.guard.tables.cross import Cross
 from gateway.rulebook.terms import Objection, Reason
 
 PATIENCE_NS: Final = 2 * SECOND
@@ -13,16 +13,16 @@ PATIENCE_NS: Final = 2 * SECOND
 
 class Answer(Enum):
     YES = auto()
-    PENDING = auto()  # the ticket will be reconsidered when there is news
+    PENDING = auto()  # the cross will be reconsidered when there is news
     TAKEN = auto()
     UNAVAILABLE = auto()
 
 
 class Claims(Protocol):
-    def is_current(self, ticket: Ticket) -> Answer:
-        """Whether the ledger has all that the others had shared when the ticket came."""
+    def is_current(self, cross: Cross) -> Answer:
+        """Whether the ledger has all that the others had shared when the cross came."""
 
-    def claim(self, ticket: Ticket, finding: Finding, now: Instant) -> Answer:
+    def claim(self, cross: Cross, finding: Finding, now: Instant) -> Answer:
         """Whether the finding's basis is this gateway's to use. It may bring `closes_ns` forward."""
 
 

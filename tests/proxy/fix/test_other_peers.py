@@ -2,12 +2,12 @@
 
 import pytest
 
-from gateway.guard.tables import young_orders as watch
+from gateway.guard.tables import books as watch
 from gateway.rulebook.instruments.directory import Instrument
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.rulebook.terms import Kind
-from tests.guard.test_route import resend
 from tests.guard.test_two_orders import first_order_rests
+from tests.proxy.fix.test_route import resend
 from tests.support.instruments import resolve
 from tests.support.quickfix_dictionary import STOCK_DIR, validate
 from tests.support.rig import (
@@ -243,7 +243,7 @@ def test_first_orders_that_are_done_with_are_forgotten_first(make):
 
 
 def test_idle_books_are_dropped_however_they_were_opened(rig):
-    books = rig.guard.desks["desk"].watch
+    books = rig.guard._tables.books.of_firm("ACME")
 
     def find(symbol):
         return books.find(symbol, Identifiers(symbol), rig.now.wall_ns)

@@ -91,7 +91,7 @@ def test_a_cancel_cannot_take_another_first_orders_id(rig):
 def test_a_message_with_no_id_names_no_first_order(rig):
     first_order_rests(rig).trader.send(replace("L1-1", "NEW").replace("11=NEW|", ""))
     rig.exchange.send(report("OTHER", "2"))
-    assert not rig.guard.ledger.first_order("ACME", b"L1").has_ended
+    assert not rig.guard.shared.first_order("ACME", b"L1").has_ended
 
 
 @pytest.mark.parametrize(("time_in_force", "verdict"), [("0", "rejected NO_FIRST_ORDER"), ("1", "forwarded")])

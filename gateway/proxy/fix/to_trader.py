@@ -1,7 +1,7 @@
 """The answers that a route gives its trader itself, where the exchange will give none."""
 
-from collections.abc import Callable, Container
-from typing import Final, NamedTuple
+from collections.abc import Container
+from typing import Final, NamedTuple, Protocol
 
 from gateway.clock import MILLISECOND, Instant
 from gateway.dialects.dialect import Dialect
@@ -13,6 +13,7 @@ from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.message import Message
 from gateway.guard.decision import Verdict
 from gateway.proxy.fix import advisories
+from gateway.proxy.fix.ends import End
 
 _MAX_ENDED: Final = 10_000
 _NEW: Final = b"0"  # as OrdStatus
@@ -28,30 +29,42 @@ class _Ended(NamedTuple):
     was_held: bool
 
 
-class Answers:
+class History(Protocol):
+    """What has become of the orders that the route has sent."""
+
+    def latest_report(self, order_id: bytes) -> Message | None:
+        """The exchange's, if one is known."""
+
+    def was_refused(self, order_id: bytes) -> bool:
+        """Whether it is known to have been refused before it could enter."""
+
+
+class _NoHistory:
+    def latest_report(self, order_id: bytes) -> Message | None:
+        return None
+
+    def was_refused(self, order_id: bytes) -> bool:
+        return False
+
+
+class ToTrader:
     def __init__(
-        self,
-        number: int,
-        dialect: Dialect,
-        as_orders: bool,
-        held_ids: Container[bytes],
-        send: Callable[[bytes, bytes, Instant], object],
+        self, session: End, number: int, dialect: Dialect, as_orders: bool, held_ids: Container[bytes]
     ) -> None:
         """`number` keeps the routes' IDs apart. `as_orders` is `refusals = "order"`."""
         self.refused_count = 0
         self.ended: dict[bytes, _Ended] = {}  # by ClOrdID, oldest first
-        # The exchange's latest report on an order: empty if it has none, None if the order was refused.
-        self.latest_report: Callable[[bytes], Message | bytes | None] = lambda order_id: b""
+        self.session = session
+        self.history: History = _NoHistory()
         self._number = number
         self._dialect = dialect
         self._as_orders = as_orders
         self._held_ids = held_ids
-        self._send = send
         self._id_count = 0
 
-    def new_id(self, now: Instant) -> str:
+    def new_id(self, now: Instant) -> bytes:
         self._id_count += 1
-        return f"XG-{self._number:x}-{now.wall_ns // MILLISECOND:x}-{self._id_count:x}"
+        return b"XG-%x-%x-%x" % (self._number, now.wall_ns // MILLISECOND, self._id_count)
 
     def report(
         self,
@@ -75,9 +88,22 @@ class Answers:
             exec_id=self.new_id(now),
             wall_ns=now.wall_ns,
         )
-        self._send(msgtypes.EXECUTION_REPORT, payload, now)
+        self.session.send(msgtypes.EXECUTION_REPORT, payload, now)
 
-    def note_end(self, part: Part, cross_id: bytes | None, verdict: Verdict, was_held: bool) -> None:
+    def tell(
+        self,
+        part: Part,
+        cross_id: bytes | None,
+        verdict: Verdict,
+        text: str,
+        now: Instant,
+        cancel_id: bytes | None = None,
+        was_held: bool = False,
+    ) -> None:
+        """Report a change in an order that the exchange does not have, and remember it if it is the last."""
+        self.report(part, cross_id, verdict, text, now, cancel_id=cancel_id)
+        if verdict is Verdict.HELD:
+            return
         if len(self.ended) >= _MAX_ENDED:
             del self.ended[next(iter(self.ended))]
         self.ended[part.get(tags.CL_ORD_ID) or b""] = _Ended(part, cross_id, verdict, was_held)
@@ -119,12 +145,12 @@ class Answers:
     def repeat_status(self, copy: Part, now: Instant) -> None:
         """Answer a copy of an order that has entered."""
         order_id = copy.get(tags.CL_ORD_ID) or b""
-        report = self.latest_report(order_id)
-        if isinstance(report, Message):
-            self._send(msgtypes.EXECUTION_REPORT, advisories.order_status(copy, report), now)
+        report = self.history.latest_report(order_id)
+        if report is not None:
+            self.session.send(msgtypes.EXECUTION_REPORT, advisories.order_status(copy, report), now)
         else:
             detail = f"{advisories.listed([order_id])} was sent to the exchange before, and not again"
-            self._send(
+            self.session.send(
                 msgtypes.BUSINESS_MESSAGE_REJECT, advisories.advisory(advisories.DUPLICATE, detail), now
             )
 
@@ -161,17 +187,17 @@ class Answers:
             return writing.ORD_STATUS[Verdict.HELD]
         if ended := self.ended.get(order_id):
             return writing.ORD_STATUS[ended.verdict]
-        report = self.latest_report(order_id)
-        return (report.get(tags.ORD_STATUS) if isinstance(report, Message) else None) or _NEW
+        report = self.history.latest_report(order_id)
+        return (report.get(tags.ORD_STATUS) if report is not None else None) or _NEW
 
     def _reject_change(
         self, message: Message, change: Change, status: bytes, text: str, now: Instant
     ) -> None:
         payload = writing.cancel_reject(message, change.request_id, change.order_id, status, text)
-        self._send(msgtypes.ORDER_CANCEL_REJECT, payload, now)
+        self.session.send(msgtypes.ORDER_CANCEL_REJECT, payload, now)
 
     def _business_reject(
         self, message: Message, text: str, now: Instant, reason: BusinessRejectReason
     ) -> None:
         payload = writing.business_reject(message, message.seq, reason, text)
-        self._send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)
+        self.session.send(msgtypes.BUSINESS_MESSAGE_REJECT, payload, now)

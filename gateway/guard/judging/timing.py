@@ -15,9 +15,15 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Final
 
-from gateway.clock import NEVER, SECOND, Instant
-from gateway.guard.cross import Ticket
-from gateway.guard.tables.ledger import ACKNOWLEDGEMENT_PAD_NS, Basis, FirstOrder, Ledger, Line, Rfq, seconds
+from gateway.clock import NEVER, SECOND, Instant, seconds
+from gateway.guard.tables.basis import (
+    ACKNOWLEDGEMENT_PAD_NS,
+    Basis,
+    FirstOrder,
+    Rfq,
+)
+from gateway.guard.tables.cross import Cross
+from gateway.guard.tables.ledger import InstrumentRfqs, Ledger
 from gateway.rulebook.editions import Permission
 from gateway.rulebook.reference import Reference
 from gateway.rulebook.terms import CrossProtocol, Objection, Reason
@@ -40,38 +46,38 @@ class Finding:
     also_used: Rfq | None = None  # an older RFQ that may have backed the cross in place of `basis`
 
 
-class Judge:
-    """Times one screened ticket at one instant."""
+class CrossTiming:
+    """Times one screened cross at one instant."""
 
     def __init__(
-        self, ticket: Ticket, ledger: Ledger, reference: Reference, now: Instant, used: Container[Rfq] = ()
+        self, cross: Cross, ledger: Ledger, reference: Reference, now: Instant, used: Container[Rfq] = ()
     ) -> None:
         """`used` are RFQs that the ledger has as free, but that have backed a cross under this edition."""
-        assert ticket.instrument and ticket.ruling and ticket.protocol
-        self._ticket = ticket
-        self._edition = ticket.ruling.edition
+        assert cross.instrument and cross.ruling and cross.protocol
+        self._cross = cross
+        self._edition = cross.ruling.edition
         self._used = used
-        self._instrument = ticket.instrument
-        self._protocol = ticket.protocol
-        self._permission: Permission = ticket.ruling.permitted[ticket.protocol]
-        self._session_open_ns = ticket.ruling.session_open_ns - now.wall_ns + now.mono_ns
+        self._instrument = cross.instrument
+        self._protocol = cross.protocol
+        self._permission: Permission = cross.ruling.permitted[cross.protocol]
+        self._session_open_ns = cross.ruling.session_open_ns - now.wall_ns + now.mono_ns
         self._ledger = ledger
         self._rulebook = reference.rulebook
         self._now = now
-        self._margin_ns = ticket.desk.margin_ns
+        self._margin_ns = cross.route.margin_ns
         self._wait_ns = self._permission.min_wait_ns
         self._longest_ns = self._permission.max_wait_ns or 0
         # The first order of an A-Cross may have gone already, and it too has to be inside the window.
-        entered_ns = ticket.legs[0].entered_ns if self._protocol is CrossProtocol.A else None
+        entered_ns = cross.sides[0].entered_ns if self._protocol is CrossProtocol.A else None
         self._began_ns = now.mono_ns if entered_ns is None else entered_ns
         self._shown_from_ns = 0  # the open, for a first order that entered in the pre-open
-        self._can_wait = (ticket.desk.enforces or ticket.may_wait) and entered_ns is None
+        self._can_wait = (cross.route.enforces or cross.may_wait) and entered_ns is None
 
     def find(self) -> Finding:
         if self._protocol is CrossProtocol.C:
             finding = Finding()
         elif self._protocol is CrossProtocol.G:
-            first = self._ticket.basis
+            first = self._cross.basis
             finding = self._time_by_first_order(first if isinstance(first, FirstOrder) else None)
         else:
             finding = self._plan() if self._can_wait else self._assess()
@@ -82,11 +88,11 @@ class Judge:
     # G-Cross
 
     def _time_by_first_order(self, first: FirstOrder | None) -> Finding:
-        desk, now_ns = self._ticket.desk, self._now.mono_ns
+        route, now_ns = self._cross.route, self._now.mono_ns
         again = "start the cross again, with the initiator's order first"
         if first is None:
             text = f"no initiator's order with this link ID is unmatched; {again}"
-            return Finding(Objection(Reason.NO_FIRST_ORDER, text), desk.blind_before_ns is None)
+            return Finding(Objection(Reason.NO_FIRST_ORDER, text), route.blind_before_ns is None)
         if first.is_refused or (self._can_wait and not first.rests(self._now)):
             fate = "was refused" if first.is_refused else "no longer rests"
             return Finding(Objection(Reason.NO_FIRST_ORDER, f"the first order {fate}; {again}"), basis=first)
@@ -108,16 +114,16 @@ class Judge:
 
     def _plan(self) -> Finding:
         """An RFQ that has entered, or else one that yet may."""
-        line = self._line()
-        rfq = (self._soonest_entered(line) or self._oldest_unacknowledged(line)) if line else None
+        queue = self._queue()
+        rfq = (self._soonest_entered(queue) or self._oldest_unacknowledged(queue)) if queue else None
         return self._explain_lack() if rfq is None else self._wait_for(rfq, self._closes_ns(rfq))
 
-    def _soonest_entered(self, line: Line) -> Rfq | None:
+    def _soonest_entered(self, queue: InstrumentRfqs) -> Rfq | None:
         """Of the oldest few that can serve, the one that lets the cross enter soonest."""
         best: Rfq | None = None
         compared = 0
-        for rfq in line.free:
-            if rfq.serial > line.entered_serial or compared == _MAX_COMPARED:
+        for rfq in queue.free:
+            if rfq.serial > queue.entered_serial or compared == _MAX_COMPARED:
                 break
             if rfq.entered_by_ns != NEVER and self._can_serve(rfq):
                 compared += 1
@@ -127,10 +133,10 @@ class Judge:
                         break
         return best
 
-    def _oldest_unacknowledged(self, line: Line) -> Rfq | None:
+    def _oldest_unacknowledged(self, queue: InstrumentRfqs) -> Rfq | None:
         opens_ns = self._now.mono_ns + ACKNOWLEDGEMENT_PAD_NS + self._wait_ns
-        too_old = bisect_left(line.free, opens_ns, key=self._closes_ns)
-        return next(filter(self._can_serve, islice(line.free, too_old, None)), None)
+        too_old = bisect_left(queue.free, opens_ns, key=self._closes_ns)
+        return next(filter(self._can_serve, islice(queue.free, too_old, None)), None)
 
     def _can_serve(self, rfq: Rfq) -> bool:
         return max(self._opens_ns(rfq), self._now.mono_ns) <= self._closes_ns(rfq) and self._counts(rfq)
@@ -161,8 +167,8 @@ class Judge:
     def _assess(self) -> Finding:
         possible: Finding | None = None
         early: Finding | None = None
-        line = self._line()
-        for rfq in filter(self._counts, line.free) if line else ():
+        queue = self._queue()
+        for rfq in filter(self._counts, queue.free) if queue else ():
             if rfq in self._used:
                 continue
             finding = self._assess_one(rfq)
@@ -176,7 +182,7 @@ class Judge:
                 early = finding
                 break
         finding = self._check_gap(possible or early or self._explain_lack())
-        blind_before_ns = self._ticket.desk.blind_before_ns
+        blind_before_ns = self._cross.route.blind_before_ns
         if blind_before_ns is not None and self._now.mono_ns - self._longest_ns < blind_before_ns:
             assert finding.objection is not None
             text = "the log begins in mid-session, and the RFQ could lie before its start"
@@ -196,7 +202,7 @@ class Judge:
             reason = Reason.RFQ_EXPIRED if now_ns > closes_ns else Reason.TOO_EARLY
             text = f"{age}, too near the limit for the times on record to settle it"
             finding.objection, finding.is_certain = Objection(reason, text), False
-        elif isinstance(basis, Rfq) and basis.may_be_used and basis.desk.policy.rfq_single_use:
+        elif isinstance(basis, Rfq) and basis.may_be_used and basis.route.policy.rfq_single_use:
             text = "its RFQ may have backed an earlier cross, whose timing is in doubt"
             finding.objection, finding.is_certain = Objection(Reason.RFQ_ALREADY_USED, text), False
         return finding
@@ -211,25 +217,25 @@ class Judge:
 
     # Either
 
-    def _line(self) -> Line | None:
-        line = self._ledger.line(self._ticket.desk.firm, self._instrument.identity)
-        if line is None:
+    def _queue(self) -> InstrumentRfqs | None:
+        queue = self._ledger.rfqs_in(self._cross.route.firm, self._instrument.identity)
+        if queue is None:
             return None
-        assert self._ticket.ruling is not None
-        longest_ns = max(permission.max_wait_ns or 0 for permission in self._ticket.ruling.permitted.values())
-        self._ledger.retire(line, self._now.mono_ns - longest_ns)
-        return line
+        assert self._cross.ruling is not None
+        longest_ns = max(permission.max_wait_ns or 0 for permission in self._cross.ruling.permitted.values())
+        self._ledger.retire(queue, self._now.mono_ns - longest_ns)
+        return queue
 
     def _counts(self, rfq: Rfq) -> bool:
-        return rfq.sent_ns >= self._session_open_ns and rfq.identifiers.agrees_with(self._ticket.identifiers)
+        return rfq.sent_ns >= self._session_open_ns and rfq.identifiers.agrees_with(self._cross.identifiers)
 
     def _explain_lack(self) -> Finding:
         """Why no RFQ can serve, with the one that came nearest."""
-        line = self._ledger.line(self._ticket.desk.firm, self._instrument.identity)
+        queue = self._ledger.rfqs_in(self._cross.route.firm, self._instrument.identity)
         symbol, advice = self._instrument.symbol, self._advice()
         nearest: Finding | None = None
         flawed: Rfq | None = None
-        for rfq in islice(reversed(line.rfqs), _MAX_EXPLAINED) if line else ():
+        for rfq in islice(reversed(queue.rfqs), _MAX_EXPLAINED) if queue else ():
             age_ns = self._now.mono_ns - rfq.sent_ns
             if age_ns > self._rulebook.values.rfq_memory_ns:
                 break
@@ -253,10 +259,10 @@ class Judge:
 
     def _doubt_about_naming(self) -> str | None:
         """What would show whether another of the firm's RFQs is for this instrument, if one might be."""
-        firm, instrument = self._ticket.desk.firm, self._instrument
+        firm, instrument = self._cross.route.firm, self._instrument
         since_ns = self._now.mono_ns - self._longest_ns
         for rfq in islice(self._ledger.newest_rfqs(), _MAX_EXPLAINED):
-            is_candidate = rfq.sent_ns >= since_ns and rfq.is_free and rfq.desk.firm == firm
+            is_candidate = rfq.sent_ns >= since_ns and rfq.is_free and rfq.route.firm == firm
             is_alike = rfq.product_group == instrument.product_group and self._counts(rfq)
             if is_candidate and is_alike and rfq.caveat != instrument.caveat:
                 return instrument.caveat or rfq.caveat

@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.journal import Replica, read_batches
-from tests.sessions.steps import ctl, entered, fill, filled, logged, may_dial, resting, told
+from tests.proxy.fix.recovery.steps import ctl, entered, fill, filled, logged, may_dial, resting, told
 from tests.support.quickfix_dictionary import STOCK_DIR, validate
 from tests.support.rig import cross, order, replace, report, rfq
 

@@ -5,7 +5,7 @@ import pytest
 from gateway.errors import InputError
 from gateway.fix.session.listener import FixListener
 from tests.inputs.support import load, route
-from tests.sessions.steps import fill, logged, may_dial
+from tests.proxy.fix.recovery.steps import fill, logged, may_dial
 from tests.support.rig import order
 
 

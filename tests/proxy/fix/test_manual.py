@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tests.support.rig import cancel, report
 
-MANUAL = (Path(__file__).parents[2] / "docs" / "trading.md").read_text()
+MANUAL = (Path(__file__).parents[3] / "docs" / "trading.md").read_text()
 EXAMPLES = re.findall(r"^35=.*", MANUAL, re.MULTILINE)
 SENT = [text for text in EXAMPLES if text[3] not in "8j"]
 

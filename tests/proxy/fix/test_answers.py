@@ -48,7 +48,7 @@ def test_a_copy_of_a_worked_cross_does_not_enter_even_when_the_journal_cannot_sa
     rig.trader.send(worked("G"))
     rig.exchange.send(report("X1-B"))
     fill(rig.at(6), "X1-B", "X1-S")
-    rig.gateway.recoveries["desk"].blotter().clear()
+    rig.gateway.recoveries["desk"].history().clear()
     rig.trader.send(copy_of(worked("G")))
     assert [(it[35], it.reason) for it in rig.trader.take()] == [("j", "DUPLICATE")] * 2
     assert rig.exchange.take() == []

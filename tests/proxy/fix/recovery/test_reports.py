@@ -3,7 +3,7 @@
 import pytest
 
 from gateway.resources import FIX_SPECS_DIR
-from tests.sessions.steps import ctl, fill, filled, logged, resting, send_altered, told
+from tests.proxy.fix.recovery.steps import ctl, fill, filled, logged, resting, send_altered, told
 from tests.support.rig import linked, order, report, worked
 
 MISSING = "REPORTS_MAY_BE_MISSING"

@@ -1,0 +1,1 @@
+"""Judging a cross, and deciding what becomes of it."""

@@ -1,0 +1,45 @@
+"""Ordinary orders that trade ahead of a held cross (539.C.2), or meet the firm's own (Rules 531 and 533)."""
+
+from collections.abc import Callable
+
+from gateway.clock import Instant, rfc3339, seconds
+from gateway.guard.decision import Decision, Verdict, text_of
+from gateway.guard.judging.deciding import decide
+from gateway.guard.tables.books import Book
+from gateway.guard.tables.cross import Cross
+from gateway.rulebook.rulebook import Rulebook
+from gateway.rulebook.terms import Objection, Reason
+
+
+def check_trading_ahead(order: Cross, book: Book, emit: Callable[[Decision], None], now: Instant) -> None:
+    (side,) = order.sides
+    if held_ids := book.held.get(side.asked.account or b""):
+        detail = (
+            f"order {text_of(side.order.order_id)} is for an account that is party to a held cross in this "
+            "instrument"
+        )
+        order.cross_id = held_ids[0]
+        emit(decide(order, None, Verdict.ALERT, Reason.TRADED_AHEAD, detail, now))
+        order.cross_id = None
+
+
+def check_undeclared(
+    order: Cross, book: Book, rulebook: Rulebook, emit: Callable[[Decision], None], now: Instant
+) -> Objection | None:
+    """Returns the objection if the route's policy is to stop the order. Otherwise it is only an alert."""
+    (side,), route = order.sides, order.route
+    met = book.met_by(side.order, now.mono_ns) if route.policy.undeclared != "off" else None
+    if met is None:
+        return None
+    detail = (
+        f"order {text_of(side.order.order_id)} would meet the firm's own order {text_of(met.order_id)}, "
+        f"which has rested less than {seconds(book.exposure_ns)}"
+    )
+    rested_ns = now.mono_ns - (met.exposed_ns - book.exposure_ns)
+    if note := rulebook.exposure_note(book.instrument.kind, now.wall_ns, rested_ns):
+        detail += f". {note}"
+    if route.enforces and route.policy.undeclared != "alert":
+        advice = f"send it after {rfc3339(now.wall_at(met.exposed_ns))}, or enter the two as a cross"
+        return Objection(Reason.UNDECLARED_CROSS, f"{detail}; {advice}")
+    emit(decide(order, None, Verdict.ALERT, Reason.UNDECLARED_CROSS, detail, now))
+    return None
