@@ -93,7 +93,7 @@ def test_an_independent_reader_agrees_with_every_frame_that_the_sessions_write(v
     pair.settle().orders("lost")
     pair.drop().reports("missed")
     pair.connect().drop().reports("gone")
-    pair.server.store.read = lambda *_: iter([])
+    pair.settle().server.store._sent.clear()
     pair.connect().server.session.keep_down("test", "closed", pair.now)
     pair.settle().drop().connect().drop().client.session.renumber(None, None, pair.now)
     written = pair.connect().client.written + pair.server.written

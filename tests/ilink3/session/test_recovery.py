@@ -63,7 +63,7 @@ def test_more_live_reports_than_may_wait_are_asked_for_later():
 
 def test_a_510_is_reported_and_the_session_goes_on():
     pair = missed(3)
-    pair.server.store.read = lambda *_: iter([])
+    pair.settle().server.store._sent.clear()
     pair.connect().reports("live")
     assert pair.settle().client.got == ["live"]
     assert pair.client.missing == [(1, 3, "RetransmitReject with code 0: 1 is no longer stored")]
