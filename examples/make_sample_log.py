@@ -14,7 +14,7 @@ from gateway.fix.session.listener import FixListener
 from gateway.fix.wire.codec import frame
 from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 from gateway.inputs.reference import load_reference
-from gateway.simulator.fix.session import Seat
+from gateway.simulator.fix.acceptor import FixCounterparty
 from gateway.simulator.venue import Options, Venue
 
 START = Instant(0, parse_timestamp(b"20261208-15:30:00"))
@@ -75,9 +75,14 @@ SCRIPT = [
 
 
 def write_log(write):
-    seats = [Seat(desk, DIALECTS["fix44"], "SIMULATOR", desk) for desk in (OPTIONS, FUTURES)]
-    engine = Venue(load_reference(None), seats, START, Options(log=write)).engine
-    connections = {seat.name: engine.accept(FixListener(engine), "sample", START) for seat in seats}
+    counterparties = [
+        FixCounterparty(desk, DIALECTS["fix44"], "SIMULATOR", desk) for desk in (OPTIONS, FUTURES)
+    ]
+    engine = Venue(load_reference(None), counterparties, START, Options(log=write)).engine
+    connections = {
+        counterparty.name: engine.accept(FixListener(engine), "sample", START)
+        for counterparty in counterparties
+    }
     numbers = Counter()
     logons = [(0, desk, "A|98=0|108=600|141=Y") for desk in connections]
     logouts = [(160, desk, "5") for desk in connections]

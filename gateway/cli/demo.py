@@ -16,25 +16,25 @@ import uvloop
 
 from gateway.cli.run import running
 from gateway.cli.views.demo_screen import Screen
-from gateway.cli.views.demo_story import ExchangeRecord, Story, StoryError
+from gateway.cli.views.demo_script import DemoError, ExchangeLog, Script
 from gateway.errors import InputError
 from gateway.inputs.config import Config, Listen, load_config
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
 from gateway.resources import CONFIG_DIR
-from gateway.simulator.service import Simulator, seats_of
+from gateway.simulator.service import Simulator, counterparties_of
 from gateway.simulator.traders.trader import Trader
 from gateway.simulator.traders.traffic import trade_for_ever
 from gateway.simulator.venue import Options
 
-_EDITION: Final = "2026-02-23"  # named, so that the story is the same on any date
+_EDITION: Final = "2026-02-23"  # named, so that the script is the same on any date
 _LOOPBACK: Final = "127.0.0.1"
 _ANY_ADDRESS: Final = {"0.0.0.0": _LOOPBACK, "::": "::1"}
-_START_PATIENCE_S: Final = 10.0
+_START_TIMEOUT_S: Final = 10.0
 _INTERRUPTED: Final = 130
 
 # Name, firm, dialect, mode.
-_STORY_ROUTES: Final = (("desk", "ACME", "fix44", "enforce"), ("rival", "RIVAL", "fix44", "enforce"))
+_SCRIPT_ROUTES: Final = (("desk", "ACME", "fix44", "enforce"), ("rival", "RIVAL", "fix44", "enforce"))
 _BUSY_ROUTES: Final = (
     ("chicago", "ACME", "ilink2", "enforce"),
     ("london", "ACME", "fix50sp2", "enforce"),
@@ -65,8 +65,8 @@ def demo(
     configure_logging(logging.ERROR)
     try:
         with tempfile.TemporaryDirectory(prefix="crossgate-demo-") as folder:
-            has_ended = uvloop.run(_until_signalled(_perform(Path(folder), serve)))
-    except StoryError as error:
+            has_ended = uvloop.run(_until_signalled(_run_demo(Path(folder), serve)))
+    except DemoError as error:
         typer.echo(f"crossgate: the demo failed: {error}", err=True)
         raise typer.Exit(1) from None
     if not (has_ended or serve):
@@ -83,12 +83,14 @@ async def _until_signalled(work: Coroutine[None, None, None]) -> bool:
     return not task.cancelled()
 
 
-async def _perform(folder: Path, serve: bool) -> None:
-    screen, record = Screen(), ExchangeRecord()
+async def _run_demo(folder: Path, serve: bool) -> None:
+    screen, exchange_log = Screen(), ExchangeLog()
     async with AsyncExitStack() as stack:
         # The simulator needs the routes before it has a port, and the gateway needs that port.
         config = _write_config(folder, 0, serve)
-        simulator = Simulator(load_reference(config), seats_of(config), Options(log=record.add))
+        simulator = Simulator(
+            load_reference(config), counterparties_of(config), Options(log=exchange_log.add)
+        )
         exchange = await (await stack.enter_async_context(simulator)).listen((_LOOPBACK, 0))
         config = _write_config(folder, exchange.port, serve)
         gateway = await stack.enter_async_context(running(config))
@@ -103,20 +105,20 @@ async def _perform(folder: Path, serve: bool) -> None:
         screen.say(f"trader <-> gateway {gateway.fix} <-> simulated exchange {exchange}", indent=3)
         screen.say()
         screen.say("An RFQ is a request for quote. An RFC, a request for cross, holds both orders.", "dim")
-        story = Story(screen, load_reference(config), record, trader, rival)
+        script = Script(screen, load_reference(config), exchange_log, trader, rival)
         if serve:
-            await _serve(screen, story, others, f"http://{gateway.http}/")
+            await _serve(screen, script, others, f"http://{gateway.http}/")
         else:
-            await story.tell()
+            await script.run()
             _say_what_next(screen)
 
 
-async def _serve(screen: Screen, story: Story, traders: list[Trader], url: str) -> None:
+async def _serve(screen: Screen, script: Script, traders: list[Trader], url: str) -> None:
     screen.say()
     screen.say(f"Console: {url}", "bold cyan")
     traffic = asyncio.create_task(trade_for_ever(traders))
     try:
-        await story.tell()
+        await script.run()
         screen.say()
         screen.say(
             f"{len(traders)} more desks keep trading. Watch them at {url} and press Ctrl-C to stop.", "bold"
@@ -130,9 +132,9 @@ async def _serve(screen: Screen, story: Story, traders: list[Trader], url: str) 
 async def _wait_for_logons(*traders: Trader) -> None:
     for trader in traders:
         try:
-            await asyncio.wait_for(trader.reaches_simulator(), _START_PATIENCE_S)
+            await asyncio.wait_for(trader.reaches_simulator(), _START_TIMEOUT_S)
         except TimeoutError:
-            raise StoryError(f"{trader.name} did not reach the exchange: {trader.trouble}") from None
+            raise DemoError(f"{trader.name} did not reach the exchange: {trader.trouble}") from None
 
 
 def _say_what_next(screen: Screen) -> None:
@@ -152,7 +154,7 @@ def _write_config(folder: Path, exchange_port: int, serve: bool) -> Config:
         f"rules.files = [{json.dumps(str(CONFIG_DIR / 'always-open.toml'))}]\n"
         f'listen = {{ fix = "{_LOOPBACK}:0", http = "{_LOOPBACK}:{_console_port() if serve else 0}" }}\n'
     )
-    for name, firm, dialect, mode in _STORY_ROUTES + (_BUSY_ROUTES if serve else ()):
+    for name, firm, dialect, mode in _SCRIPT_ROUTES + (_BUSY_ROUTES if serve else ()):
         comp_id = name.upper()
         text += (
             f'[[route]]\nname = "{name}"\nfirm = "{firm}"\ndialect = "{dialect}"\nrules.mode = "{mode}"\n'

@@ -19,10 +19,10 @@ from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
 from gateway.rulebook.reference import Reference
 from gateway.simulator.faults import Faults
-from gateway.simulator.fix.session import Seat
+from gateway.simulator.fix.acceptor import FixCounterparty
 from gateway.simulator.matching.makers import MAX_MAKERS
 from gateway.simulator.matching.starting_book import read_starting_book
-from gateway.simulator.service import Simulator, addresses_of, seats_of
+from gateway.simulator.service import Simulator, addresses_of, counterparties_of
 from gateway.simulator.venue import Options
 
 
@@ -72,7 +72,7 @@ def simulate(
 ) -> None:
     """Run an exchange that matches crosses as Globex does."""
     loaded = load_config(config)
-    seats, reference = seats_of(loaded), load_reference(loaded)
+    counterparties, reference = counterparties_of(loaded), load_reference(loaded)
     orders = read_starting_book(book, reference, read_clock().wall_ns) if book else ()
     faults = Faults(
         max_delay_ns=delay_ms * MILLISECOND,
@@ -91,16 +91,20 @@ def simulate(
     )
     with _appending(log) as write:
         configure_logging()
-        uvloop.run(_serve(loaded, reference, seats, Options(orders, makers, seed, faults, write)))
+        uvloop.run(_serve(loaded, reference, counterparties, Options(orders, makers, seed, faults, write)))
 
 
-async def _serve(config: Config, reference: Reference, seats: list[Seat], options: Options) -> None:
+async def _serve(
+    config: Config, reference: Reference, counterparties: list[FixCounterparty], options: Options
+) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
-    async with Simulator(reference, seats, options) as simulator:
+    async with Simulator(reference, counterparties, options) as simulator:
         bound = [str(await simulator.listen(address)) for address in addresses_of(config)]
-        structlog.get_logger().info("simulator listening", address=", ".join(bound), sessions=len(seats))
+        structlog.get_logger().info(
+            "simulator listening", address=", ".join(bound), sessions=len(counterparties)
+        )
         await stopping.wait()
 
 

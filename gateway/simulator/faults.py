@@ -22,5 +22,5 @@ class Faults:
 
 
 def strikes(percent: int, random: Random) -> bool:
-    """A fault that is off draws nothing, so it does not shift those that are on."""
+    """A fault that is off draws no random number, so those that are on strike the same messages."""
     return percent > 0 and random.randrange(100) < percent

@@ -12,7 +12,7 @@ from gateway.fix.session.listener import FixListener
 from gateway.inputs.config import Config
 from gateway.net.shell import Address, Shell
 from gateway.rulebook.reference import Reference
-from gateway.simulator.fix.session import Seat
+from gateway.simulator.fix.acceptor import FixCounterparty
 from gateway.simulator.venue import Options, Venue
 
 _log = structlog.get_logger()
@@ -21,8 +21,10 @@ _log = structlog.get_logger()
 class Simulator:
     """Make it inside a running event loop. Leaving its `async with` logs every session out."""
 
-    def __init__(self, reference: Reference, seats: Iterable[Seat], options: Options | None = None) -> None:
-        self.venue = Venue(reference, seats, read_clock(), options, _notify)
+    def __init__(
+        self, reference: Reference, counterparties: Iterable[FixCounterparty], options: Options | None = None
+    ) -> None:
+        self.venue = Venue(reference, counterparties, read_clock(), options, _notify)
         self._shell = Shell(self.venue.engine)
 
     async def __aenter__(self) -> Self:
@@ -35,25 +37,25 @@ class Simulator:
         return await self._shell.listen(FixListener(self._shell.engine), address)
 
 
-def seats_of(config: Config) -> list[Seat]:
-    """The far end of each route's exchange session."""
-    seats: dict[tuple[bytes, str, str], Seat] = {}
+def counterparties_of(config: Config) -> list[FixCounterparty]:
+    """Each route's exchange session, as the exchange sees it."""
+    counterparties: dict[tuple[bytes, str, str], FixCounterparty] = {}
     for route in config.routes:
         exchange, dialect = route.exchange, DIALECTS[route.dialect]
         if exchange.tls:
             raise InputError(
                 f"{config.path}: route {route.name} connects with TLS, which the simulator does not speak; "
-                "rehearse with a copy of the config that has no [route.exchange.tls]"
+                "simulate with a copy of the config that has no [route.exchange.tls]"
             )
         names = exchange.target_comp_id, exchange.sender_comp_id
-        seat = Seat(route.name, dialect, *names, exchange.reset_on_logon, exchange.rfq_ack)
-        first = seats.setdefault((dialect.version.begin_string, *names), seat)
-        if first is not seat:
+        counterparty = FixCounterparty(route.name, dialect, *names, exchange.reset_on_logon, exchange.rfq_ack)
+        first = counterparties.setdefault((dialect.version.begin_string, *names), counterparty)
+        if first is not counterparty:
             raise InputError(
                 f"{config.path}: routes {first.name} and {route.name} use the same exchange CompIDs, so one "
                 "simulator cannot tell them apart; give one of them another sender_comp_id"
             )
-    return list(seats.values())
+    return list(counterparties.values())
 
 
 def addresses_of(config: Config) -> list[tuple[str, int]]:

@@ -1,4 +1,4 @@
-"""The whole exchange, with no I/O and no clock: an engine's sessions joined to one floor."""
+"""The whole exchange, with no I/O and no clock: an engine's sessions joined to the markets."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -12,13 +12,13 @@ from gateway.fix.wire.timestamps import format_timestamp
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.rulebook.reference import Reference
 from gateway.simulator.faults import Faults
-from gateway.simulator.fix.order_entry import Member
-from gateway.simulator.fix.session import Seat
+from gateway.simulator.fix.acceptor import FixCounterparty
+from gateway.simulator.fix.handler import FixHandler
 from gateway.simulator.matching.book import Order
 from gateway.simulator.matching.makers import Makers
-from gateway.simulator.matching.markets import Floor
+from gateway.simulator.matching.markets import Markets
 from gateway.simulator.matching.starting_book import StartingOrder
-from gateway.simulator.timers import Agenda
+from gateway.simulator.scheduler import Scheduler
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Venue:
     def __init__(
         self,
         reference: Reference,
-        seats: Iterable[Seat],
+        counterparties: Iterable[FixCounterparty],
         now: Instant,
         options: Options | None = None,
         notify: Notify = lambda name, event, detail: None,
@@ -43,22 +43,24 @@ class Venue:
         options = options or Options()
         self.engine = Engine(_LoggingStore(options.log) if options.log else MemoryStore(), notify=notify)
         self.engine.timers = self
-        self._agenda = Agenda(now)
-        # Each has its own generator, so that one session's traffic does not shift another's faults.
-        floor = Floor(reference, self._agenda, Makers(options.makers, self._agenda, Random(options.seed)))
-        for seat in seats:
-            random = Random(f"{options.seed}/{seat.name}")
-            floor.audience.append(Member(seat, self.engine, floor, options.faults, random))
+        self._scheduler = Scheduler(now)
+        # Each has its own generator, so that one session's traffic does not change another's faults.
+        markets = Markets(
+            reference, self._scheduler, Makers(options.makers, self._scheduler, Random(options.seed))
+        )
+        for counterparty in counterparties:
+            random = Random(f"{options.seed}/{counterparty.name}")
+            markets.subscribers.append(FixHandler(counterparty, self.engine, markets, options.faults, random))
         for order in options.book:
-            market = floor.market(floor.instrument(Identifiers(order.symbol)))
+            market = markets.market(markets.instrument(Identifiers(order.symbol)))
             market.enter(Order(order.side, order.price, order.quantity))
 
     @property
     def wake_ns(self) -> int:
-        return self._agenda.wake_ns
+        return self._scheduler.wake_ns
 
     def tick(self, now: Instant) -> None:
-        self._agenda.advance(now)
+        self._scheduler.advance(now)
 
 
 class _LoggingStore:

@@ -14,7 +14,7 @@ from gateway.cli.run import running
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
 from gateway.ops.http.tokens import find_token
-from gateway.simulator.service import Simulator, seats_of
+from gateway.simulator.service import Simulator, counterparties_of
 from gateway.simulator.traders.trader import Trader
 from gateway.simulator.venue import Options
 from tests.support import rig
@@ -102,7 +102,9 @@ class LiveGateway:
 
     async def _open(self):
         config = write_config(self.folder, 0)
-        simulator = Simulator(load_reference(config), seats_of(config), Options(log=self.exchange_log.append))
+        simulator = Simulator(
+            load_reference(config), counterparties_of(config), Options(log=self.exchange_log.append)
+        )
         self.exchange = await (await self._stack.enter_async_context(simulator)).listen(("127.0.0.1", 0))
         self.config = write_config(self.folder, self.exchange.port, extra=self._extra)
         if self._with_gateway:

@@ -34,25 +34,25 @@ class Screen:
     def __init__(self) -> None:
         self._console = _Console(highlight=False, markup=False, emoji=False)
         self._console.width = min(self._console.width, _MAX_WIDTH) if self._is_live else _MAX_WIDTH
-        self._act_ns = 0
+        self._heading_ns = 0
 
     @property
     def _is_live(self) -> bool:
         return self._console.is_terminal and not self._console.is_dumb_terminal
 
     def say(self, text: str = "", style: str = "", indent: int = 0) -> None:
-        self._hang(Text(" " * indent), Text(text, style))
+        self._print_wrapped(Text(" " * indent), Text(text, style))
 
-    async def act(self, title: str, premise: str) -> None:
+    async def heading(self, title: str, premise: str) -> None:
         self.say()
         self.say(title, "bold")
         self.say(premise, "dim", indent=3)
         if self._is_live:
             await asyncio.sleep(_READING_PAUSE_S)
-        self._act_ns = time.monotonic_ns()
+        self._heading_ns = time.monotonic_ns()
 
     def line(self, speaker: str, text: str, mono_ns: int | None = None) -> None:
-        seconds = ((mono_ns or time.monotonic_ns()) - self._act_ns) / SECOND
+        seconds = ((mono_ns or time.monotonic_ns()) - self._heading_ns) / SECOND
         margin = Text.assemble(
             (f"{seconds:.2f} s  ".rjust(_TIME_WIDTH + 2), "dim"),
             (speaker.ljust(_SPEAKER_WIDTH), _SPEAKERS[speaker]),
@@ -60,12 +60,12 @@ class Screen:
         words = Text(text)
         for verdict, colour in _VERDICTS.items():
             words.highlight_words([verdict], f"bold {colour}")
-        self._hang(margin, words)
+        self._print_wrapped(margin, words)
 
     @asynccontextmanager
     async def countdown(self, what: str, until_ns: int) -> AsyncIterator[None]:
-        """Counts down while its body waits for the real thing."""
-        task = asyncio.create_task((self._draw_bar if self._is_live else self._count_aloud)(what, until_ns))
+        """Counts down for as long as the body of the `async with` runs."""
+        task = asyncio.create_task((self._draw_bar if self._is_live else self._print_seconds)(what, until_ns))
         try:
             yield
         finally:
@@ -84,7 +84,7 @@ class Screen:
                 live.update(Padding.indent(row, _TIME_WIDTH + 2 + _SPEAKER_WIDTH), refresh=True)
                 await asyncio.sleep(0.05)
 
-    async def _count_aloud(self, what: str, until_ns: int) -> None:
+    async def _print_seconds(self, what: str, until_ns: int) -> None:
         self._console.out(" " * (_TIME_WIDTH + 2 + _SPEAKER_WIDTH) + what, end="")
         try:
             for left_s in range(math.ceil((until_ns - time.monotonic_ns()) / SECOND), 0, -1):
@@ -93,7 +93,7 @@ class Screen:
         finally:
             self._console.out()
 
-    def _hang(self, margin: Text, text: Text) -> None:
+    def _print_wrapped(self, margin: Text, text: Text) -> None:
         """Wraps `text` beside its margin. A table would pad every line of a piped transcript with spaces."""
         for line in text.wrap(self._console, max(20, self._console.width - len(margin))):
             line.rstrip()

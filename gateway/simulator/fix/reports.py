@@ -1,7 +1,6 @@
 """What the venue writes. Every difference between the dialects' answers is here."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from decimal import Decimal
 from enum import Enum
 from typing import Final, NamedTuple
@@ -12,10 +11,12 @@ from gateway.fix.wire.codec import Value, encode
 from gateway.fix.wire.message import Message
 from gateway.fix.wire.timestamps import format_timestamp
 from gateway.fix.wire.versions import FIX42, FIXT11
-from gateway.simulator.fix.requests import DAY, FILL_AND_KILL, LIMIT, Cause, Refusal
+from gateway.simulator.fix.requests import DAY, FILL_AND_KILL, LIMIT
 from gateway.simulator.matching.book import Fill, Order
+from gateway.simulator.matching.markets import Interest
 from gateway.simulator.matching.numbers import format_price
-from gateway.simulator.timers import Agenda
+from gateway.simulator.matching.refusal import Cause, Refusal
+from gateway.simulator.scheduler import Scheduler
 
 Pairs = list[tuple[int, Value]]
 
@@ -60,12 +61,11 @@ class Answer(NamedTuple):
     body: bytes
 
 
-@dataclass(slots=True)
-class Label:
-    """What every report on an order repeats from its request."""
+class OrderFields(NamedTuple):
+    """The fields by which a report names its order."""
 
     cl_ord_id: bytes
-    echo: bytes  # account, instrument, side and CrossID
+    echoed: bytes  # account, instrument, side and CrossID, as in the request
     order_id: int | str = NO_ORDER_ID
 
 
@@ -78,26 +78,26 @@ def _status_after(order: Order, filled: int) -> str:
 
 
 class Reports:
-    def __init__(self, dialect: Dialect, agenda: Agenda, ids: Iterator[int]) -> None:
+    def __init__(self, dialect: Dialect, scheduler: Scheduler, ids: Iterator[int]) -> None:
         self._dialect = dialect
-        self._agenda = agenda
+        self._scheduler = scheduler
         self._ids = ids
         self._is_42 = dialect.version is FIX42
         self._is_ilink = dialect.symbol_tag == tags.SECURITY_DESC
 
-    def execution(self, exec_type: ExecType, label: Label, order: Order, extra: Pairs) -> Answer:
+    def execution(self, exec_type: ExecType, names: OrderFields, order: Order, extra: Pairs) -> Answer:
         status = ord_status(order)
         if exec_type is ExecType.REPLACED and self._is_42 and not order.filled:
             status = "5"
         elif exec_type in (ExecType.PENDING_CANCEL, ExecType.PENDING_REPLACE):
             status = exec_type.value
         totals = _totals(order.leaves, order.filled, order.notional)
-        return self._report(exec_type, status, label, [*_terms(order), *totals, *extra])
+        return self._report(exec_type, status, names, [*_terms(order), *totals, *extra])
 
-    def pending_new(self, label: Label, quantity: int) -> Answer:
-        return self._report(ExecType.PENDING_NEW, "A", label, _totals(quantity, 0, Decimal(0)))
+    def pending_new(self, names: OrderFields, quantity: int) -> Answer:
+        return self._report(ExecType.PENDING_NEW, "A", names, _totals(quantity, 0, Decimal(0)))
 
-    def fill(self, label: Label, fill: Fill, text: str | None) -> Answer:
+    def fill(self, names: OrderFields, fill: Fill, text: str | None) -> Answer:
         order = fill.order
         fields: Pairs = [
             *_terms(order),
@@ -106,9 +106,9 @@ class Reports:
             *_totals(order.quantity - fill.filled, fill.filled, fill.notional),
             (tags.TEXT, text),
         ]
-        return self._report(ExecType.TRADE, _status_after(order, fill.filled), label, fields)
+        return self._report(ExecType.TRADE, _status_after(order, fill.filled), names, fields)
 
-    def no_order(self, exec_type: ExecType, label: Label, refusal: Refusal, extra: Pairs) -> Answer:
+    def no_order(self, exec_type: ExecType, names: OrderFields, refusal: Refusal, extra: Pairs) -> Answer:
         """A rejection, or the status of an order that does not exist."""
         fields: Pairs = [
             *_totals(0, 0, Decimal(0)),
@@ -116,7 +116,7 @@ class Reports:
             (tags.TEXT, str(refusal)),
             *extra,
         ]
-        return self._report(exec_type, "8", label, fields)
+        return self._report(exec_type, "8", names, fields)
 
     def cancel_reject(
         self, ids: Pairs, order_id: int | str, status: str, is_replace: bool, refusal: Refusal
@@ -171,13 +171,14 @@ class Reports:
             (tags.TEXT, str(refusal)),
         )
 
-    def public_rfq(self, public_id: int, symbol: str, interest: Pairs) -> Answer:
+    def public_rfq(self, public_id: int, symbol: str, interest: Interest) -> Answer:
         return _answer(
             msgtypes.QUOTE_REQUEST,
             (tags.QUOTE_REQ_ID, public_id),
             (tags.NO_RELATED_SYM, 1),
             *self._instrument(symbol),
-            *interest,
+            (tags.SIDE, interest.side),
+            (tags.ORDER_QTY, interest.quantity),
         )
 
     def pre_cross_status(self, symbol: str, begins: bool) -> list[Answer]:
@@ -217,29 +218,29 @@ class Reports:
             (tags.TEXT, text),
         )
 
-    def cross_refused(self, message: Message, labels: list[Label], refusal: Refusal) -> list[Answer]:
+    def cross_refused(self, message: Message, sides: list[OrderFields], refusal: Refusal) -> list[Answer]:
         if not self._is_ilink:
-            return [self.no_order(ExecType.REJECTED, label, refusal, []) for label in labels]
+            return [self.no_order(ExecType.REJECTED, names, refusal, []) for names in sides]
         reason = 2 if refusal.cause is Cause.UNKNOWN_INSTRUMENT else 0
         return [self.business_reject(message, message.get(tags.CROSS_ID), reason, str(refusal))]
 
     def status_request_id(self, value: bytes | None) -> Pairs:
         return [] if self._is_42 and not self._is_ilink else [(ORD_STATUS_REQ_ID, value)]
 
-    def _report(self, exec_type: ExecType, status: str, label: Label, fields: Pairs) -> Answer:
+    def _report(self, exec_type: ExecType, status: str, names: OrderFields, fields: Pairs) -> Answer:
         is_status = exec_type is ExecType.ORDER_STATUS
         # FIX 4.2 has no ExecType for a trade or a status. iLink 2 borrowed the one for a status.
         repeats_status = self._is_42 and (exec_type is ExecType.TRADE or (is_status and not self._is_ilink))
         head: Pairs = [
-            (tags.ORDER_ID, label.order_id),
-            (tags.CL_ORD_ID, label.cl_ord_id),
+            (tags.ORDER_ID, names.order_id),
+            (tags.CL_ORD_ID, names.cl_ord_id),
             (tags.EXEC_ID, 0 if is_status else next(self._ids)),
             (tags.EXEC_TRANS_TYPE, (3 if is_status else 0) if self._is_42 else None),
             (tags.EXEC_TYPE, status if repeats_status else exec_type.value),
             (tags.ORD_STATUS, status),
             self._transact_time(),
         ]
-        return Answer(msgtypes.EXECUTION_REPORT, encode(head) + label.echo + encode(fields))
+        return Answer(msgtypes.EXECUTION_REPORT, encode(head) + names.echoed + encode(fields))
 
     def _definition_head(self, request_id: bytes, accepted: bool) -> Pairs:
         return [
@@ -255,7 +256,7 @@ class Reports:
         return [(tags.SYMBOL, symbol)]
 
     def _transact_time(self) -> tuple[int, Value]:
-        return tags.TRANSACT_TIME, format_timestamp(self._agenda.now.wall_ns)
+        return tags.TRANSACT_TIME, format_timestamp(self._scheduler.now.wall_ns)
 
 
 def _answer(msg_type: bytes, *fields: tuple[int, Value]) -> Answer:

@@ -1,8 +1,5 @@
-"""Reading what a session asks of the venue, and the two ways in which it can be turned down."""
+"""Reading the fields of a FIX request."""
 
-from dataclasses import dataclass
-from decimal import Decimal
-from enum import Enum, auto
 from typing import Final
 
 from gateway.fix.wire import tags
@@ -10,8 +7,9 @@ from gateway.fix.wire.codec import decode
 from gateway.fix.wire.faults import Fault, SessionRejectReason
 from gateway.fix.wire.groups import GroupError, split_group
 from gateway.fix.wire.message import Field
-from gateway.simulator.matching.book import Side
+from gateway.simulator.matching.book import Order, Side
 from gateway.simulator.matching.numbers import MAX_QUANTITY, PRICE_PLACES, parse_price, parse_quantity
+from gateway.simulator.matching.refusal import Cause, Refusal
 
 LIMIT: Final = b"2"
 DAY: Final = b"0"
@@ -19,11 +17,8 @@ FILL_AND_KILL: Final = b"3"
 SIDES: Final = {b"1": Side.BUY, b"2": Side.SELL}
 
 _MAX_VALUE_BYTES: Final = 256  # orders keep their identifiers, so this bounds an order's size
-_UNSIMULATED: Final = {
-    110: "MinQty",
-    111: "MaxFloor",
-    210: "MaxShow",
-}  # ignoring these would give wrong fills
+# Ignoring these would give wrong fills.
+_UNSIMULATED: Final = {110: "MinQty", 111: "MaxFloor", 210: "MaxShow"}
 # fmt: off
 _GROUP_MEMBERS: Final = {
     tags.NO_SIDES: frozenset({
@@ -41,23 +36,6 @@ class Malformed(Exception):
 
     def __init__(self, reason: SessionRejectReason, tag: int, detail: str = "") -> None:
         self.fault = Fault(reason, tag, detail)
-
-
-class Cause(Enum):
-    UNKNOWN_INSTRUMENT = auto()
-    UNKNOWN_ORDER = auto()
-    DUPLICATE = auto()
-    TOO_LATE = auto()
-    OVER_LIMIT = auto()
-    OTHER = auto()
-
-
-class Refusal(Exception):
-    """Well formed, but not accepted. Its text goes in tag 58."""
-
-    def __init__(self, cause: Cause, text: str) -> None:
-        super().__init__(text)
-        self.cause = cause
 
 
 class Fields:
@@ -110,14 +88,7 @@ class Fields:
         return [Fields(entry) for entry in entries], Fields(rest)
 
 
-@dataclass(frozen=True, slots=True)
-class Terms:
-    price: Decimal
-    quantity: int
-    rests: bool
-
-
-def read_terms(order: Fields, shared: Fields) -> Terms:
+def read_order(order: Fields, shared: Fields) -> Order:
     """`shared` is the rest of a cross, of which `order` is a side. For a single order they are the same."""
     if shared.require(tags.ORD_TYPE) != LIMIT:
         raise Refusal(Cause.OTHER, "Only limit orders (40=2) are simulated")
@@ -135,4 +106,6 @@ def read_terms(order: Fields, shared: Fields) -> Terms:
     quantity = parse_quantity(order.text(tags.ORDER_QTY) or "")
     if quantity is None:
         raise Refusal(Cause.OTHER, f"OrderQty (38) must be a whole number from 1 to {MAX_QUANTITY}")
-    return Terms(price, quantity, (order.get(tags.SIDE_TIME_IN_FORCE) or time_in_force) != FILL_AND_KILL)
+    return Order(
+        order.side(), price, quantity, (order.get(tags.SIDE_TIME_IN_FORCE) or time_in_force) != FILL_AND_KILL
+    )

@@ -1,1 +1,1 @@
-"""Order books and crosses, in no particular protocol."""
+"""Order entry, order books and crosses, in no particular protocol."""

@@ -109,7 +109,7 @@ class _Ladder:
         del level.orders[order]
         level.quantity -= order.leaves
         self._order_count -= 1
-        if len(self._levels) > 2 * self._order_count + 16:  # mostly empty, so the sweep is paid for
+        if len(self._levels) > 2 * self._order_count + 16:  # most levels are empty, so drop those
             self._levels = {rank: level for rank, level in self._levels.items() if level.orders}
             self._ranks = sorted(self._levels)
 

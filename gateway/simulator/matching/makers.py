@@ -8,7 +8,7 @@ from typing import Final
 from gateway.clock import MILLISECOND, SECOND
 from gateway.simulator.matching.book import Order, Side
 from gateway.simulator.matching.market import Market
-from gateway.simulator.timers import Agenda
+from gateway.simulator.scheduler import Scheduler
 
 MAX_MAKERS: Final = 50
 MAX_QUOTES: Final = 10_000  # promised or resting; beyond it the makers stay silent
@@ -16,16 +16,16 @@ QUOTE_LIFE_NS: Final = 40 * SECOND  # outlasts the window that its RFQ opened
 
 
 class Makers:
-    def __init__(self, count: int, agenda: Agenda, random: Random) -> None:
+    def __init__(self, count: int, scheduler: Scheduler, random: Random) -> None:
         self._count = count
-        self._agenda = agenda
+        self._scheduler = scheduler
         self._random = random
         self._quotes = 0
 
     def respond(self, market: Market) -> None:
         for _ in range(min(self._count, MAX_QUOTES - self._quotes)):
             self._quotes += 1
-            self._agenda.after(self._random.randint(200, 3000) * MILLISECOND, partial(self._quote, market))
+            self._scheduler.after(self._random.randint(200, 3000) * MILLISECOND, partial(self._quote, market))
 
     def _quote(self, market: Market) -> None:
         """A two-sided quote, one to three ticks from fair on each side, that takes no resting order."""
@@ -38,7 +38,7 @@ class Makers:
                 if passive and (price > 0 or fair <= 0):  # only a spread is quoted at zero or below
                     orders.append(Order(side, price, self._random.randint(1, 20) * 5))
                     market.enter(orders[-1])
-        self._agenda.after(QUOTE_LIFE_NS, partial(self._withdraw, market, orders))
+        self._scheduler.after(QUOTE_LIFE_NS, partial(self._withdraw, market, orders))
 
     def _withdraw(self, market: Market, orders: list[Order]) -> None:
         self._quotes -= 1

@@ -1,4 +1,4 @@
-"""One instrument's market: its book, its pre-cross period, and who hears of its trades."""
+"""One instrument's market: its book, its pre-cross period, and its last price."""
 
 import math
 from collections.abc import Callable

@@ -20,9 +20,9 @@ from gateway.inputs.config import Route
 from gateway.net.shell import Shell
 from gateway.rulebook.editions import CROSS_TYPES
 from gateway.rulebook.terms import CrossProtocol
-from gateway.simulator.fix.order_entry import NO_SUCH_ORDER
 from gateway.simulator.fix.reports import Pairs
 from gateway.simulator.fix.requests import DAY, FILL_AND_KILL, LIMIT
+from gateway.simulator.matching.order_entry import NO_SUCH_ORDER
 
 BUY: Final = 1
 SELL: Final = 2
@@ -30,7 +30,7 @@ SELL: Final = 2
 _CROSS_PROTOCOL: Final = 20539
 _MAX_HEARD: Final = 1000
 _PROBE_PAUSE_S: Final = 0.05
-_PROBE_PATIENCE_S: Final = 5.0
+_PROBE_TIMEOUT_S: Final = 5.0
 
 Pattern = Mapping[int, str]
 
@@ -41,7 +41,7 @@ class Heard(NamedTuple):
 
 
 class Cross(NamedTuple):
-    """Also the names of its two orders."""
+    """A cross that was sent. `side` gives the ClOrdID of each of its orders."""
 
     cross_id: str
     symbol: str
@@ -55,10 +55,10 @@ class Trader:
 
     def __init__(self, route: Route, address: tuple[str, int]) -> None:
         self.name = route.name
-        self.trouble = ""  # the latest word on a session that is not up
+        self.trouble = ""  # the latest reason why the session is not up
         self.heard: deque[Heard] = deque(maxlen=_MAX_HEARD)
         self._dialect = DIALECTS[route.dialect]
-        self._news = asyncio.Event()
+        self._has_message = asyncio.Event()
         self._ids = itertools.count(read_clock().wall_ns // 1000)
         side = route.trader
         secrets = ((tags.USERNAME, side.username), (tags.PASSWORD, side.password and side.password.read()))
@@ -93,7 +93,10 @@ class Trader:
     def rfq(self, symbol: str) -> str:
         name = self._new_id()
         self._send(
-            msgtypes.QUOTE_REQUEST, (tags.QUOTE_REQ_ID, name), (tags.NO_RELATED_SYM, 1), *self._about(symbol)
+            msgtypes.QUOTE_REQUEST,
+            (tags.QUOTE_REQ_ID, name),
+            (tags.NO_RELATED_SYM, 1),
+            *self._instrument(symbol),
         )
         return name
 
@@ -114,7 +117,9 @@ class Trader:
 
     def cancel(self, name: str, symbol: str, side: int) -> None:
         ids: Pairs = [(tags.ORIG_CL_ORD_ID, name), (tags.CL_ORD_ID, self._new_id())]
-        self._send(msgtypes.ORDER_CANCEL_REQUEST, *ids, (tags.SIDE, side), *self._about(symbol), _stamp())
+        self._send(
+            msgtypes.ORDER_CANCEL_REQUEST, *ids, (tags.SIDE, side), *self._instrument(symbol), _stamp()
+        )
 
     def cross(self, symbol: str, quantity: int, price: str, protocol: CrossProtocol | None = None) -> Cross:
         """Between the accounts BUYER and SELLER. The buyer initiates, and an RFC's remainder is cancelled."""
@@ -155,8 +160,8 @@ class Trader:
             if not self.is_up:
                 continue
             try:
-                async with asyncio.timeout(_PROBE_PATIENCE_S):
-                    answer = await self._ask_after_nothing()
+                async with asyncio.timeout(_PROBE_TIMEOUT_S):
+                    answer = await self._ask_status_of_unknown_order()
             except TimeoutError:
                 self.trouble = "the exchange does not answer"
                 continue
@@ -165,10 +170,10 @@ class Trader:
             self.trouble = answer.text(tags.TEXT) or "refused"
             await asyncio.sleep(5 * _PROBE_PAUSE_S)
 
-    async def _ask_after_nothing(self) -> Message:
+    async def _ask_status_of_unknown_order(self) -> Message:
         name = self._new_id()
         self._send(
-            msgtypes.ORDER_STATUS_REQUEST, (tags.CL_ORD_ID, name), (tags.SIDE, BUY), *self._about("ESH7")
+            msgtypes.ORDER_STATUS_REQUEST, (tags.CL_ORD_ID, name), (tags.SIDE, BUY), *self._instrument("ESH7")
         )
         heard = await self._until(
             lambda message: name in (message.text(tags.CL_ORD_ID), message.text(tags.BUSINESS_REJECT_REF_ID))
@@ -177,15 +182,15 @@ class Trader:
 
     async def _until(self, wanted: Callable[[Message], bool]) -> Heard:
         while (found := next((heard for heard in self.heard if wanted(heard.message)), None)) is None:
-            self._news.clear()
-            await self._news.wait()
+            self._has_message.clear()
+            await self._has_message.wait()
         return found
 
-    # The session's side
+    # Called by the session
 
     def on_message(self, message: Message, now: Instant) -> None:
         self.heard.append(Heard(now.mono_ns, message.detached()))
-        self._news.set()
+        self._has_message.set()
 
     def on_logon(self, now: Instant) -> None:
         pass
@@ -211,7 +216,7 @@ class Trader:
     def _new_id(self) -> str:
         return f"{next(self._ids):X}"
 
-    def _about(self, symbol: str) -> Pairs:
+    def _instrument(self, symbol: str) -> Pairs:
         if self._dialect.symbol_tag == tags.SYMBOL:
             return [(tags.SYMBOL, symbol)]
         return [(tags.SYMBOL, symbol[:2]), (self._dialect.symbol_tag, symbol)]
@@ -219,7 +224,7 @@ class Trader:
     def _limit(self, symbol: str, price: str) -> Pairs:
         return [
             (tags.HANDL_INST, 1),
-            *self._about(symbol),
+            *self._instrument(symbol),
             _stamp(),
             (tags.ORD_TYPE, LIMIT),
             (tags.PRICE, price),

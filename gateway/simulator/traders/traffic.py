@@ -1,6 +1,6 @@
-"""A busy desk: lawful crosses, hasty ones, forbidden ones, and ordinary orders in between.
+"""Made-up traffic: lawful crosses, early ones, forbidden ones, and ordinary orders in between.
 
-Each scene trades its own products, and each round another month, so that no scene disturbs another.
+Each scenario trades its own products, and each round another month, so that no scenario disturbs another.
 """
 
 import asyncio
@@ -16,39 +16,39 @@ from gateway.rulebook.terms import CrossProtocol
 from gateway.simulator.traders.trader import BUY, SELL, Trader
 
 _MONTHS: Final = [f"{month}{year}" for year in "89" for month in "FGHJKMNQUVXZ"]
-_PATIENCE_S: Final = 10.0
+_TIMEOUT_S: Final = 10.0
 
 _log = structlog.get_logger()
 
 
 class Round:
-    """One pass through the scenes, by one trader."""
+    """One pass through the scenarios, by one trader."""
 
     def __init__(self, trader: Trader, number: int) -> None:
         self._trader = trader
         self._month = _MONTHS[number % len(_MONTHS)]
         self._random = Random(number)
 
-    def scenes(self) -> list[Callable[[], Coroutine[None, None, None]]]:
+    def scenarios(self) -> list[Callable[[], Coroutine[None, None, None]]]:
         return [
-            self._hasty_r_cross,
+            self._early_r_cross,
             self._c_cross,
             self._g_cross,
             self._a_cross,
-            self._second_thoughts,
+            self._cancel_held_cross,
             self._no_rfq,
             self._undeclared_cross,
             self._wrong_protocol,
             self._ordinary_orders,
-            self._patient_r_cross,
+            self._timely_r_cross,
             self._trading_ahead,
             self._stale_rfq,
         ]
 
-    async def _hasty_r_cross(self) -> None:
+    async def _early_r_cross(self) -> None:
         await self._rfq_then_cross(self._option("OZC", "OZS"), self._random.uniform(0.1, 1), CrossProtocol.R)
 
-    async def _patient_r_cross(self) -> None:
+    async def _timely_r_cross(self) -> None:
         await self._rfq_then_cross(self._option("LE", "HE"), self._random.uniform(6, 25), CrossProtocol.R)
 
     async def _stale_rfq(self) -> None:
@@ -70,7 +70,7 @@ class Round:
     async def _wrong_protocol(self) -> None:
         self._cross(self._option("NQ", "OZB"), CrossProtocol.G)
 
-    async def _second_thoughts(self) -> None:
+    async def _cancel_held_cross(self) -> None:
         symbol = self._option("LO")
         self._trader.rfq(symbol)
         cross = self._trader.cross(symbol, self._size(), "12.5")
@@ -121,25 +121,25 @@ async def trade_for_ever(traders: Sequence[Trader]) -> None:
     """Until cancelled. The first round is brisk, so that every kind of decision is there within seconds."""
     rounds = itertools.count()
     try:
-        async with asyncio.TaskGroup() as scenes:
+        async with asyncio.TaskGroup() as scenarios:
             for trader in traders:
-                scenes.create_task(_keep_trading(trader, rounds, scenes))
+                scenarios.create_task(_keep_trading(trader, rounds, scenarios))
     except* InputError as errors:
         raise errors.exceptions[0] from None
 
 
-async def _keep_trading(trader: Trader, rounds: "itertools.count[int]", scenes: asyncio.TaskGroup) -> None:
+async def _keep_trading(trader: Trader, rounds: "itertools.count[int]", scenarios: asyncio.TaskGroup) -> None:
     for pause_s in itertools.chain([0.2], itertools.repeat(1.5)):
-        for scene in Round(trader, next(rounds)).scenes():
+        for scenario in Round(trader, next(rounds)).scenarios():
             await _wait_for_simulator(trader)
-            scenes.create_task(scene())
+            scenarios.create_task(scenario())
             await asyncio.sleep(pause_s)
 
 
 async def _wait_for_simulator(trader: Trader) -> None:
     while True:
         try:
-            async with asyncio.timeout(_PATIENCE_S):
+            async with asyncio.timeout(_TIMEOUT_S):
                 if await trader.reaches_simulator():
                     return
         except TimeoutError:

@@ -15,7 +15,7 @@ from gateway.inputs.reference import load_reference
 from gateway.proxy.service import Service
 from gateway.replay.play.play import Pace
 from gateway.replay.read.recording import Entry
-from gateway.simulator.service import Simulator, seats_of
+from gateway.simulator.service import Simulator, counterparties_of
 from gateway.simulator.venue import Options
 from tests.replay.support import Log, crossgate_replay, replayed
 
@@ -41,7 +41,7 @@ async def gateway(folder, listen="", trader=""):
 
     with (folder / "simulator.log").open("wb") as log:
         async with Simulator(
-            load_reference(None), seats_of(configure(9)), Options(log=log.write)
+            load_reference(None), counterparties_of(configure(9)), Options(log=log.write)
         ) as simulator:
             config = configure((await simulator.listen(("127.0.0.1", 0))).port)
             service = Service(config, load_reference(config))

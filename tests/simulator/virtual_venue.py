@@ -7,7 +7,7 @@ from gateway.fix.wire.codec import frame
 from gateway.fix.wire.framing import Framer
 from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 from gateway.inputs.reference import load_reference
-from gateway.simulator.fix.session import Seat
+from gateway.simulator.fix.acceptor import FixCounterparty
 from gateway.simulator.venue import Options, Venue
 from tests.support.quickfix_dictionary import validate
 
@@ -15,14 +15,16 @@ START = Instant(SECOND, parse_timestamp(b"20210301-15:00:00"))
 CORN, NOTE, CRUDE = "OZCH7 C0450", "OZNH7 C1120", "CLF27"  # R-Cross; C-Cross with 20% BPM; G- and A-Cross
 
 
-class Bench:
+class VirtualVenue:
     def __init__(self, dialect="fix44", other="fix44", edition=None, answers_rfqs=True, now=START, **options):
         self.now = now
-        seats = [
-            Seat("us", DIALECTS[dialect], "EXCH", "US", answers_rfqs=answers_rfqs),
-            Seat("them", DIALECTS[other], "EXCH", "THEM"),
+        counterparties = [
+            FixCounterparty("us", DIALECTS[dialect], "EXCH", "US", answers_rfqs=answers_rfqs),
+            FixCounterparty("them", DIALECTS[other], "EXCH", "THEM"),
         ]
-        self.engine = Venue(load_reference(None, edition=edition), seats, now, Options(**options)).engine
+        self.engine = Venue(
+            load_reference(None, edition=edition), counterparties, now, Options(**options)
+        ).engine
         self.us, self.them = Client(self, dialect, "US"), Client(self, other, "THEM")
 
     def log_on(self):
@@ -47,25 +49,25 @@ class Bench:
 
 
 class Client:
-    def __init__(self, bench, dialect, name):
-        self.bench, self.dialect, self.name = bench, dialect, name
+    def __init__(self, venue, dialect, name):
+        self.venue, self.dialect, self.name = venue, dialect, name
         self.seq = 1
         self.inbox = []
 
     def log_on(self, extra="", header=""):
         self.framer = Framer(1 << 20)
-        self.connection = self.bench.engine.accept(FixListener(self.bench.engine), "test", self.bench.now)
+        self.connection = self.venue.engine.accept(FixListener(self.venue.engine), "test", self.venue.now)
         self.connection.handle = self
         self.send(f"35=A|{header}98=0|108=0|{'1137=9|' if self.dialect == 'fix50sp2' else ''}{extra}")
 
     def send(self, text):
         msg_type, _, rest = text.partition("|")
-        stamp = format_timestamp(self.bench.now.wall_ns).decode()
+        stamp = format_timestamp(self.venue.now.wall_ns).decode()
         body = f"{msg_type}|34={self.seq}|49={self.name}|52={stamp}|56=EXCH|{rest}".rstrip("|") + "|"
         self.seq += 1
         raw = frame(DIALECTS[self.dialect].version.begin_string, body.replace("|", "\x01").encode())
-        self.bench.engine.receive(self.connection, raw, self.bench.now)
-        self.bench.deliver()
+        self.venue.engine.receive(self.connection, raw, self.venue.now)
+        self.venue.deliver()
 
     def hear(self, data):
         self.framer.feed(data)

@@ -2,8 +2,8 @@ import random
 
 import pytest
 
-from gateway.simulator.fix import orders as blotter
-from tests.simulator.bench import CORN, CRUDE, Bench
+from gateway.simulator.matching import orders as session_orders
+from tests.simulator.virtual_venue import CORN, CRUDE, VirtualVenue
 
 
 @pytest.mark.parametrize(
@@ -16,8 +16,8 @@ from tests.simulator.bench import CORN, CRUDE, Bench
     ],
 )
 def test_an_orders_life_in_each_dialect_against_another(dialect, partial, full, replaced, status):
-    bench = Bench(dialect).log_on()
-    us, them = bench.us, bench.them
+    venue = VirtualVenue(dialect).log_on()
+    us, them = venue.us, venue.them
     us.order("A", 1, 10, "70.10", extra="1=ACC")
     us.replace("B", "A", 1, 9, "70.25")
     us.send("35=H|11=B|790=Q")
@@ -32,39 +32,39 @@ def test_an_orders_life_in_each_dialect_against_another(dialect, partial, full, 
     them.gets("11=X|150=0", "39=2|31=70.25", "11=Y|150=0", "39=1|32=5|151=3", "150=4|39=4|14=5|151=0")
 
 
-def test_a_sweep_at_negative_prices_reports_each_fill_with_its_own_totals(bench):
-    bench.them.order("X", 2, 1, "-0.5", "ZCH7-ZCK7")
-    bench.them.order("Y", 2, 2, "-0.25", "zch7-zck7")
-    bench.us.order("A", 1, 3, "0", "ZCH7-ZCK7")
-    bench.us.gets("150=0", "39=1|31=-0.5|14=1|151=2|6=-0.5", "39=2|31=-0.25|14=3|151=0|6=-0.333333333")
+def test_a_sweep_at_negative_prices_reports_each_fill_with_its_own_totals(venue):
+    venue.them.order("X", 2, 1, "-0.5", "ZCH7-ZCK7")
+    venue.them.order("Y", 2, 2, "-0.25", "zch7-zck7")
+    venue.us.order("A", 1, 3, "0", "ZCH7-ZCK7")
+    venue.us.gets("150=0", "39=1|31=-0.5|14=1|151=2|6=-0.5", "39=2|31=-0.25|14=3|151=0|6=-0.333333333")
 
 
-def test_a_replace_is_reported_before_the_fill_that_it_brings(bench):
-    bench.them.order("X", 2, 2, 71)
-    bench.us.order("A", 1, 5, 70)
-    bench.us.replace("B", "A", 1, 5, 71)
-    bench.us.gets("150=0", "11=B|150=5|14=0|151=5", "11=B|39=1|32=2")
+def test_a_replace_is_reported_before_the_fill_that_it_brings(venue):
+    venue.them.order("X", 2, 2, 71)
+    venue.us.order("A", 1, 5, 70)
+    venue.us.replace("B", "A", 1, 5, 71)
+    venue.us.gets("150=0", "11=B|150=5|14=0|151=5", "11=B|39=1|32=2")
     for change in ((1, 2, 71), (2, 5, 71), (1, 5, 71, CORN), (1, 5, "x")):
-        bench.us.replace("C", "B", *change)
-        bench.us.gets("35=9|11=C|41=B|39=1|434=2")
+        venue.us.replace("C", "B", *change)
+        venue.us.gets("35=9|11=C|41=B|39=1|434=2")
 
 
-def test_cancels(bench):
-    us = bench.us
+def test_cancels(venue):
+    us = venue.us
     us.order("A", 1, 5, 70)
-    bench.them.send("35=F|11=Z|41=A")
-    bench.them.gets("35=9|37=NONE|39=8|102=1|434=1")
+    venue.them.send("35=F|11=Z|41=A")
+    venue.them.gets("35=9|37=NONE|39=8|102=1|434=1")
     us.send("35=F|11=B|41=A")
     us.send("35=F|11=C|41=B")
     us.send("35=H|11=B")
     us.send("35=H|11=nobody|54=1")
     us.gets("150=0", "11=B|41=A|150=4|39=4|151=0", "35=9|39=4|102=0", "11=B|39=4", "11=nobody|39=8|103=5")
-    bench.them.order("X", 2, 5, 70)
-    bench.them.gets("150=0")
+    venue.them.order("X", 2, 5, 70)
+    venue.them.gets("150=0")
 
 
-def test_mass_cancel_by_side_by_instrument_and_of_everything(bench):
-    us = bench.us
+def test_mass_cancel_by_side_by_instrument_and_of_everything(venue):
+    us = venue.us
     for name, side, price, symbol in (
         ("A", 1, 1, CRUDE),
         ("B", 2, 9, CRUDE),
@@ -72,7 +72,7 @@ def test_mass_cancel_by_side_by_instrument_and_of_everything(bench):
         ("D", 2, 9, CORN),
     ):
         us.order(name, side, 5, price, symbol)
-    bench.them.order("X", 1, 5, 1)
+    venue.them.order("X", 1, 5, 1)
     us.take()
     us.send(f"35=q|11=M|530=1|{us.naming(CORN)}|54=2")
     us.gets("35=r|11=M|531=1|533=1", "11=D|150=4")
@@ -81,15 +81,15 @@ def test_mass_cancel_by_side_by_instrument_and_of_everything(bench):
     us.gets("531=0|532=0", "531=0|532=1")
     us.send("35=q|11=M|530=7")
     us.gets("531=7|533=3", "11=A|150=4", "11=B|150=4", "11=C|150=4")
-    bench.them.gets("150=0")
+    venue.them.gets("150=0")
 
 
 def test_reports_find_their_way_back_to_the_operator():
-    bench = Bench("ilink2").log_on()
-    bench.us.send(f"35=D|50=OP1|57=G|142=US,IL|11=A|55=CL|107={CRUDE}|54=1|38=1|40=2|44=70")
-    bench.us.send("35=H|50=OP2|11=A")
-    bench.them.order("X", 2, 1, 70)
-    bench.us.gets("57=OP1|50=G|143=US,IL|369=2", "57=OP2", "57=OP1|39=2")
+    venue = VirtualVenue("ilink2").log_on()
+    venue.us.send(f"35=D|50=OP1|57=G|142=US,IL|11=A|55=CL|107={CRUDE}|54=1|38=1|40=2|44=70")
+    venue.us.send("35=H|50=OP2|11=A")
+    venue.them.order("X", 2, 1, 70)
+    venue.us.gets("57=OP1|50=G|143=US,IL|369=2", "57=OP2", "57=OP1|39=2")
 
 
 GOOD = {"11": "A", "55": CRUDE, "54": "1", "38": "5", "40": "2", "44": "70"}
@@ -114,7 +114,7 @@ GOOD = {"11": "A", "55": CRUDE, "54": "1", "38": "5", "40": "2", "44": "70"}
     ],
 )
 def test_a_bad_order_is_rejected_and_the_next_is_taken(change, answer):
-    us = Bench().log_on().us
+    us = VirtualVenue().log_on().us
     us.order("LIVE", 1, 1, 1)
     us.send(
         "35=D|" + "|".join(f"{tag}={value}" for tag, value in (GOOD | change).items() if value is not None)
@@ -123,17 +123,17 @@ def test_a_bad_order_is_rejected_and_the_next_is_taken(change, answer):
     us.gets("150=0", answer, "11=A|150=0")
 
 
-def test_an_unsupported_message_is_refused_and_a_refusal_is_not(bench):
-    bench.us.send("35=V|262=1")
-    bench.us.send("35=j|372=8|380=0")
-    bench.us.send("35=3|45=1")
-    bench.us.gets("35=j|45=2|372=V|380=3")
+def test_an_unsupported_message_is_refused_and_a_refusal_is_not(venue):
+    venue.us.send("35=V|262=1")
+    venue.us.send("35=j|372=8|380=0")
+    venue.us.send("35=3|45=1")
+    venue.us.gets("35=j|45=2|372=V|380=3")
 
 
 def test_a_session_has_a_limit_of_live_orders_and_forgets_old_ones(monkeypatch):
-    monkeypatch.setattr(blotter, "MAX_LIVE_ORDERS", 1)
-    monkeypatch.setattr(blotter, "MAX_DONE_ORDERS", 1)
-    us = Bench().log_on().us
+    monkeypatch.setattr(session_orders, "MAX_LIVE_ORDERS", 1)
+    monkeypatch.setattr(session_orders, "MAX_DONE_ORDERS", 1)
+    us = VirtualVenue().log_on().us
     for name in "AB":
         us.order(name, 1, 1, 70, extra="59=3")
     us.order("C", 1, 1, 70)
@@ -144,8 +144,8 @@ def test_a_session_has_a_limit_of_live_orders_and_forgets_old_ones(monkeypatch):
     us.gets("150=8|103=3", "39=8|103=5", "39=4")
 
 
-def test_damaged_requests_get_valid_answers_and_never_stop_the_venue(bench):
-    chance, us = random.Random(1), bench.us
+def test_damaged_requests_get_valid_answers_and_never_stop_the_venue(venue):
+    chance, us = random.Random(1), venue.us
     naming, note = us.naming(CRUDE), us.naming("OZNH7 C1120")
     sides = "552=2|54=1|11=A|41=C|38=5|54=2|11=B|41=D|38=5|962=3"
     requests = [
@@ -170,6 +170,6 @@ def test_damaged_requests_get_valid_answers_and_never_stop_the_venue(bench):
             fields[place : place + 1] = chance.choice(damage)
         us.send("|".join([msg_type, *fields]))
         assert us.inbox, fields
-        bench.wait(0.2)
+        venue.wait(0.2)
         answers |= {text.split("|")[2] for text in us.take()}
     assert answers >= {"35=3", "35=8", "35=9", "35=b", "35=d", "35=r", "35=R"}

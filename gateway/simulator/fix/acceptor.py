@@ -1,12 +1,13 @@
-"""One FIX session as the venue holds it: its numbers after a restart, and the faults put on it."""
+"""The venue's end of one FIX session: its numbers after a restart, and the faults put on it."""
 
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from random import Random
 from typing import Final
 
-from gateway.clock import Instant
+from gateway.clock import MILLISECOND, Instant
 from gateway.dialects.dialect import Dialect
 from gateway.engine.connection import Connection
 from gateway.engine.engine import Engine
@@ -14,21 +15,25 @@ from gateway.engine.store import Sent
 from gateway.fix.session.session import FixSession
 from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire import msgtypes, tags
-from gateway.fix.wire.codec import number
+from gateway.fix.wire.codec import encode, number
 from gateway.fix.wire.faults import Fault, SessionRejectReason
 from gateway.fix.wire.message import Message
-from gateway.simulator.faults import Faults
-from gateway.simulator.fix.delivery import Delivery
-from gateway.simulator.timers import Agenda
+from gateway.fix.wire.timestamps import format_timestamp
+from gateway.simulator.delivery import Delivery
+from gateway.simulator.faults import Faults, strikes
+from gateway.simulator.fix.reports import Answer
+from gateway.simulator.scheduler import Scheduler
 
 LOGON_REFUSAL: Final = "Logon refused by a simulated fault"
 
 _ANSWERS_TO_A_MESSAGE: Final = 100  # far more than any session averages
+_POSS_RESEND: Final = encode([(tags.POSS_RESEND, "Y")])
+_SOME_SUB_ID: Final = encode([(tags.TARGET_SUB_ID, "SIM")])
 _TOO_LOW: Final = re.compile(r"too low, expecting (\d{1,18})")  # the gateway's words, and QuickFIX's
 
 
 @dataclass(frozen=True)
-class Seat:
+class FixCounterparty:
     """Who may log on. The CompIDs are named from the venue's point of view."""
 
     name: str
@@ -39,56 +44,62 @@ class Seat:
     answers_rfqs: bool = True
 
 
-class Line:
+class FixAcceptor:
     def __init__(
         self,
-        seat: Seat,
+        counterparty: FixCounterparty,
         engine: Engine,
-        agenda: Agenda,
+        scheduler: Scheduler,
         faults: Faults,
         random: Random,
         handle: Callable[[Message], None],
     ) -> None:
-        self._agenda = agenda
+        self._scheduler = scheduler
         self._faults = faults
         self._random = random
         self._handle = handle
         self._refused_logons = 0
         self._has_lost_numbers = False
-        self._is_doomed = False
+        self._is_cut_scheduled = False
         self._has_logged_on = False
         self._peer_expects = 0
         settings = SessionSettings(
-            seat.name,
-            seat.dialect.version,
-            seat.sender_comp_id.encode(),
-            seat.target_comp_id.encode(),
+            counterparty.name,
+            counterparty.dialect.version,
+            counterparty.sender_comp_id.encode(),
+            counterparty.target_comp_id.encode(),
             initiator=False,
-            reset_on_logon=seat.reset_on_logon,
-            last_msg_seq_num_processed=seat.dialect.symbol_tag == tags.SECURITY_DESC,
-            default_appl_ver_id=seat.dialect.default_appl_ver_id,
+            reset_on_logon=counterparty.reset_on_logon,
+            last_msg_seq_num_processed=counterparty.dialect.symbol_tag == tags.SECURITY_DESC,
+            default_appl_ver_id=counterparty.dialect.default_appl_ver_id,
             limits=engine.limits,
             admit=self._admit,
             validate=self._check_resend_limit if faults.resend_limit else None,
         )
         self.session = FixSession(settings, engine, self)
-        self.send = Delivery(self.session, agenda, faults, random).send
+        self._delivery = Delivery(scheduler, faults, random)
+
+    def send(self, answer: Answer, header: bytes = b"") -> None:
+        """`header` has the routing fields of the request, reversed."""
+        self._delivery.schedule(partial(self._write, answer, header))
 
     def on_logon(self, now: Instant) -> None:
-        self._agenda.advance(now)
+        self._scheduler.advance(now)
         if self._faults.lose_numbers_ns and not self._has_logged_on:
-            self._agenda.after(self._faults.lose_numbers_ns, self._lose_numbers)
+            self._scheduler.after(self._faults.lose_numbers_ns, self._lose_numbers)
         self._has_logged_on, self._peer_expects = True, 0
-        if self._faults.mean_uptime_ns and not self._is_doomed:
-            self._is_doomed = True
-            self._agenda.after(round(self._faults.mean_uptime_ns * self._random.uniform(0.5, 1.5)), self._cut)
+        if self._faults.mean_uptime_ns and not self._is_cut_scheduled:
+            self._is_cut_scheduled = True
+            self._scheduler.after(
+                round(self._faults.mean_uptime_ns * self._random.uniform(0.5, 1.5)), self._cut
+            )
 
     def on_logout(self, reason: str, now: Instant) -> None:
         if not self._has_lost_numbers and (complaint := _TOO_LOW.search(reason)):
             self._peer_expects = int(complaint[1])
 
     def on_message(self, message: Message, now: Instant) -> None:
-        self._agenda.advance(now)
+        self._scheduler.advance(now)
         self._handle(message)
 
     def on_reset(self, undelivered: list[Sent], now: Instant) -> None:
@@ -97,13 +108,36 @@ class Line:
     def may_resend(self, sent: Sent, message: Message, now: Instant) -> bool:
         return True
 
+    def _write(self, answer: Answer, header: bytes) -> None:
+        session, faults, random, now = self.session, self._faults, self._random, self._scheduler.now
+        if strikes(faults.odd_header_percent, random):
+            payload = answer.body + (header or _SOME_SUB_ID)
+        else:
+            payload = header + answer.body
+        flags = self._bad_resend_flags() if strikes(faults.bad_122_percent, random) else b""
+        seq = session.send(answer.msg_type, flags + payload, now)
+        if strikes(faults.doubled_percent, random):
+            session.send(answer.msg_type, payload, now)
+        if strikes(faults.repeat_percent, random):
+            if session.is_clear and random.randrange(2):
+                session.resend(seq, seq, now)
+            else:
+                session.send(answer.msg_type, _POSS_RESEND + payload, now)
+
+    def _bad_resend_flags(self) -> bytes:
+        """As on the copy of a message that the peer never saw, with 122 left out or later than 52."""
+        later = format_timestamp(self._scheduler.now.wall_ns + self._random.randint(1, 900) * MILLISECOND)
+        return encode(
+            [(tags.POSS_DUP_FLAG, "Y"), (tags.ORIG_SENDING_TIME, self._random.choice([None, later]))]
+        )
+
     def _admit(self, logon: Message, connection: Connection) -> str | None:
         self._adopt_numbers(logon)
         if self.session.connection is not None or self._refused_logons == self._faults.refused_logons:
             return None
         self._refused_logons += 1
         self.session.connection = connection  # only for the Logout: the engine would close in silence
-        self.session.hang_up(LOGON_REFUSAL, self._agenda.now)
+        self.session.hang_up(LOGON_REFUSAL, self._scheduler.now)
         return LOGON_REFUSAL
 
     def _adopt_numbers(self, logon: Message) -> None:
@@ -126,7 +160,7 @@ class Line:
         )
         if next_out == 1 and logon.seq > 1 and not self._has_lost_numbers:
             next_out = logon.seq * _ANSWERS_TO_A_MESSAGE
-        session.renumber(logon.seq, next_out, self._agenda.now)
+        session.renumber(logon.seq, next_out, self._scheduler.now)
 
     def _check_resend_limit(self, message: Message) -> Fault | None:
         if message.msg_type != msgtypes.RESEND_REQUEST:
@@ -141,10 +175,10 @@ class Line:
     def _lose_numbers(self) -> None:
         """As an engine whose store is deleted: it starts from 1, without 141, and asks for the whole day."""
         self._has_lost_numbers = True
-        self.session.disconnect("a simulated loss of the sequence numbers", self._agenda.now)
-        self.session.renumber(1, 1, self._agenda.now)
+        self.session.disconnect("a simulated loss of the sequence numbers", self._scheduler.now)
+        self.session.renumber(1, 1, self._scheduler.now)
         self._peer_expects = 0
 
     def _cut(self) -> None:
-        self._is_doomed = False
-        self.session.disconnect("a simulated fault", self._agenda.now)
+        self._is_cut_scheduled = False
+        self.session.disconnect("a simulated fault", self._scheduler.now)

@@ -1,4 +1,4 @@
-"""The demo's six acts. Each line is told from a real message, and an act fails if its message never comes."""
+"""The demo's six examples. Each line reports a real message, and the demo fails if one never comes."""
 
 import asyncio
 import re
@@ -26,13 +26,13 @@ CRUDE_PUT: Final = "LOH7 P6500"
 HEATING_OIL: Final = "HOF27"
 SP_CALL: Final = "ESH7 C6000"
 
-_PATIENCE_S: Final = 9.0  # for any one message; the longest lawful wait here is 5 s
+_TIMEOUT_S: Final = 9.0  # for any one message; the longest lawful wait here is 5 s
 _MAX_ENTRIES: Final = 10_000
 _STAMP: Final = re.compile(r"[\d-]{10}T([\d:]{8}\.\d\d)\d*Z")
 _ENDED: Final = {tags.LEAVES_QTY: "0"}
 
 
-class StoryError(Exception):
+class DemoError(Exception):
     """What happened is not what the demo set out to show."""
 
 
@@ -41,8 +41,8 @@ class Entry(NamedTuple):
     message: Message
 
 
-class ExchangeRecord:
-    """The simulator's own log: the only witness of when something reached the exchange."""
+class ExchangeLog:
+    """The simulator's own log, which shows when each message reached the exchange."""
 
     def __init__(self) -> None:
         self._entries: deque[Entry] = deque(maxlen=_MAX_ENTRIES)
@@ -58,22 +58,22 @@ class ExchangeRecord:
     def entry(self, tag: int, value: str) -> Entry:
         found = self.find(tag, value)
         if found is None:
-            raise StoryError(f"nothing with {tag}={value} reached the exchange")
+            raise DemoError(f"nothing with {tag}={value} reached the exchange")
         return found
 
 
-class Story:
+class Script:
     def __init__(
-        self, screen: Screen, reference: Reference, record: ExchangeRecord, trader: Trader, rival: Trader
+        self, screen: Screen, reference: Reference, exchange_log: ExchangeLog, trader: Trader, rival: Trader
     ) -> None:
         self._screen = screen
         self._reference = reference
-        self._record = record
+        self._exchange_log = exchange_log
         self._trader = trader
         self._rival = rival
 
-    async def tell(self) -> None:
-        acts: list[Callable[[], Awaitable[None]]] = [
+    async def run(self) -> None:
+        examples: list[Callable[[], Awaitable[None]]] = [
             self._r_cross,
             self._c_cross,
             self._g_cross,
@@ -81,27 +81,27 @@ class Story:
             self._a_cross,
             self._wrong_protocol,
         ]
-        for act in acts:
-            await act()
+        for example in examples:
+            await example()
 
     async def _r_cross(self) -> None:
         rule = self._rule(MILK_CALL, CrossProtocol.R)
-        await self._screen.act(
+        await self._screen.heading(
             "1. R-Cross in a milk option: too early, so it is held",
             f"The rule asks for {rule.timing}. This trader does not wait.",
         )
         rfq = await self._send_rfq(MILK_CALL)
         cross = self._send_cross(MILK_CALL, 50, "0.42")
-        entered = await self._count_down(cross, await self._tell_hold(cross), rule)
-        waited = self._check_wait(rule, rfq, self._record.entry(tags.CROSS_ID, cross.cross_id))
+        entered = await self._count_down(cross, await self._show_hold(cross), rule)
+        waited = self._check_wait(rule, rfq, self._exchange_log.entry(tags.CROSS_ID, cross.cross_id))
         self._say("gateway", entered, f"RELEASED: the exchange logs the cross {waited} after the RFQ")
-        await self._tell_fills(cross, all_filled=True)
+        await self._show_fills(cross, all_filled=True)
 
     async def _c_cross(self) -> None:
         rule, screen = self._rule(CORN_CALL, CrossProtocol.C), self._screen
         allocation = self._ruling(CORN_CALL, time.time_ns()).allocation
         pre_cross_ns = self._reference.rulebook.values.pre_cross_ns
-        await screen.act(
+        await screen.heading(
             "2. C-Cross in a corn option: straight through",
             f"No RFQ and no wait for the sender. The exchange announces the cross, gives the market "
             f"{pre_cross_ns / SECOND:g} s, and reserves {rule.bpm_percent}% of it for the two parties "
@@ -111,7 +111,7 @@ class Story:
         cross = self._send_cross(CORN_CALL, 500, "12.5")
         first = await self._hear(self._trader, {tags.CROSS_ID: cross.cross_id})
         self._check(first.message.text(tags.ORD_STATUS) == "0", "the C-Cross did not go straight through")
-        took_ms = (self._record.entry(tags.CROSS_ID, cross.cross_id).wall_ns - sent_ns) / 1e6
+        took_ms = (self._exchange_log.entry(tags.CROSS_ID, cross.cross_id).wall_ns - sent_ns) / 1e6
         self._say("gateway", first, f"FORWARDED: the exchange logs it {took_ms:.1f} ms after it was sent")
         notice = await self._hear(self._rival, {tags.MSG_TYPE: "R", tags.SYMBOL: CORN_CALL, tags.SIDE: "8"})
         self._say(
@@ -125,16 +125,16 @@ class Story:
             await self._hear(
                 self._trader, {tags.CROSS_ID: cross.cross_id, tags.TEXT: f"{allocation} allocation"}
             )
-        await self._tell_fills(cross, all_filled=False)
+        await self._show_fills(cross, all_filled=False)
 
     async def _g_cross(self) -> None:
         rule = self._rule(CRUDE, CrossProtocol.G)
-        await self._screen.act(
+        await self._screen.heading(
             "3. G-Cross in crude oil futures: the gateway works it",
-            f"The rule asks for {rule.timing}. The trader sends one ticket, and the gateway keeps the time.",
+            f"The rule asks for {rule.timing}. The trader sends one message, and the gateway keeps the time.",
         )
         cross = self._send_cross(CRUDE, 20, "70.1", CrossProtocol.G)
-        held = await self._tell_hold(cross)
+        held = await self._show_hold(cross)
         first = await self._hear(self._trader, {tags.CL_ORD_ID: cross.side(BUY), tags.ORD_STATUS: "0"})
         shown = _quantity_at_price(first.message)
         self._say("exchange", first, f"shows the buyer's order to the market: {shown}")
@@ -143,31 +143,31 @@ class Story:
         self._say(
             "gateway", entered, f"RELEASED: the exchange logs the seller's order {waited} after the buyer's"
         )
-        await self._tell_fills(cross, all_filled=True)
+        await self._show_fills(cross, all_filled=True)
 
     async def _no_rfq(self) -> None:
         rule = self._rule(CRUDE_PUT, CrossProtocol.R)
-        await self._screen.act(
+        await self._screen.heading(
             "4. A crude oil option with no RFQ, marked as a C-Cross: rejected",
             f"Whatever its mark, the exchange would run it as an R-Cross, which takes {rule.timing}.",
         )
-        await self._tell_rejection(self._send_cross(CRUDE_PUT, 80, "1.25", CrossProtocol.C), Reason.NO_RFQ)
+        await self._show_rejection(self._send_cross(CRUDE_PUT, 80, "1.25", CrossProtocol.C), Reason.NO_RFQ)
 
     async def _a_cross(self) -> None:
-        await self._screen.act(
+        await self._screen.heading(
             "5. An A-Cross in heating oil futures: rejected",
             "CME has withdrawn this protocol. The exchange would see two ordinary orders, and match them.",
         )
         cross = self._send_cross(HEATING_OIL, 35, "2.31", CrossProtocol.A)
-        await self._tell_rejection(cross, Reason.PROTOCOL_INELIGIBLE)
+        await self._show_rejection(cross, Reason.PROTOCOL_INELIGIBLE)
 
     async def _wrong_protocol(self) -> None:
-        await self._screen.act(
+        await self._screen.heading(
             "6. A G-Cross in an S&P 500 option: rejected",
             "Each product permits only some protocols. The answer says which.",
         )
         cross = self._send_cross(SP_CALL, 10, "41.5", CrossProtocol.G)
-        await self._tell_rejection(cross, Reason.PROTOCOL_INELIGIBLE)
+        await self._show_rejection(cross, Reason.PROTOCOL_INELIGIBLE)
 
     async def _send_rfq(self, symbol: str) -> Entry:
         # An RFQ does not carry over into the next trading session.
@@ -181,7 +181,7 @@ class Story:
         self._screen.line("trader", f"sends an RFQ in {symbol}")
         accepted = await self._hear(self._trader, {tags.QUOTE_REQ_ID: name, tags.QUOTE_STATUS: "0"})
         self._say("exchange", accepted, "accepts the RFQ")
-        return self._record.entry(tags.QUOTE_REQ_ID, name)
+        return self._exchange_log.entry(tags.QUOTE_REQ_ID, name)
 
     def _send_cross(
         self, symbol: str, quantity: int, price: str, protocol: CrossProtocol | None = None
@@ -194,7 +194,7 @@ class Story:
         self._screen.line("trader", f"crosses {quantity} {symbol} at {price}, {what}")
         return self._trader.cross(symbol, quantity, price, protocol)
 
-    async def _tell_hold(self, cross: Cross) -> Heard:
+    async def _show_hold(self, cross: Cross) -> Heard:
         held = await self._hear(self._trader, {tags.CL_ORD_ID: cross.side(SELL)})
         text = held.message.text(tags.TEXT) or ""
         self._check(held.message.text(tags.ORD_STATUS) == "A", f"the cross was not held: {text}")
@@ -205,7 +205,7 @@ class Story:
         async with self._screen.countdown("lawful in", held.mono_ns + rule.min_wait_ns):
             return await self._hear(self._trader, {tags.CL_ORD_ID: cross.side(SELL), tags.ORD_STATUS: "0"})
 
-    async def _tell_fills(self, cross: Cross, all_filled: bool) -> None:
+    async def _show_fills(self, cross: Cross, all_filled: bool) -> None:
         for side, party in ((BUY, "buyer"), (SELL, "seller")):
             last = await self._hear(self._trader, {tags.CL_ORD_ID: cross.side(side), **_ENDED})
             fills = [
@@ -219,7 +219,7 @@ class Story:
                 text += "; the rival took the rest"
             self._say("exchange", last, f"fills the {party}: {text}")
 
-    async def _tell_rejection(self, cross: Cross, reason: Reason) -> None:
+    async def _show_rejection(self, cross: Cross, reason: Reason) -> None:
         answer = await self._hear(self._trader, {tags.CROSS_ID: cross.cross_id})
         text = answer.message.text(tags.TEXT) or ""
         is_rejected = answer.message.text(tags.ORD_STATUS) == "8" and text.startswith(reason)
@@ -227,21 +227,24 @@ class Story:
         self._say("gateway", answer, f"REJECTED with {text}")
         await self._trader.reaches_simulator()  # so anything sent before has arrived
         self._check(
-            not self._record.find(tags.CL_ORD_ID, cross.side(BUY)), "a rejected cross reached the exchange"
+            not self._exchange_log.find(tags.CL_ORD_ID, cross.side(BUY)),
+            "a rejected cross reached the exchange",
         )
         self._screen.line("exchange", "has no trace of it")
 
     async def _hear(self, trader: Trader, pattern: Pattern) -> Heard:
         try:
-            async with asyncio.timeout(_PATIENCE_S):
+            async with asyncio.timeout(_TIMEOUT_S):
                 return await trader.hears(pattern)
         except TimeoutError:
             wanted = "|".join(f"{tag}={value}" for tag, value in pattern.items())
             latest = trader.heard[-1].message if trader.heard else trader.trouble
-            raise StoryError(f"{trader.name} waited in vain for {wanted}; it last heard {latest}") from None
+            raise DemoError(
+                f"{trader.name} did not receive {wanted}; the last that it had was {latest}"
+            ) from None
 
     def _orders_of(self, cross: Cross) -> list[Entry]:
-        return [self._record.entry(tags.CL_ORD_ID, cross.side(side)) for side in (BUY, SELL)]
+        return [self._exchange_log.entry(tags.CL_ORD_ID, cross.side(side)) for side in (BUY, SELL)]
 
     def _check_wait(self, rule: Permission, first: Entry, second: Entry) -> str:
         waited_ns = second.wall_ns - first.wall_ns
@@ -264,7 +267,7 @@ class Story:
     @staticmethod
     def _check(holds: bool, otherwise: str) -> None:
         if not holds:
-            raise StoryError(otherwise)
+            raise DemoError(otherwise)
 
 
 def _quantity_at_price(report: Message) -> str:

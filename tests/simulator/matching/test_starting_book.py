@@ -18,7 +18,7 @@ def reference():
 
 
 def test_the_example_loads(reference):
-    orders = read_starting_book(Path(__file__).parents[2] / "examples" / "book.csv", reference, NOW_NS)
+    orders = read_starting_book(Path(__file__).parents[3] / "examples" / "book.csv", reference, NOW_NS)
     assert orders[0] == ("OZCH7 C0450", Side.BUY, Decimal("12.25"), 40)
 
 

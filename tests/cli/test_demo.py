@@ -16,8 +16,8 @@ from gateway.errors import InputError
 from gateway.fix.wire.timestamps import parse_timestamp
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
-from gateway.simulator.fix import order_entry as member
-from gateway.simulator.service import Simulator, seats_of
+from gateway.simulator.fix import handler
+from gateway.simulator.service import Simulator, counterparties_of
 from tests.guard import checker
 from tests.support.quickfix_dictionary import DICTIONARIES
 from tests.support.quickfix_peer import ROOT
@@ -29,9 +29,9 @@ AT_ANOTHER_TIME = """
 import sys, time
 sys.modules["quickfix"] = None
 from gateway.cli import demo, main
-add = demo.ExchangeRecord.add
+add = demo.ExchangeLog.add
 copy = open(sys.argv.pop(), "wb", buffering=0)
-demo.ExchangeRecord.add = lambda record, lines: (copy.write(lines), add(record, lines))
+demo.ExchangeLog.add = lambda record, lines: (copy.write(lines), add(record, lines))
 real_ns, offset_ns = time.time_ns, int(sys.argv.pop()) - time.time_ns()
 time.time_ns = lambda: real_ns() + offset_ns
 main.main()
@@ -50,7 +50,7 @@ def transcript(folder):
     return result, list(folder.iterdir()), log
 
 
-def test_the_story_is_told_on_any_date_and_leaves_nothing_behind(transcript):
+def test_the_demo_runs_on_any_date_and_leaves_nothing_behind(transcript):
     result, left, _ = transcript
     assert (result.returncode, result.stderr, left) == (0, "", [])
     verdicts = re.findall(r"gateway +([A-Z]+(?: with \w+)?)", result.stdout)
@@ -81,7 +81,7 @@ def test_no_cross_that_the_demo_enters_breaks_todays_rule(transcript):
 
 def test_the_demo_fails_if_the_gateway_lets_the_early_cross_through(monkeypatch):
     monkeypatch.setattr(demo, "configure_logging", lambda *_: None)
-    monkeypatch.setattr(demo, "_STORY_ROUTES", tuple((*it[:3], "monitor") for it in demo._STORY_ROUTES))
+    monkeypatch.setattr(demo, "_SCRIPT_ROUTES", tuple((*it[:3], "monitor") for it in demo._SCRIPT_ROUTES))
     result = CliRunner().invoke(app, ["demo"])
     assert result.exit_code == 1
     assert "the demo failed: the cross was not held" in result.output
@@ -134,11 +134,11 @@ def test_traffic_brings_every_verdict_on_every_dialect(traffic):
 
 
 async def test_traffic_sends_no_order_to_an_exchange_that_is_not_the_simulator(tmp_path, monkeypatch):
-    monkeypatch.setattr(member, "NO_SUCH_ORDER", "Unknown order")
+    monkeypatch.setattr(handler, "NO_SUCH_ORDER", "Unknown order")
     fix_port, exchange_port = free_ports(2)
     config = load_config(write_config(tmp_path, fix_port, 0, route("DESK", "fix44", exchange_port)))
     log = []
-    simulator = Simulator(load_reference(config), seats_of(config), demo.Options(log=log.append))
+    simulator = Simulator(load_reference(config), counterparties_of(config), demo.Options(log=log.append))
     async with simulator, demo.running(config):
         await simulator.listen(("127.0.0.1", exchange_port))
         with pytest.raises(InputError, match="route DESK leads to an exchange that is not"):

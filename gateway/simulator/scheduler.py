@@ -1,4 +1,4 @@
-"""What the simulator has promised to do later."""
+"""Actions that the simulator is to take later."""
 
 import heapq
 import itertools
@@ -7,8 +7,8 @@ from collections.abc import Callable
 from gateway.clock import NEVER, Instant
 
 
-class Agenda:
-    """Also the simulator's only source of time. Each user limits how much it schedules."""
+class Scheduler:
+    """Also the simulator's only source of time. It has no limit, so each caller sets its own."""
 
     def __init__(self, now: Instant) -> None:
         self.now = now

@@ -7,15 +7,15 @@ from gateway.cli import simulate
 from gateway.cli.main import app
 from gateway.clock import SECOND
 from gateway.simulator.faults import Faults
-from tests.simulator import bench as bench_module
-from tests.simulator.bench import CORN, CRUDE, Bench
+from tests.simulator import virtual_venue
+from tests.simulator.virtual_venue import CORN, CRUDE, VirtualVenue
 from tests.support.quickfix_stage import route, write_config
 
 FIX_DIALECTS = ["fix42", "fix44", "fix50sp2", "ilink2"]
 
 
 def faulty(dialect="fix44", **faults):
-    return Bench(dialect, faults=Faults(**faults)).log_on()
+    return VirtualVenue(dialect, faults=Faults(**faults)).log_on()
 
 
 def fields(text):
@@ -42,12 +42,12 @@ def test_an_order_or_cross_can_be_pending_and_then_refused():
 
 
 def test_late_answers_are_overtaken_and_none_is_lost():
-    bench = faulty(late_percent=30)
+    venue = faulty(late_percent=30)
     for number in range(40):
-        bench.us.rfq(str(number), CORN)
-    prompt = len(bench.us.inbox)
-    bench.wait(10)
-    order = [int(fields(text)["131"]) for text in bench.us.take()]
+        venue.us.rfq(str(number), CORN)
+    prompt = len(venue.us.inbox)
+    venue.wait(10)
+    order = [int(fields(text)["131"]) for text in venue.us.take()]
     assert 15 < prompt < 40
     assert order != sorted(order) == list(range(40))
 
@@ -71,7 +71,7 @@ def test_a_repeat_has_43_under_its_old_number_or_97_under_a_new_one():
 
 def test_an_odd_header_has_its_routing_fields_after_the_body(monkeypatch):
     us = faulty(odd_header_percent=100).us
-    monkeypatch.setattr(bench_module, "validate", lambda *_: None)  # QuickFIX refuses these
+    monkeypatch.setattr(virtual_venue, "validate", lambda *_: None)  # QuickFIX refuses these
     us.order("A", 1, 5, 70)
     us.send(f"35=D|50=ANN|11=B|55={CRUDE}|54=1|38=1|40=2|44=70")
     assert [text.split("|")[-3] for text in us.take()] == ["57=SIM", "57=ANN"]
@@ -89,7 +89,7 @@ def test_a_bad_122_is_missing_or_after_52_and_a_real_resend_is_sound():
 
 
 def test_the_first_logons_get_a_logout_that_says_why():
-    us = Bench(faults=Faults(refused_logons=2)).us
+    us = VirtualVenue(faults=Faults(refused_logons=2)).us
     for _ in range(2):
         us.log_on()
         us.gets("35=5|58=Logon refused by a simulated fault")
@@ -112,12 +112,12 @@ def test_a_resend_over_the_limit_is_rejected():
 
 
 def test_having_lost_its_numbers_it_asks_for_the_whole_day_and_fills_an_order_again():
-    bench = faulty(lose_numbers_ns=5 * SECOND)
-    us = bench.us
-    bench.them.order("offer", 2, 10, 70)
+    venue = faulty(lose_numbers_ns=5 * SECOND)
+    us = venue.us
+    venue.them.order("offer", 2, 10, 70)
     us.order("A", 1, 1, 70)
     us.gets("39=0", "39=2")
-    bench.wait(5)
+    venue.wait(5)
     assert not us.connection.is_open
     us.log_on()
     us.gets("35=A|34=1|141=", "35=2|34=2|7=1")
@@ -131,19 +131,19 @@ def test_having_lost_its_numbers_it_asks_for_the_whole_day_and_fills_an_order_ag
 
 
 def test_the_numbers_are_lost_once_and_a_reset_brings_the_session_back():
-    bench = faulty(lose_numbers_ns=5 * SECOND)
-    bench.wait(5)
-    bench.us.seq = 1
-    bench.us.log_on("141=Y")
-    bench.wait(60)
-    bench.us.order("A", 1, 1, 70)
-    bench.us.gets("35=A|34=1|141=Y", "34=2|11=A")
+    venue = faulty(lose_numbers_ns=5 * SECOND)
+    venue.wait(5)
+    venue.us.seq = 1
+    venue.us.log_on("141=Y")
+    venue.wait(60)
+    venue.us.order("A", 1, 1, 70)
+    venue.us.gets("35=A|34=1|141=Y", "34=2|11=A")
 
 
 def test_each_flag_sets_its_own_fault(tmp_path, monkeypatch):
     given = []
 
-    async def serve(config, reference, seats, options):
+    async def serve(config, reference, counterparties, options):
         given.append(options.faults)
 
     monkeypatch.chdir(tmp_path)
