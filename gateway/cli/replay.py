@@ -96,7 +96,7 @@ def replay(
             if address:
                 summary = run.play(address, None if max_idle is None else round(max_idle * SECOND))
             else:
-                summary = run.rehearse() if enforce else run.audit()
+                summary = run.what_if() if enforce else run.audit()
         if isinstance(sys.stdout, io.TextIOWrapper):
             is_table = output_format is Format.TABLE
             sys.stdout.reconfigure(encoding=None if is_table else "utf-8", errors="backslashreplace")

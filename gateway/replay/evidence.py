@@ -8,7 +8,8 @@ from gateway.ilink3.wire import parse
 from gateway.replay.decode.fix_fields import masked_fields
 from gateway.replay.decode.ilink3_fields import one_line
 from gateway.replay.read.found import is_frame
-from gateway.replay.read.tally import Place
+from gateway.replay.read.recording import Entry
+from gateway.replay.read.tally import Place, Tally
 from gateway.replay.text import printable
 
 MAX_SHOWN_CHARACTERS: Final = 2000
@@ -22,7 +23,13 @@ class LogLine:
     line: int
     time_ns: int
     msg_type: bytes
+    seq_num: int
     raw: bytes
+
+    @staticmethod
+    def of(entry: Entry, tally: Tally) -> "LogLine":
+        file = tally.files[entry.file]
+        return LogLine(file, entry.line, entry.time_ns, entry.msg_type, entry.seq_num, entry.raw)
 
     @property
     def place(self) -> Place:

@@ -13,7 +13,7 @@ from gateway.guard.decision import Decision, Verdict
 from gateway.inputs.config import Address, Config
 from gateway.inputs.reference import load_reference
 from gateway.replay.judge.audit import Audit
-from gateway.replay.judge.session_routes import Lanes
+from gateway.replay.judge.recorded_routes import RecordedRoutes
 from gateway.replay.progress import Progress
 from gateway.replay.read.files import find_files
 from gateway.replay.read.journals import JournalLog
@@ -31,11 +31,11 @@ class Settings:
     config: Config | None = None
     instruments: Sequence[Path] = ()
     edition: str | None = None
-    alerts: bool | None = None  # None: where they cost little
+    alerts: bool | None = None  # None: only in logs of up to MAX_BYTES_FOR_ALERTS
 
 
 class Replay:
-    """Use it for one of `audit`, `rehearse` and `play`. Temporary files last as long as `cleanup`."""
+    """Use it for one of `audit`, `what_if` and `play`. Temporary files last as long as `cleanup`."""
 
     def __init__(
         self,
@@ -53,31 +53,31 @@ class Replay:
         alerts = self._settings.alerts
         if alerts is None:
             alerts = sum(file.likely_size for file in self._files) <= MAX_BYTES_FOR_ALERTS
-        logs, lanes = self._read(Use.AUDIT, everything=alerts)
-        Audit(logs, lanes, self._settings.config, self._reference, self._decided).run(self._progress)
+        routes = self._read(Use.AUDIT, everything=alerts)
+        Audit(routes, self._settings.config, self._reference, self._decided).run(self._progress)
         return self._summary
 
-    def rehearse(self) -> Summary:
-        from gateway.replay.judge.what_if import Rehearsal
+    def what_if(self) -> Summary:
+        from gateway.replay.judge.what_if import WhatIf
 
         if any(file.is_journal for file in self._files):
-            return self._rerun()
-        logs, lanes = self._read(Use.WHAT_IF, everything=True)
-        Rehearsal(logs, lanes, self._settings.config, self._reference, self._decided).run(self._progress)
+            return self._what_if_journal()
+        routes = self._read(Use.WHAT_IF, everything=True)
+        WhatIf(routes, self._settings.config, self._reference, self._decided).run(self._progress)
         return self._summary
 
     def play(self, address: Address, max_idle_ns: int | None) -> Summary:
         from gateway.replay.play.play import Player
 
-        logs, lanes = self._read(Use.PLAY, everything=True)
+        routes = self._read(Use.PLAY, everything=True)
         self._summary.alerts_checked = False
-        player = Player(logs, lanes, self._settings.config, self._summary, self._decided)
+        player = Player(routes, self._settings.config, self._summary, self._decided)
         memory_ns = self._reference.rulebook.values.rfq_memory_ns
         asyncio.run(player.play(address, max_idle_ns, memory_ns, self._progress))
         return self._summary
 
-    def _rerun(self) -> Summary:
-        from gateway.replay.judge.what_if_journal import Rerun
+    def _what_if_journal(self) -> Summary:
+        from gateway.replay.judge.what_if_journal import JournalWhatIf
 
         journal, *others = sorted(self._files, key=lambda file: not file.is_journal)
         if any(other.named or other.is_journal for other in others):
@@ -85,7 +85,7 @@ class Replay:
         summary = self._begin(Use.WHAT_IF, everything=True)
         summary.tally.files.append(journal.name)
         log = JournalLog(journal, summary.tally, self._progress("Replaying", journal.size))
-        Rerun(self._settings.config, self._load_reference, summary, self._decided).run(log)
+        JournalWhatIf(self._settings.config, self._load_reference, summary, self._decided).run(log)
         return summary
 
     def _load_reference(self, recorded_edition: str | None = None) -> Reference:
@@ -100,15 +100,15 @@ class Replay:
         }
         return self._summary
 
-    def _read(self, use: Use, *, everything: bool) -> tuple[Logs, Lanes]:
+    def _read(self, use: Use, *, everything: bool) -> RecordedRoutes:
         summary = self._begin(use, everything=everything)
         logs = Logs(Selection(everything), self._cleanup)
         logs.read(self._files, self._progress)
-        lanes = Lanes(logs, self._settings.config, as_entered=use is Use.AUDIT)
-        summary.tally, summary.routes = logs.tally, [lane.to_json() for lane in lanes.all]
+        routes = RecordedRoutes(logs, self._settings.config, as_entered=use is Use.AUDIT)
+        summary.tally, summary.routes = logs.tally, [route.to_json() for route in routes.all]
         if logs.first_ns != NEVER:
             summary.first_ns, summary.last_ns = logs.first_ns, logs.last_ns
-        return logs, lanes
+        return routes
 
     def _decided(self, decision: Decision) -> None:
         if decision.verdict is not Verdict.ALERT or self._settings.alerts is not False:

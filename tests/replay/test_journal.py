@@ -160,7 +160,7 @@ def test_an_audit_judges_what_was_entered_with_its_private_tags_put_back(held_an
     assert result.summary["warnings"] == []
 
 
-def test_a_monitors_journal_audits_to_its_violations_and_rehearses_to_holds(held_and_rejected, state):
+def test_a_monitors_journal_audits_to_its_violations_and_enforces_to_holds(held_and_rejected, state):
     held_and_rejected(mode="monitor")
     violations = [
         "R violation TOO_EARLY",
@@ -188,7 +188,7 @@ def test_another_config_changes_the_outcome(held_and_rejected, tmp_path, state):
     assert [(it["verdict"], it["waited_s"]) for it in decisions] == [("held", 0), ("released", 5.01)]
 
 
-def test_a_rehearsal_says_when_a_newer_edition_has_come_since_the_run(tmp_path, state, monkeypatch):
+def test_enforce_says_when_a_newer_edition_has_come_since_the_run(tmp_path, state, monkeypatch):
     released = load_rulebook(folder=Path(__file__).parents[1] / "inputs/rules/rules-format-1")
     monkeypatch.setattr(fix, "_rulebook", lambda *_: released)
     with closing(Rig(tmp_path)) as rig:

@@ -1,22 +1,20 @@
 """What if: the firm's side of a log goes through an enforcing gateway. The log answers for the exchange."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Final
 
 from gateway.fix.wire import msgtypes
 from gateway.guard.decision import Decision
 from gateway.guard.policy import Policy
-from gateway.inputs.config import Config
-from gateway.inputs.config import Route as RouteSettings
-from gateway.proxy.fix.route import FixRoute
+from gateway.inputs.config import Config, Route
 from gateway.proxy.gateway import policy_of
-from gateway.replay.judge.messages import Parser, is_for_route, is_from_gateway
-from gateway.replay.judge.offline_gateway import Stage, StandIn, acknowledge, is_fill_by_held_order
-from gateway.replay.judge.session_routes import Lane, Lanes
+from gateway.replay.evidence import LogLine
+from gateway.replay.judge.offline_gateway import OfflineGateway, is_for_route
+from gateway.replay.judge.offline_route import OfflineRoute
+from gateway.replay.judge.recorded_routes import RecordedRoute, RecordedRoutes
 from gateway.replay.progress import Progress, counting
 from gateway.replay.read.reading import Logs
-from gateway.replay.read.recording import Entry
 from gateway.replay.read.senders import Party
 from gateway.rulebook.reference import Reference
 
@@ -24,72 +22,61 @@ from gateway.rulebook.reference import Reference
 _ANSWERS: Final = {b"R": {b"b", b"AG", b"AI"}, b"D": {b"8"}, b"G": {b"8"}}
 
 
-@dataclass(frozen=True, slots=True)
-class _Desk:
-    route: FixRoute
-    exchange: StandIn
-    answered: frozenset[bytes]  # the kinds of request that the log holds the answers to
-
-
-class Rehearsal:
+class WhatIf:
     def __init__(
         self,
-        logs: Logs,
-        lanes: Lanes,
+        recorded: RecordedRoutes,
         config: Config | None,
         reference: Reference,
         emit: Callable[[Decision], None],
     ) -> None:
-        self._logs, self._lanes = logs, lanes
-        self._stage = Stage(reference, emit)
-        self._parser = Parser(logs.tally)
-        self._desks = {lane: self._add_desk(lane, enforcing_policy(config, lane.route)) for lane in lanes.all}
+        self._logs: Logs = recorded.logs
+        self._recorded = recorded
+        self._gateway = OfflineGateway(reference, emit, self._logs.tally, keeps_sent=True)
+        self._routes: dict[RecordedRoute, OfflineRoute] = {}
+        self._answered: dict[RecordedRoute, set[bytes]] = {}  # the MsgTypes whose answers the log holds
+        for route in recorded.all:
+            self._add_route(route, enforcing_policy(config, route.configured))
 
     def run(self, progress: Progress) -> None:
-        senders = self._logs.senders.all
-        for entry in counting(self._logs.recording, progress("Replaying", len(self._logs.recording))):
-            if lane := self._lanes.of_sender.get(entry.sender):
-                self._feed(self._desks[lane], entry, senders[entry.sender].party_of(entry.msg_type))
-        self._stage.run_out(self._note_releases)
+        logs = self._logs
+        for entry in counting(logs.recording, progress("Replaying", len(logs.recording))):
+            if recorded := self._recorded.of_sender.get(entry.sender):
+                party = logs.senders.all[entry.sender].party_of(entry.msg_type)
+                self._feed(recorded, LogLine.of(entry, logs.tally), party)
+        self._gateway.finish(self._match_released)
 
-    def _add_desk(self, lane: Lane, policy: Policy) -> _Desk:
-        exchange = StandIn(keeps=True)
-        heard = (lane.answerer or lane.sender).msg_types
-        answered = frozenset(request for request, answers in _ANSWERS.items() if answers & heard)
-        if policy.rfq_ack and b"R" in lane.sender.msg_types and b"R" not in answered:
+    def _add_route(self, recorded: RecordedRoute, policy: Policy) -> None:
+        heard = (recorded.answerer or recorded.sender).msg_types
+        answered = self._answered[recorded] = {it for it, answers in _ANSWERS.items() if answers & heard}
+        if policy.rfq_ack and b"R" in recorded.sender.msg_types and b"R" not in answered:
             self._logs.tally.warn(
-                f"{lane.name}: the logs hold no answer to an RFQ, so each is taken as acknowledged."
+                f"{recorded.name}: the logs hold no answer to an RFQ, so each is taken as acknowledged."
             )
-        return _Desk(
-            self._stage.add_route(lane.name, lane.firm, lane.dialect, policy, exchange), exchange, answered
-        )
+        route = self._routes[recorded] = self._gateway.add_route(recorded.settings(policy))
+        route.ignores_early_fills = True
 
-    def _feed(self, desk: _Desk, entry: Entry, party: Party) -> None:
-        route, now = desk.route, self._stage.advance(entry.time_ns, self._note_releases)
-        if entry.msg_type == msgtypes.LOGOUT:
-            (route.from_exchange if party is Party.EXCHANGE else route.from_trader).on_logout("", now)
-        elif not is_for_route(entry.msg_type, party):
+    def _feed(self, recorded: RecordedRoute, line: LogLine, party: Party) -> None:
+        route, now = self._routes[recorded], self._gateway.advance(line.time_ns, self._match_released)
+        if line.msg_type == msgtypes.LOGOUT:
+            route.log_out(party, "", now)
+        elif not is_for_route(line.msg_type, party):
             return
-        elif party is not Party.EXCHANGE:
-            if message := self._parser.message(entry):
-                route.from_trader.on_message(message, now)
-        elif not is_from_gateway(entry.raw):
-            message = self._parser.message(entry, desk.exchange.renumbered(entry.msg_type, entry.raw))
-            if message and not is_fill_by_held_order(route, message):
-                route.from_exchange.on_message(message, now)
-        for sent in desk.exchange.take():
+        elif party is not Party.EXCHANGE or not route.is_gateways_report(line.raw):
+            route.receive(party, line, now)
+        for sent in route.exchange.take_sent():
             if sent.origin:
-                desk.exchange.match(sent.origin, sent.seq)
-            if sent.msg_type != entry.msg_type or sent.msg_type not in desk.answered:
-                acknowledge(route, sent, now)
+                route.exchange.match(sent.origin, sent.header.seq_num)
+            if sent.header.msg_type != line.msg_type or line.msg_type not in self._answered[recorded]:
+                route.acknowledge(sent, now)
 
-    def _note_releases(self) -> None:
-        for desk in self._desks.values():
-            for sent in desk.exchange.take():
-                desk.exchange.match(sent.origin, sent.seq)
+    def _match_released(self) -> None:
+        for route in self._routes.values():
+            for sent in route.exchange.take_sent():
+                route.exchange.match(sent.origin, sent.header.seq_num)
 
 
-def enforcing_policy(config: Config | None, route: RouteSettings | None) -> Policy:
+def enforcing_policy(config: Config | None, route: Route | None) -> Policy:
     """A session that no route names gets the config's [rules]."""
     if config is None:
         return Policy()

@@ -1,38 +1,33 @@
-"""What if, for a journal: its steps again, on the clocks that they ran on.
+"""What if, for a journal: each step of the run is taken again, at the time that it had.
 
 A journal holds all that a run's decisions followed from: messages in the order handled, sessions coming and
 going, the operator's halts and cancels, and restarts. So under the same rules this gives the same decisions.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, Final
 
 from gateway.clock import MILLISECOND, Instant
-from gateway.dialects.dialect import DIALECTS
-from gateway.engine.store import Sent
-from gateway.fix.wire import msgtypes, tags
-from gateway.fix.wire.codec import frame, number
-from gateway.fix.wire.message import Message, parse
 from gateway.guard.decision import Decision, Verdict
 from gateway.inputs.config import Config
 from gateway.journal import Event, Record, SessionTraffic
 from gateway.proxy import control
-from gateway.proxy.fix.route import FixRoute
+from gateway.proxy.routes import RouteSettings
 from gateway.replay.evidence import LogLine
-from gateway.replay.judge.messages import Parser, is_for_route
-from gateway.replay.judge.offline_gateway import Stage, StandIn, acknowledge, id_in, is_fill_by_held_order
+from gateway.replay.judge.offline_gateway import OfflineGateway, is_for_route
+from gateway.replay.judge.offline_route import OfflineRoute, OfflineSession
 from gateway.replay.judge.what_if import enforcing_policy
-from gateway.replay.read.journals import JournalLog, msg_type_of, recorded_policy
+from gateway.replay.read.journals import JournalLog, recorded_policy
 from gateway.replay.read.senders import Party
 from gateway.replay.report.summary import Summary
 from gateway.rulebook.reference import Reference
 
-# A live timer rings a little late. Within this, the run's own time for the step is taken.
+# A live timer fires a little late. Within this, the run's own time for the step is taken.
 _TIMER_SLACK_NS: Final = 100 * MILLISECOND
 
 
-class _Memory:
+class _SavedState:
     """The replay's own saved state, which outlives its restarts."""
 
     def __init__(self) -> None:
@@ -46,16 +41,7 @@ class _Memory:
             self.facts[key] = value
 
 
-@dataclass(slots=True)
-class _Line:
-    """A route's exchange session, through all runs."""
-
-    end: StandIn = field(default_factory=lambda: StandIn(keeps=True))
-    epoch: int | None = None
-    timed: dict[int, bytes] = field(default_factory=dict)  # crosses in flight, by our number
-
-
-class Rerun:
+class JournalWhatIf:
     def __init__(
         self,
         config: Config | None,
@@ -65,10 +51,10 @@ class Rerun:
     ) -> None:
         """`load_reference` is given the edition that a run was under, to use if the user chose none."""
         self._config, self._load_reference, self._summary, self._emit = config, load_reference, summary, emit
-        self._parser = Parser(summary.tally)
-        self._memory = _Memory()
-        self._lines: dict[str, _Line] = {}
-        self._routes: dict[str, FixRoute] = {}
+        self._saved = _SavedState()
+        self._routes: dict[str, OfflineRoute] = {}
+        self._exchanges: dict[str, OfflineSession] = {}  # by route. They outlive restarts, as do their epochs
+        self._epochs: dict[str, int] = {}
         self._clock_id: str | None = None
         self._is_as_run = True  # the settings are those of the run
 
@@ -78,7 +64,7 @@ class Rerun:
             if record.all_facts is not None and not self._routes:
                 # The steps that led to the first snapshot may be gone, and with them the crosses then held.
                 facts = record.all_facts.items()
-                self._memory.facts = {
+                self._saved.facts = {
                     key: fact for key, fact in facts if is_start or not key.startswith("hold/")
                 }
                 self._start(record, is_up=not is_start)
@@ -95,30 +81,28 @@ class Rerun:
         reference = self._load_reference(edition)
         chosen = reference.rulebook.chosen
         self._is_as_run = edition == (chosen.name if chosen else "auto")
-        self._stage = Stage(reference, self._emit)
-        self._stage.now = Instant(record.mono_ns, record.wall_ns)
+        self._gateway = OfflineGateway(reference, self._emit, self._summary.tally, keeps_sent=True)
+        self._gateway.now = Instant(record.mono_ns, record.wall_ns)
         self._routes = {name: self._add_route(name, record) for name in record.routes}
-        for line in self._lines.values():
-            line.end.is_up = is_up
-        self._memory.same_clock, self._clock_id = self._clock_id in (None, record.clock_id), record.clock_id
-        self._stage.routes.restore(self._memory, self._stage.now)
+        for route in self._routes.values():
+            route.exchange.is_up = is_up
+        self._saved.same_clock, self._clock_id = self._clock_id in (None, record.clock_id), record.clock_id
+        self._gateway.routes.restore(self._saved, self._gateway.now)
 
-    def _add_route(self, name: str, record: Record) -> FixRoute:
-        recorded = record.routes[name]
-        given = (
-            next((route for route in self._config.routes if route.name == name), None)
-            if self._config
-            else None
-        )
+    def _add_route(self, name: str, record: Record) -> OfflineRoute:
+        config, recorded = self._config, record.routes[name]
+        given = next((route for route in config.routes if route.name == name), None) if config else None
         was = recorded_policy(recorded)
-        policy = enforcing_policy(self._config, given) if self._config else replace(was, mode="enforce")
+        policy = enforcing_policy(config, given) if config else replace(was, mode="enforce")
         self._is_as_run = self._is_as_run and policy == was
         firm, dialect = given.firm if given else recorded["firm"], recorded["dialect"]
-        line = self._lines.setdefault(name, _Line())
         session = {"route": name, "firm": firm, "dialect": dialect}
         if session not in self._summary.routes:
             self._summary.routes.append(session)
-        return self._stage.add_route(name, firm, DIALECTS[dialect], policy, line.end)
+        route = self._gateway.add_route(RouteSettings(name, firm, dialect, policy), self._exchanges.get(name))
+        route.ignores_early_fills = was.mode != "enforce"
+        self._exchanges[name] = route.exchange
+        return route
 
     def _step(self, record: Record, file: str) -> None:
         now = self._catch_up(record)
@@ -134,27 +118,27 @@ class Rerun:
             self._match_sent(name, [part for part in record.traffic if part.name == f"{name}/exchange"], now)
 
     def _catch_up(self, record: Record) -> Instant:
-        """Runs the timers. If the run's were late, or its line was backed up, so are these."""
-        stage, now = self._stage, Instant(record.mono_ns, record.wall_ns)
+        """Runs the timers. Where the run's were late, or its connection was backed up, so it is here."""
+        gateway, now = self._gateway, Instant(record.mono_ns, record.wall_ns)
         made = [event.body for event in record.events if event.kind == "decision" and self._is_as_run]
         self._check_edition(made, now)
         on_time_ns = now.mono_ns - _TIMER_SLACK_NS
-        if stage.guard.wake_ns < on_time_ns:
+        if gateway.guard.wake_ns < on_time_ns:
             decided = {(body["route"], body["cross_id"]) for body in made}
-            holds = (hold for name in self._routes if made for hold in stage.guard.holds(name, now))
+            holds = (hold for name in self._routes if made for hold in gateway.guard.holds(name, now))
             overdue = (hold.summary for hold in holds if hold.wake_ns < on_time_ns)
             if not any((it.route, it.cross_id) in decided for it in overdue):
-                stage.advance(on_time_ns)
+                gateway.advance(on_time_ns)
         backed_up = {body["route"] for body in made if body["verdict"] == Verdict.HELD and not body["reason"]}
-        for name, line in self._lines.items():
-            line.end.is_backed_up = name in backed_up
-        stage.now = now  # the wall clock may have been set
-        stage.advance(now.mono_ns)
+        for name, route in self._routes.items():
+            route.exchange.is_backed_up = name in backed_up
+        gateway.now = now  # the wall clock may have been set
+        gateway.advance(now.mono_ns)
         return now
 
     def _check_edition(self, made: list[Any], now: Instant) -> None:
         """A run under "auto" may have had fewer editions to choose from than this replay has."""
-        edition = self._stage.guard.reference.rulebook.edition_at(now.wall_ns)
+        edition = self._gateway.guard.reference.rulebook.edition_at(now.wall_ns)
         for was in {body["edition"] for body in made} - {None}:
             if edition and was != edition.name:
                 self._summary.tally.warn(
@@ -164,81 +148,58 @@ class Rerun:
 
     def _change_session(self, event: Event, now: Instant) -> None:
         route, is_up = self._routes[event.body["route"]], event.body["state"] == "up"
-        side = route.from_exchange if event.body["side"] == "exchange" else route.from_trader
-        if side is route.from_exchange:
-            self._lines[route.settings.name].end.is_up = is_up
+        party = _party_of(event.body["side"])
+        if party is Party.EXCHANGE:
+            route.exchange.is_up = is_up
         if is_up:
-            side.on_logon(now)
+            route.log_on(party, now)
         else:
-            side.on_logout(event.body["detail"], now)
+            route.log_out(party, event.body["detail"], now)
 
     def _receive(self, part: SessionTraffic, record: Record, file: str, now: Instant) -> None:
         name, _, side = part.name.rpartition("/")
-        route, line = self._routes[name], self._lines[name]
-        party = Party.FIRM if side == "trader" else Party.EXCHANGE
-        if party is Party.EXCHANGE and line.epoch != part.epoch:
-            if line.epoch is not None:
-                route.from_exchange.on_reset([], now)
-                line.end.forget_numbers()
-            line.epoch = part.epoch
+        route, party = self._routes[name], _party_of(side)
+        if party is Party.EXCHANGE and self._epochs.setdefault(name, part.epoch) != part.epoch:
+            self._epochs[name] = part.epoch
+            route.reset_exchange(now)
+            route.exchange.forget_numbers()
         for raw in part.received:
-            msg_type = msg_type_of(raw)
-            if not is_for_route(msg_type, party):
-                continue
-            message = self._parser.parse(line.end.renumbered(msg_type, raw), msg_type)
-            assert message is not None  # a session has read it before
-            message.seq = number(message.get(tags.MSG_SEQ_NUM))
-            message.source = LogLine(file, record.number, record.wall_ns, msg_type, raw)
-            if party is Party.FIRM:
-                route.from_trader.on_message(message, now)
-            elif record.routes[name]["mode"] == "enforce" or not is_fill_by_held_order(route, message):
-                route.from_exchange.on_message(message, now)
+            msg_type, seq_num, _ = route.header_of(raw)
+            if is_for_route(msg_type, party):
+                route.receive(
+                    party, LogLine(file, record.number, record.wall_ns, msg_type, seq_num, raw), now
+                )
         if party is Party.EXCHANGE:
-            for raw in part.resent:
-                self._resend(route, line, parse(raw), now)
-
-    def _resend(self, route: FixRoute, line: _Line, copy: Message, now: Instant) -> None:
-        """The route is asked again about what the run resent, and about each cross that it gap-filled."""
-        first = number(copy.get(tags.MSG_SEQ_NUM))
-        is_gap_fill = copy.msg_type == msgtypes.SEQUENCE_RESET
-        numbers = range(first, number(copy.get(tags.NEW_SEQ_NO)) if is_gap_fill else first + 1)
-        for seq in map(line.end.number_of, numbers[-route.guard.policy.max_holds :]):
-            if seq in route.parts.to_exchange.unanswered.by_seq and seq in line.timed:
-                route.from_exchange.may_resend(Sent(seq, b"", 0, timed=True), parse(line.timed[seq]), now)
-            elif not is_gap_fill:
-                route.from_exchange.may_resend(Sent(seq, b"", 0, timed=False), copy, now)
+            route.recover(part, now)
 
     def _obey_operator(self, record: Record, now: Instant) -> None:
-        guard = self._stage.guard
+        guard = self._gateway.guard
         for event in record.events:
             if event.kind == "control":
                 control.apply(guard, event.body, now)
-                self._stage.routes.carry_out(now)
+                self._gateway.routes.carry_out(now)
                 if event.body["action"] == "reload":
                     where = f"At record {record.number} the gateway reloaded its files"
                     self._summary.tally.warn(f"{where}. This replay uses them as they are now, throughout.")
             elif event.kind == "stop":
-                self._stage.routes.cancel_every_hold(now)
+                self._gateway.routes.cancel_every_hold(now)
 
     def _match_sent(self, name: str, parts: list[SessionTraffic], now: Instant) -> None:
-        """Pairs what the route sent with what the run sent. The journal can have no answer to the rest."""
-        route, line = self._routes[name], self._lines[name]
+        """Pairs what the route sent with what the run sent, and acknowledges what the run did not send."""
+        route = self._routes[name]
         recorded: dict[tuple[bytes, bytes], list[int]] = {}
         for part in parts:
             for sent in part.numbered():
-                recorded.setdefault((msg_type_of(sent.raw), id_in(sent.raw)), []).append(sent.seq)
-                line.end.match(sent.seq, 0)
-        for ours in line.end.take():
-            if ours.seq in route.parts.to_exchange.unanswered.by_seq:
-                body = b"35=%b\x01%b" % (ours.msg_type, ours.payload)
-                line.timed[ours.seq] = frame(route.parts.dialect.version.begin_string, body)
-            if numbers := recorded.get((ours.msg_type, ours.id)):
-                line.end.match(numbers.pop(0), ours.seq)
+                header = route.header_of(sent.raw)
+                recorded.setdefault((header.msg_type, header.id), []).append(sent.seq)
+                route.exchange.match(sent.seq, 0)
+        for ours in route.exchange.take_sent():
+            route.remember(ours)
+            if numbers := recorded.get((ours.header.msg_type, ours.header.id)):
+                route.exchange.match(numbers.pop(0), ours.header.seq_num)
             else:
-                acknowledge(route, ours, now)
-        if len(line.timed) > 2 * len(route.parts.to_exchange.unanswered.by_seq) + 64:
-            line.timed = {
-                seq: raw
-                for seq, raw in line.timed.items()
-                if seq in route.parts.to_exchange.unanswered.by_seq
-            }
+                route.acknowledge(ours, now)
+
+
+def _party_of(side: str) -> Party:
+    return Party.FIRM if side == "trader" else Party.EXCHANGE

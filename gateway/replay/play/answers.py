@@ -1,14 +1,15 @@
-"""Tells what became of each played cross from what came back, as its trader would."""
+"""Works out each played cross's verdict from the gateway's replies, as its trader would."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Final
 
+from gateway.dialects.dialect import DIALECTS
 from gateway.dialects.fix.private_tags import CROSS_LINK_ID, CROSS_PROTOCOL
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.message import Message
 from gateway.guard.decision import Decision, Verdict
-from gateway.replay.judge.session_routes import Lane
+from gateway.replay.judge.recorded_routes import RecordedRoute
 from gateway.rulebook.terms import CrossProtocol, Reason
 
 MAX_OPEN_CROSSES: Final = 100_000
@@ -18,7 +19,7 @@ _PENDING_NEW, _CANCELED, _REJECTED = b"A", b"4", b"8"
 
 @dataclass(eq=False, slots=True)
 class _Cross:
-    lane: Lane
+    route: RecordedRoute
     cross_id: str | None
     instrument: str | None
     protocol: CrossProtocol | None
@@ -38,7 +39,7 @@ class Answers:
     def is_waiting(self) -> bool:
         return any(cross.is_held or len(cross.entered) < len(cross.orders) for cross in self._open.values())
 
-    def sent(self, lane: Lane, message: Message, wall_ns: int) -> None:
+    def sent(self, route: RecordedRoute, message: Message, wall_ns: int) -> None:
         if message.msg_type == msgtypes.NEW_ORDER_CROSS:
             cross_id = message.text(tags.CROSS_ID)
         elif message.msg_type == msgtypes.NEW_ORDER_SINGLE and message.has(CROSS_LINK_ID):
@@ -47,27 +48,27 @@ class Answers:
             return
         if len(self._open) == MAX_OPEN_CROSSES:
             self._give_up(next(iter(self._open.values())), wall_ns)
-        instrument = message.text(lane.dialect.symbol_tag) or message.text(tags.SECURITY_ID)
+        instrument = message.text(DIALECTS[route.dialect].symbol_tag) or message.text(tags.SECURITY_ID)
         protocol = CrossProtocol.__members__.get(message.text(CROSS_PROTOCOL) or "")
-        cross = self._open.setdefault((lane.firm, cross_id), _Cross(lane, cross_id, instrument, protocol))
+        cross = self._open.setdefault((route.firm, cross_id), _Cross(route, cross_id, instrument, protocol))
         cross.sources.append(message.source)
         for tag, value in message.fields():
             if tag == tags.CL_ORD_ID:
-                cross.orders.append((lane.name, value))
-                self._by_order[lane.name, value] = cross
+                cross.orders.append((route.name, value))
+                self._by_order[route.name, value] = cross
 
-    def received(self, lane: Lane, message: Message, wall_ns: int) -> None:
+    def received(self, route: RecordedRoute, message: Message, wall_ns: int) -> None:
         if message.msg_type == msgtypes.BUSINESS_MESSAGE_REJECT:
             order = message.get(tags.BUSINESS_REJECT_REF_ID) or b""
-            cross = self._open.get((lane.firm, message.text(tags.BUSINESS_REJECT_REF_ID)))
+            cross = self._open.get((route.firm, message.text(tags.BUSINESS_REJECT_REF_ID)))
             status: bytes | None = _REJECTED
         elif message.msg_type == msgtypes.EXECUTION_REPORT:
             order = message.get(tags.ORIG_CL_ORD_ID) or message.get(tags.CL_ORD_ID) or b""
             cross, status = None, message.get(tags.ORD_STATUS)
         else:
             return
-        if cross := cross or self._by_order.get((lane.name, order)):
-            self._note(cross, (lane.name, order), status, message.text(tags.TEXT) or "", wall_ns)
+        if cross := cross or self._by_order.get((route.name, order)):
+            self._note(cross, (route.name, order), status, message.text(tags.TEXT) or "", wall_ns)
 
     def finish(self, wall_ns: int) -> None:
         for cross in list(self._open.values()):
@@ -102,7 +103,7 @@ class Answers:
     def _close(
         self, cross: _Cross, verdict: Verdict, reason: Reason | None, detail: str, wall_ns: int
     ) -> None:
-        del self._open[cross.lane.firm, cross.cross_id]
+        del self._open[cross.route.firm, cross.cross_id]
         for order in cross.orders:
             self._by_order.pop(order, None)
         self._decide(cross, verdict, reason, detail, wall_ns)
@@ -110,12 +111,12 @@ class Answers:
     def _decide(
         self, cross: _Cross, verdict: Verdict, reason: Reason | None, detail: str, wall_ns: int
     ) -> None:
-        lane = cross.lane
+        route = cross.route
         self._emit(
             Decision(
                 time_ns=wall_ns,
-                route=lane.name,
-                firm=lane.firm,
+                route=route.name,
+                firm=route.firm,
                 cross_id=cross.cross_id,
                 instrument=cross.instrument,
                 product_group=None,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Final
 
 from gateway.clock import SECOND, Instant
+from gateway.dialects.dialect import DIALECTS
 from gateway.engine.engine import Engine
 from gateway.engine.store import MemoryStore, Sent
 from gateway.errors import InputError
@@ -17,11 +18,11 @@ from gateway.guard.decision import Decision
 from gateway.inputs.config import Address, ClientTls, Config
 from gateway.inputs.tls import client_context
 from gateway.net.shell import Shell
-from gateway.replay.judge.messages import Parser
-from gateway.replay.judge.session_routes import Lane, Lanes
+from gateway.replay.evidence import LogLine
+from gateway.replay.judge.fix_parser import Parser
+from gateway.replay.judge.recorded_routes import RecordedRoute, RecordedRoutes
 from gateway.replay.play.answers import Answers
 from gateway.replay.progress import Progress
-from gateway.replay.read.reading import Logs
 from gateway.replay.read.recording import Entry
 from gateway.replay.read.senders import Party
 from gateway.replay.report.summary import Summary
@@ -71,19 +72,23 @@ class Pace:
 class Player:
     def __init__(
         self,
-        logs: Logs,
-        lanes: Lanes,
+        routes: RecordedRoutes,
         config: Config | None,
         summary: Summary,
         emit: Callable[[Decision], None],
     ) -> None:
-        if not lanes.all:
+        if not routes.all:
             raise InputError("--to: these logs hold nothing that a firm sent, so there is nothing to play.")
-        self._logs, self._lanes, self._config, self._summary = logs, lanes, config, summary
+        if binary := next((route for route in routes.all if route.sender.is_binary), None):
+            raise InputError(
+                f"--to plays only FIX, and {binary.name} is iLink 3. "
+                "--enforce shows what a gateway would do with it."
+            )
+        self._logs, self._routes, self._config, self._summary = routes.logs, routes, config, summary
         self._answers = Answers(emit)
         self._engine = Engine(MemoryStore(), notify=self._notify)
         self._sessions = {
-            lane: FixSession(_settings(lane), self._engine, _Trader(self, lane)) for lane in lanes.all
+            route: FixSession(_settings(route), self._engine, _Trader(self, route)) for route in routes.all
         }
         self._failure: str | None = None
         self._last_heard_ns = 0
@@ -95,7 +100,7 @@ class Player:
         try:
             await self._log_on(shell, address)
             await self._send_all(shell, Pace(max_idle_ns, memory_ns), progress)
-            await self._hear_out(shell, memory_ns)
+            await self._wait_for_replies(shell, memory_ns)
             if self._failure:
                 self._summary.is_cut_short = True
                 self._summary.tally.warn(f"The play was cut short. {self._failure}")
@@ -103,14 +108,14 @@ class Player:
         finally:
             await shell.close("the recording has ended")
 
-    def on_reply(self, lane: Lane, message: Message, now: Instant) -> None:
+    def on_reply(self, route: RecordedRoute, message: Message, now: Instant) -> None:
         self._last_heard_ns = now.mono_ns
         replies = self._summary.replies
         kind = _REPLY_NAMES.get(message.msg_type) or f"35={message.text(tags.MSG_TYPE)}"
         replies[kind if kind in replies or len(replies) < MAX_REPLY_KINDS else "other"] += 1
         if message.msg_type in (msgtypes.REJECT, msgtypes.BUSINESS_MESSAGE_REJECT):
-            self._summary.tally.warn(f"{lane.name}: {kind}: {message.text(tags.TEXT) or 'no reason given'}")
-        self._answers.received(lane, message, now.wall_ns)
+            self._summary.tally.warn(f"{route.name}: {kind}: {message.text(tags.TEXT) or 'no reason given'}")
+        self._answers.received(route, message, now.wall_ns)
 
     def _notify(self, name: str, event: str, detail: str) -> None:
         if event in ("cannot connect", "disconnected", "logged out") and not self._failure:
@@ -133,8 +138,8 @@ class Player:
     async def _send_all(self, shell: Shell, pace: Pace, progress: Progress) -> None:
         parser, began_ns = Parser(self._logs.tally), shell.clock().mono_ns
         advance = progress("Playing", sum(1 for _ in self._playable()))
-        for lane, entry in self._playable():
-            session, due_ns = self._sessions[lane], began_ns + pace.due_ns(entry)
+        for route, entry in self._playable():
+            session, due_ns = self._sessions[route], began_ns + pace.due_ns(entry)
             await asyncio.sleep(0)
             while not self._failure:
                 wait_ns = due_ns - shell.clock().mono_ns
@@ -143,23 +148,23 @@ class Player:
                 await asyncio.sleep(min(max(wait_ns / SECOND, 0.001), 0.25))
             if self._failure:
                 return
-            if message := parser.message(entry):
+            if message := parser.message(LogLine.of(entry, self._logs.tally)):
                 now = shell.clock()
-                self._answers.sent(lane, message, now.wall_ns)
+                self._answers.sent(route, message, now.wall_ns)
                 session.forward(message, now)
                 shell.transmit(now)
                 self._summary.sent += 1
             advance(1)
 
-    def _playable(self) -> Iterator[tuple[Lane, Entry]]:
+    def _playable(self) -> Iterator[tuple[RecordedRoute, Entry]]:
         senders = self._logs.senders.all
         for entry in self._logs.recording:
-            lane = self._lanes.of_sender.get(entry.sender)
+            route = self._routes.of_sender.get(entry.sender)
             is_firms = senders[entry.sender].party_of(entry.msg_type) in (Party.FIRM, Party.BOTH)
-            if lane and is_firms and entry.msg_type not in _NOT_PLAYED:
-                yield lane, entry
+            if route and is_firms and entry.msg_type not in _NOT_PLAYED:
+                yield route, entry
 
-    async def _hear_out(self, shell: Shell, longest_ns: int) -> None:
+    async def _wait_for_replies(self, shell: Shell, longest_ns: int) -> None:
         began_ns = self._last_heard_ns = shell.clock().mono_ns
         while not self._failure and (now_ns := shell.clock().mono_ns) < began_ns + longest_ns:
             if now_ns > self._last_heard_ns + QUIET_NS and not self._answers.is_waiting:
@@ -170,8 +175,8 @@ class Player:
 class _Trader:
     """One session's Application."""
 
-    def __init__(self, player: Player, lane: Lane) -> None:
-        self._player, self._lane = player, lane
+    def __init__(self, player: Player, route: RecordedRoute) -> None:
+        self._player, self._lane = player, route
 
     def on_message(self, message: Message, now: Instant) -> None:
         self._player.on_reply(self._lane, message, now)
@@ -189,11 +194,11 @@ class _Trader:
         return True
 
 
-def _settings(lane: Lane) -> SessionSettings:
-    comp_id, target = lane.sender.comp_id, lane.sender.target_comp_id
+def _settings(route: RecordedRoute) -> SessionSettings:
+    comp_id, target = route.sender.comp_id, route.sender.target_comp_id
     credentials: list[Field] = []
-    if lane.route:
-        trader = lane.route.trader
+    if route.configured:
+        trader = route.configured.trader
         comp_id, target = trader.target_comp_id, trader.sender_comp_id
         given = (
             (tags.USERNAME, trader.username),
@@ -201,13 +206,13 @@ def _settings(lane: Lane) -> SessionSettings:
         )
         credentials = [(tag, value.encode()) for tag, value in given if value]
     return SessionSettings(
-        name=lane.name,
-        version=lane.dialect.version,
+        name=route.name,
+        version=DIALECTS[route.dialect].version,
         sender_comp_id=comp_id.encode(),
         target_comp_id=target.encode(),
         initiator=True,
         reset_on_logon=True,
-        default_appl_ver_id=lane.dialect.default_appl_ver_id,
+        default_appl_ver_id=DIALECTS[route.dialect].default_appl_ver_id,
         credentials=lambda logon: credentials,
     )
 

@@ -49,7 +49,7 @@ class Expectation:
         if not waiting:
             self._differ(actual, f"expected nothing more, got {_outcome(actual)}")
             return
-        # Desks may use one ID at the same time.
+        # Two routes may use one ID at the same time.
         saved = next((s for s in waiting if s.get("route") == actual["route"]), waiting[0])
         waiting.remove(saved)
         changed = [name for name in saved if not _same(name, saved[name], actual[name])]

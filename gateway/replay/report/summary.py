@@ -43,7 +43,7 @@ class Summary:
 
     @property
     def crosses(self) -> int:
-        """Each cross ends in one decision; a hold is on the way there, and an alert is about an order."""
+        """Each cross has one final decision. A hold is not final, and an alert is about an order."""
         return self.verdicts.total() - self.verdicts[Verdict.HELD] - self.verdicts[Verdict.ALERT]
 
     @property

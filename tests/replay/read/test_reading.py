@@ -99,7 +99,7 @@ def test_no_damage_stops_the_scanner_or_costs_an_untouched_message(edits):
     assert {message for message in MESSAGES if message in text} <= {it.raw for it in found}
 
 
-def test_noise_and_stumps_are_counted_with_their_lines(path):
+def test_noise_and_cut_off_messages_are_counted_with_their_lines(path):
     logon, _, rfq, ack, cross, *_ = MESSAGES
     path.write_bytes(
         b"\n".join([b"Starting", logon, b"", rfq[:70], ack[40:], b"Stack trace", cross, cross[:-9]])

@@ -11,23 +11,23 @@ from gateway.fix.wire.codec import SOH, encode, frame, number
 from gateway.fix.wire.message import Message
 from gateway.replay.read.recording import Entry
 
-MAX_DECLARATIONS: Final = 200_000
+MAX_TAGGED_ORDERS: Final = 200_000
 
 _ID_TAGS: Final = dict.fromkeys(msgtypes.NEW_ORDERS, tags.CL_ORD_ID) | {
     msgtypes.NEW_ORDER_CROSS: tags.CROSS_ID
 }
 
 
-class Declarations:
+class PrivateTags:
     def __init__(self) -> None:
         self._tags: dict[tuple[str, bytes, bytes], bytes] = {}  # by route, MsgType and ID
 
-    def note(self, route: str, message: Message) -> None:
+    def note(self, route: str, message: Message | None) -> None:
         """Takes a message of the first hop."""
-        if message.msg_type not in _ID_TAGS:
+        if message is None or message.msg_type not in _ID_TAGS:
             return
-        if len(self._tags) >= MAX_DECLARATIONS:
-            self._tags = dict(list(self._tags.items())[MAX_DECLARATIONS // 2 :])
+        if len(self._tags) >= MAX_TAGGED_ORDERS:
+            self._tags = dict(list(self._tags.items())[MAX_TAGGED_ORDERS // 2 :])
         protocol = message.get(CROSS_PROTOCOL)
         if message.msg_type == msgtypes.NEW_ORDER_CROSS and protocol in (b"G", b"A"):
             self._note_sides(route, message)

@@ -8,48 +8,53 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Final
 
-from gateway.dialects.dialect import DIALECTS, Dialect
+from gateway.dialects.dialect import DIALECTS
 from gateway.fix.wire.versions import version_of
 from gateway.guard.policy import Policy
-from gateway.inputs.config import Config, Route
+from gateway.inputs.config import ILINK3, Config, Route
+from gateway.proxy.routes import RouteSettings
 from gateway.replay.read.reading import Logs
 from gateway.replay.read.senders import Party, Sender
 
-ONE_FIRM: Final = "firm"  # its name where nothing gives one
+ONE_FIRM: Final = "firm"  # the firm's name where nothing gives one
 
 
 @dataclass(eq=False, slots=True)
-class Lane:
+class RecordedRoute:
     name: str
     firm: str
-    dialect: Dialect
-    route: Route | None  # from the config
+    dialect: str
+    configured: Route | None
     sender: Sender  # the firm's direction
     answerer: Sender | None = None  # the other, if it was logged
 
     @property
-    def policy(self) -> Policy:
-        """The one that it ran under, if a journal says."""
+    def recorded_policy(self) -> Policy:
+        """The default, unless a journal says."""
         return self.sender.journalled.policy if self.sender.journalled else Policy()
 
+    def settings(self, policy: Policy) -> RouteSettings:
+        return RouteSettings(self.name, self.firm, self.dialect, policy)
+
     def to_json(self) -> dict[str, str]:
-        return {"route": self.name, "firm": self.firm, "dialect": self.dialect.name}
+        return {"route": self.name, "firm": self.firm, "dialect": self.dialect}
 
 
-class Lanes:
+class RecordedRoutes:
     def __init__(self, logs: Logs, config: Config | None, *, as_entered: bool) -> None:
-        self._logs, self._routes = logs, config.routes if config else ()
+        self.logs, self._configured = logs, config.routes if config else ()
         senders = logs.senders
-        senders.settle(pair for route in self._routes for pair in _directions(route))
+        senders.settle(pair for route in self._configured for pair in _directions(route))
         firms = [sender for sender in senders.all if sender.party in (Party.FIRM, Party.BOTH)]
         hops = set(self._hops(firms))
+        # An audit leaves out the trader's hop, and the other uses leave out the exchange's.
         first_hops, second_hops = {first for first, _ in hops}, {second for _, second in hops}
         left_out = first_hops - second_hops if as_entered else second_hops - first_hops
 
-        self.all: list[Lane] = []
-        self.of_sender: dict[int, Lane] = {}
+        self.all: list[RecordedRoute] = []
+        self.of_sender: dict[int, RecordedRoute] = {}
         self.first_hops = {sender.number for sender in firms if as_entered and sender.direction in left_out}
-        by_direction: dict[int, Lane] = {}
+        by_direction: dict[int, RecordedRoute] = {}
         for sender in firms:
             if sender.direction in left_out:
                 if not sender.journalled:
@@ -57,27 +62,29 @@ class Lanes:
                     logs.tally.warn(f"{sender} is one of two hops in these logs, and is left out: {taken}.")
                 continue
             if sender.direction not in by_direction:
-                by_direction[sender.direction] = self._lane(sender)
+                by_direction[sender.direction] = self._route_for(sender)
                 self._add(by_direction[sender.direction])
             self.of_sender[sender.number] = by_direction[sender.direction]
-        by_session = {lane.sender.session: lane for lane in self.all}
+        by_session = {recorded.sender.session: recorded for recorded in self.all}
         sessions = {sender.session for sender in firms}
         for sender in senders.all:
-            if sender.party is Party.EXCHANGE and (lane := by_session.get(sender.session)):
-                lane.answerer, self.of_sender[sender.number] = sender, lane
+            if sender.party is Party.EXCHANGE and (recorded := by_session.get(sender.session)):
+                recorded.answerer, self.of_sender[sender.number] = sender, recorded
             self._warn_of_doubt(sender, sender.session in sessions)
 
-    def _add(self, lane: Lane) -> None:
-        if any(other.name == lane.name for other in self.all):  # two sessions of one desk
-            lane.name = f"{lane.name}/{lane.sender}"
-        self.all.append(lane)
+    def _add(self, recorded: RecordedRoute) -> None:
+        if any(
+            other.name == recorded.name for other in self.all
+        ):  # two sessions that match one configured route
+            recorded.name = f"{recorded.name}/{recorded.sender}"
+        self.all.append(recorded)
 
     def _hops(self, firms: list[Sender]) -> Iterator[tuple[int, int]]:
         """Pairs of directions, the first of which feeds the second."""
-        named = {(sender.comp_id, sender.target_comp_id): sender.direction for sender in firms}
-        for route in self._routes:
+        named = {(it.comp_id, "" if it.is_binary else it.target_comp_id): it.direction for it in firms}
+        for route in self._configured:
             first, second = _directions(route)
-            if first in named and second in named:
+            if first != second and first in named and second in named:
                 yield named[first], named[second]
         by_comp_id = {sender.comp_id: sender for sender in firms if not sender.journalled}
         by_target = {sender.target_comp_id: sender for sender in firms if not sender.journalled}
@@ -94,41 +101,42 @@ class Lanes:
                 yield source.direction, sender.direction
         if len(by_target) > 1:
             # A gateway may have a CompID for each side. Then only the same order on both shows the link.
-            senders = self._logs.senders.all
-            for twins in self._logs.recording.same_requests():
-                one, two = senders[twins.sender], senders[twins.other]
-                apart = one.comp_id != two.comp_id and one.target_comp_id != two.target_comp_id
-                if apart and twins.lead > 0 and twins.has_transact_time:
+            senders = self.logs.senders.all
+            for same in self.logs.recording.same_requests():
+                one, two = senders[same.sender], senders[same.other]
+                if same.lead <= 0 or one.target_comp_id == two.target_comp_id:
+                    continue
+                # A binary request is compared whole, and both of its hops may use one Session and Firm.
+                if one.is_binary or (one.comp_id != two.comp_id and same.has_transact_time):
                     yield one.direction, two.direction
 
-    def _lane(self, sender: Sender) -> Lane:
-        route, dialect = self._route_of(sender), DIALECTS[sender.dialect]
+    def _route_for(self, sender: Sender) -> RecordedRoute:
+        route, dialect = self._configured_route(sender), sender.dialect
         if route:
-            if DIALECTS[route.dialect].version is version_of(sender.begin_string.encode()):
-                dialect = DIALECTS[route.dialect]
-            return Lane(route.name, route.firm, dialect, route, sender)
+            is_fix = ILINK3 not in (dialect, route.dialect)
+            if is_fix and DIALECTS[route.dialect].version is version_of(sender.begin_string.encode()):
+                dialect = route.dialect
+            return RecordedRoute(route.name, route.firm, dialect, route, sender)
         if sender.journalled:
-            return Lane(sender.journalled.route, sender.journalled.firm, dialect, None, sender)
-        firms = {route.firm for route in self._routes} or {ONE_FIRM}
+            return RecordedRoute(sender.journalled.route, sender.journalled.firm, dialect, None, sender)
+        firms = {route.firm for route in self._configured} or {ONE_FIRM}
         if len(firms) == 1:
-            return Lane(str(sender), firms.pop(), dialect, None, sender)
-        self._logs.tally.warn(
-            f"{sender} matches no route in the config, so it is taken as a firm of its own."
-        )
-        return Lane(str(sender), sender.comp_id, dialect, None, sender)
+            return RecordedRoute(str(sender), firms.pop(), dialect, None, sender)
+        self.logs.tally.warn(f"{sender} matches no route in the config, so it is taken as a firm of its own.")
+        return RecordedRoute(str(sender), sender.comp_id, dialect, None, sender)
 
-    def _route_of(self, sender: Sender) -> Route | None:
-        """By name, by both CompIDs, or by the firm's alone, as in a log from before the gateway."""
+    def _configured_route(self, sender: Sender) -> Route | None:
+        """Found by its name, by both CompIDs, or by the firm's CompID alone, which an older log may share."""
         if sender.journalled:
-            return next((route for route in self._routes if route.name == sender.journalled.route), None)
+            return next((route for route in self._configured if route.name == sender.journalled.route), None)
         pair = (sender.comp_id, sender.target_comp_id)
-        routes = [route for route in self._routes if pair in _directions(route)] or [
-            route for route in self._routes if sender.comp_id in (ids[0] for ids in _directions(route))
+        routes = [route for route in self._configured if pair in _directions(route)] or [
+            route for route in self._configured if sender.comp_id in (ids[0] for ids in _directions(route))
         ]
         return routes[0] if len(routes) == 1 else None
 
     def _warn_of_doubt(self, sender: Sender, has_firm_side: bool) -> None:
-        warn = self._logs.tally.warn
+        warn = self.logs.tally.warn
         if b"R" in sender.msg_types and sender.party is Party.UNKNOWN:
             warn(
                 f"Nothing shows whether {sender} is the firm, so its RFQs do not count. Name it in --config."
@@ -142,4 +150,7 @@ class Lanes:
 def _directions(route: Route) -> tuple[tuple[str, str], tuple[str, str]]:
     """The sender and target of an order on the route's first hop, and on its second."""
     trader, exchange = route.trader, route.exchange
+    if trader.ilink and exchange.ilink:  # the address that a capture saw need not be the one in the config
+        first, second = (it.session_id + it.firm_id for it in (trader.ilink, exchange.ilink))
+        return (first, ""), (second, "")
     return (trader.target_comp_id, trader.sender_comp_id), (exchange.sender_comp_id, exchange.target_comp_id)
