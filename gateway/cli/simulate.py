@@ -19,11 +19,11 @@ from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
 from gateway.rulebook.reference import Reference
 from gateway.simulator.faults import Faults
-from gateway.simulator.fix.acceptor import FixCounterparty
+from gateway.simulator.ilink3.capture import FILE_HEADER
 from gateway.simulator.matching.makers import MAX_MAKERS
 from gateway.simulator.matching.starting_book import read_starting_book
-from gateway.simulator.service import Simulator, addresses_of, counterparties_of
-from gateway.simulator.venue import Options
+from gateway.simulator.service import Simulator, counterparties_of
+from gateway.simulator.venue import Counterparty, Options
 
 
 def _share(fault: str) -> Any:
@@ -50,10 +50,10 @@ def simulate(
         int, typer.Option(min=0, max=86_400, help="Fault: cut each connection after about this long.")
     ] = 0,
     refuse_orders: Annotated[int, _share("refuse this share of orders and crosses.")] = 0,
-    pending: Annotated[int, _share("answer this share of requests with 39=A, 6 or E first.")] = 0,
+    pending: Annotated[int, _share("answer this share of requests with a pending report first.")] = 0,
     late_answers: Annotated[int, _share("hold this share of answers back while others overtake them.")] = 0,
     double_answers: Annotated[int, _share("send this share of answers twice, with no flag.")] = 0,
-    repeat_answers: Annotated[int, _share("send this share of answers again, with 43=Y or 97=Y.")] = 0,
+    repeat_answers: Annotated[int, _share("send this share of answers again, flagged as a copy.")] = 0,
     odd_headers: Annotated[int, _share("put header fields after the body in this share of answers.")] = 0,
     bad_122: Annotated[int, _share("give this share of answers 43=Y, and a late 122 or none.")] = 0,
     lose_numbers_s: Annotated[
@@ -67,7 +67,11 @@ def simulate(
         int, typer.Option(min=0, help="Fault: reject a ResendRequest for more messages than this.")
     ] = 0,
     log: Annotated[
-        Path | None, typer.Option(help="Append every message, with its time of entry, to this FIX log.")
+        Path | None,
+        typer.Option(
+            help="Append every message, with its time of entry, to this FIX log. "
+            "iLink 3 goes to a capture of the same name, with the suffix .pcap."
+        ),
     ] = None,
 ) -> None:
     """Run an exchange that matches crosses as Globex does."""
@@ -89,19 +93,37 @@ def simulate(
         refused_logons=refuse_logons,
         resend_limit=resend_limit,
     )
-    with _appending(log) as write:
+    fix_log, capture = _log_paths(log, loaded)
+    with _appending(fix_log) as write_log, _appending(capture, FILE_HEADER) as write_capture:
         configure_logging()
-        uvloop.run(_serve(loaded, reference, counterparties, Options(orders, makers, seed, faults, write)))
+        fix_only = {"--odd-headers": odd_headers, "--bad-122": bad_122, "--resend-limit": resend_limit}
+        if any(fix_only.values()) and any(route.is_binary for route in loaded.routes):
+            flags = ", ".join(flag for flag, value in fix_only.items() if value)
+            structlog.get_logger().warning("these faults do not apply to iLink 3 sessions", detail=flags)
+        options = Options(orders, makers, seed, faults, write_log, write_capture)
+        uvloop.run(_serve(loaded, reference, counterparties, options))
+
+
+def _log_paths(log: Path | None, config: Config) -> tuple[Path | None, Path | None]:
+    """The FIX log and the iLink 3 capture. Each is written only if a route needs it."""
+    if log is None:
+        return None, None
+    fix_log = None if all(route.is_binary for route in config.routes) else log
+    is_any_binary = any(route.is_binary for route in config.routes)
+    capture = log.parent / f"{log.stem}.pcap" if is_any_binary else None
+    if fix_log == capture:
+        raise InputError(f"--log: {log} is where the iLink 3 capture goes; give the FIX log another suffix")
+    return fix_log, capture
 
 
 async def _serve(
-    config: Config, reference: Reference, counterparties: list[FixCounterparty], options: Options
+    config: Config, reference: Reference, counterparties: list[Counterparty], options: Options
 ) -> None:
     stopping = asyncio.Event()
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
     async with Simulator(reference, counterparties, options) as simulator:
-        bound = [str(await simulator.listen(address)) for address in addresses_of(config)]
+        bound = map(str, await simulator.listen_for(config))
         structlog.get_logger().info(
             "simulator listening", address=", ".join(bound), sessions=len(counterparties)
         )
@@ -109,19 +131,26 @@ async def _serve(
 
 
 @contextmanager
-def _appending(path: Path | None) -> Iterator[Callable[[bytes], None] | None]:
+def _appending(path: Path | None, header: bytes = b"") -> Iterator[Callable[[bytes], None] | None]:
+    """`header` is written if the file is empty. If it is not, it must start with that."""
     if path is None:
         yield None
         return
     try:
+        if header and path.is_file() and path.stat().st_size:
+            with path.open("rb") as earlier:
+                if earlier.read(len(header)) != header:
+                    raise InputError(f"{path} is not a capture that the simulator wrote; move it away")
+        elif header:
+            path.write_bytes(header)
         file = path.open("ab", buffering=0)
     except OSError as error:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
-    def write(lines: bytes) -> None:
+    def write(data: bytes) -> None:
         try:
-            while lines:
-                lines = lines[file.write(lines) :]
+            while data:
+                data = data[file.write(data) :]
         except OSError as error:  # the venue then answers nothing until it can keep its record again
             raise StoreError(f"{path}: {error.strerror}") from None
 

@@ -71,6 +71,7 @@ def test_no_cross_that_the_demo_enters_breaks_todays_rule(transcript):
         stamp, _, raw = line.partition(b" : ")
         message = Heard(raw, parse_timestamp(stamp), 0)
         if message[49] == "DESK" and message[35] in "RsD":
+            message[55] = message[55].replace("CLF27", "CLF7")  # the checker's name for it
             if message[35] == "D":  # the demo's trader sends no order but as a side of a cross
                 message[11] = f"G-{message[54]}"
             entries.append(checker.Entry(message.at_ns, "ACME", message, was_refused=False))

@@ -20,11 +20,9 @@ from gateway.fix.wire.faults import Fault, SessionRejectReason
 from gateway.fix.wire.message import Message
 from gateway.fix.wire.timestamps import format_timestamp
 from gateway.simulator.delivery import Delivery
-from gateway.simulator.faults import Faults, strikes
+from gateway.simulator.faults import LOGON_REFUSAL, Faults, SessionFaults, strikes
 from gateway.simulator.fix.reports import Answer
 from gateway.simulator.scheduler import Scheduler
-
-LOGON_REFUSAL: Final = "Logon refused by a simulated fault"
 
 _ANSWERS_TO_A_MESSAGE: Final = 100  # far more than any session averages
 _POSS_RESEND: Final = encode([(tags.POSS_RESEND, "Y")])
@@ -58,10 +56,7 @@ class FixAcceptor:
         self._faults = faults
         self._random = random
         self._handle = handle
-        self._refused_logons = 0
         self._has_lost_numbers = False
-        self._is_cut_scheduled = False
-        self._has_logged_on = False
         self._peer_expects = 0
         settings = SessionSettings(
             counterparty.name,
@@ -77,6 +72,7 @@ class FixAcceptor:
             validate=self._check_resend_limit if faults.resend_limit else None,
         )
         self.session = FixSession(settings, engine, self)
+        self._session_faults = SessionFaults(self.session, scheduler, faults, random, self._forget_numbers)
         self._delivery = Delivery(scheduler, faults, random)
 
     def send(self, answer: Answer, header: bytes = b"") -> None:
@@ -85,14 +81,8 @@ class FixAcceptor:
 
     def on_logon(self, now: Instant) -> None:
         self._scheduler.advance(now)
-        if self._faults.lose_numbers_ns and not self._has_logged_on:
-            self._scheduler.after(self._faults.lose_numbers_ns, self._lose_numbers)
-        self._has_logged_on, self._peer_expects = True, 0
-        if self._faults.mean_uptime_ns and not self._is_cut_scheduled:
-            self._is_cut_scheduled = True
-            self._scheduler.after(
-                round(self._faults.mean_uptime_ns * self._random.uniform(0.5, 1.5)), self._cut
-            )
+        self._peer_expects = 0
+        self._session_faults.on_logon()
 
     def on_logout(self, reason: str, now: Instant) -> None:
         if not self._has_lost_numbers and (complaint := _TOO_LOW.search(reason)):
@@ -133,9 +123,8 @@ class FixAcceptor:
 
     def _admit(self, logon: Message, connection: Connection) -> str | None:
         self._adopt_numbers(logon)
-        if self.session.connection is not None or self._refused_logons == self._faults.refused_logons:
+        if not self._session_faults.refuses_logon():
             return None
-        self._refused_logons += 1
         self.session.connection = connection  # only for the Logout: the engine would close in silence
         self.session.hang_up(LOGON_REFUSAL, self._scheduler.now)
         return LOGON_REFUSAL
@@ -150,7 +139,7 @@ class FixAcceptor:
         session = self.session
         if session.connection is not None or logon.seq < 1 or logon.flag(tags.RESET_SEQ_NUM_FLAG):
             return
-        if self._has_logged_on and not self._peer_expects:
+        if session.logon_count and not self._peer_expects:
             return
         next_out = max(
             session.numbers.next_out,
@@ -172,13 +161,8 @@ class FixAcceptor:
         detail = f"Range of messages to resend is greater than the maximum of {limit}"
         return Fault(SessionRejectReason.VALUE_IS_INCORRECT, tags.END_SEQ_NO, detail)
 
-    def _lose_numbers(self) -> None:
+    def _forget_numbers(self) -> None:
         """As an engine whose store is deleted: it starts from 1, without 141, and asks for the whole day."""
         self._has_lost_numbers = True
-        self.session.disconnect("a simulated loss of the sequence numbers", self._scheduler.now)
         self.session.renumber(1, 1, self._scheduler.now)
         self._peer_expects = 0
-
-    def _cut(self) -> None:
-        self._is_cut_scheduled = False
-        self.session.disconnect("a simulated fault", self._scheduler.now)

@@ -53,6 +53,7 @@ class Fill(NamedTuple):
     match: Match
     filled: int
     notional: Decimal
+    is_aggressor: bool  # it took a resting order
 
 
 def trade(first: Order, second: Order, quantity: int, price: Decimal, match: Match) -> list[Fill]:
@@ -62,7 +63,8 @@ def trade(first: Order, second: Order, quantity: int, price: Decimal, match: Mat
     for order in (first, second):
         order.filled += quantity
         order.notional += quantity * price
-        fills.append(Fill(order, quantity, price, match, order.filled, order.notional))
+        is_aggressor = match is Match.BOOK and order is first
+        fills.append(Fill(order, quantity, price, match, order.filled, order.notional, is_aggressor))
     return fills
 
 

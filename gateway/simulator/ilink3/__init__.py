@@ -1,0 +1,1 @@
+"""The simulator's iLink 3 sessions."""
