@@ -32,8 +32,11 @@ log = structlog.get_logger()
 class Running:
     node: Node
     service: Service
-    fix: Address
     http: Address
+
+    @property
+    def fix(self) -> Address:
+        return self.service.addresses["fix"]
 
 
 def run(
@@ -55,8 +58,7 @@ async def running(config: Config) -> AsyncIterator[Running]:
             async with _watching(node, service):
                 try:
                     await service.start()
-                    assert service.address is not None
-                    yield Running(node, service, service.address, http)
+                    yield Running(node, service, http)
                 finally:
                     await service.stop()
 
@@ -109,7 +111,7 @@ async def _serve_alone(config: Config, stopping: asyncio.Event, hung_up: asyncio
     async with running(config) as gateway, _in_background("reload", _reload_on(hung_up, gateway.node)):
         calm_collector()
         log.warning(gateway.node.reference.rulebook.amended_warning)
-        log.info("gateway listening", fix=str(gateway.fix), http=str(gateway.http), routes=len(config.routes))
+        gateway.service.log_listening(http=str(gateway.http))
         await stopping.wait()
 
 

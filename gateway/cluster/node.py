@@ -190,4 +190,4 @@ class ClusterNode:
             await service.listen()
         else:
             await service.start()
-        log.info("gateway listening", fix=str(service.address), routes=len(self._config.routes))
+        service.log_listening()

@@ -51,14 +51,7 @@ def preflight(config: Config) -> Reference:
         for side, settings in readers.items():
             with _blaming(config, f"route[{number}].{side}"):
                 settings(config, route)
-    reference = load_reference(config)
-    binary = [route.name for route in config.routes if route.is_binary]
-    if binary and not reference.instruments.lists_ids:
-        raise InputError(
-            f"{config.path}: instruments: the ilink3 route {binary[0]} needs instruments with IDs, because a "
-            "binary order has only a SecurityID; list CME's definitions, or a CSV with a security_id column"
-        )
-    return reference
+    return load_reference(config)
 
 
 @contextmanager

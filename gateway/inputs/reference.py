@@ -24,4 +24,11 @@ def load_reference(
         raise InputError(f"{config.path}: rules.edition: {error}") from None
     files = (*(config.instruments if config else ()), *instruments)
     consent = load_consent(rules.consent) if rules.consent else None
-    return Reference(rulebook, load_instruments(files, rulebook), consent)
+    directory = load_instruments(files, rulebook)
+    binary = [route.name for route in config.routes if route.is_binary] if config else []
+    if config and binary and not directory.lists_ids:
+        raise InputError(
+            f"{config.path}: instruments: the ilink3 route {binary[0]} needs instruments with IDs, because a "
+            "binary order has only a SecurityID; list CME's definitions, or a CSV with a security_id column"
+        )
+    return Reference(rulebook, directory, consent)

@@ -14,6 +14,7 @@ from gateway.errors import InputError
 from gateway.guard.guard import EVERYWHERE, Guard
 from gateway.guard.policy import Halt
 from gateway.guard.route_guard import RouteGuard
+from gateway.ilink3.session.session import ILinkSession
 from gateway.inputs.schema import choices
 from gateway.proxy.gateway import Gateway
 from gateway.rulebook.reference import Reference
@@ -228,4 +229,6 @@ def _renumber(
     numbers = session.numbers
     before = f"{numbers.next_in} and {numbers.next_out}"
     session.renumber(next_in, next_out, now)
+    if isinstance(session, ILinkSession) and next_in is None and next_out is None:
+        return f"{name}: its next logon has to negotiate a new UUID, which starts both numbers at 1."
     return f"{name}: next in {numbers.next_in}, next out {numbers.next_out} (they were {before})."

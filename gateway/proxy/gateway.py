@@ -11,8 +11,16 @@ from gateway.fix.session.session import FixSession
 from gateway.guard.decision import Decision
 from gateway.guard.guard import Guard
 from gateway.guard.policy import Policy
+from gateway.ilink3.session.acceptor import Acceptor
+from gateway.ilink3.session.initiator import Initiator
 from gateway.inputs import config as settings
-from gateway.inputs.sessions import exchange_settings, limits_of, trader_settings
+from gateway.inputs.sessions import (
+    binary_exchange_settings,
+    binary_trader_settings,
+    exchange_settings,
+    limits_of,
+    trader_settings,
+)
 from gateway.journal import Journal
 from gateway.journal.disk import Disk
 from gateway.proxy.fix.recovery.exchange_observer import ExchangeObserver
@@ -20,6 +28,8 @@ from gateway.proxy.fix.recovery.recovery import Recovery
 from gateway.proxy.fix.recovery.request_history import RequestHistories
 from gateway.proxy.fix.recovery.trader_observer import TraderObserver
 from gateway.proxy.fix.route import FixRoute
+from gateway.proxy.ilink3.recovery import ILinkRecovery
+from gateway.proxy.ilink3.route import ILinkRoute
 from gateway.proxy.route_status import RouteStatus
 from gateway.proxy.routes import Routes, RouteSettings
 from gateway.rulebook.reference import Reference
@@ -91,10 +101,10 @@ class Gateway:
         self.engine.timers = self.routes = Routes(self.guard)
         self.sessions: dict[str, Session] = {}  # as "ROUTE/trader" and "ROUTE/exchange"
         self.statuses = {route.name: RouteStatus(route.name, journal, self.notify) for route in config.routes}
-        self.recoveries: dict[str, Recovery] = {}  # of the FIX routes
-        self._histories = RequestHistories(journal, [route.name for route in config.routes])
+        self.recoveries: dict[str, Recovery | ILinkRecovery] = {}
+        self._histories = RequestHistories(journal, [it.name for it in config.routes if not it.is_binary])
         for route in config.routes:
-            self._add_fix_route(route)
+            (self._add_binary_route if route.is_binary else self._add_fix_route)(route)
         self.record("start", {}, now)
         for recovery in self.recoveries.values():
             recovery.restore(now)
@@ -135,6 +145,17 @@ class Gateway:
         trader.application, exchange.application = route.from_trader, route.from_exchange
         trader.observer, exchange.observer = TraderObserver(recovery), ExchangeObserver(recovery)
         self.recoveries[name] = recovery
+        self.sessions |= {session.name: session for session in (trader, exchange)}
+
+    def _add_binary_route(self, given: settings.Route) -> None:
+        config, name = self.config, given.name
+        trader = Acceptor(self.engine.group, binary_trader_settings(config, given))
+        exchange = Initiator(self.engine.group, binary_exchange_settings(config, given))
+        route = ILinkRoute(route_settings(config, given), self.routes, trader, exchange, self.notify)
+        trader.application = route.from_trader
+        exchange.attach(route.from_exchange)
+        trader.join(exchange)
+        self.recoveries[name] = ILinkRecovery(route, exchange, self.statuses[name], self.journal)
         self.sessions |= {session.name: session for session in (trader, exchange)}
 
     def _decided(self, decision: Decision) -> None:

@@ -23,6 +23,10 @@ UNAVAILABLE: Final = Objection(
 TRADER_GONE: Final = "Cancelled because the trader's session ended; send it again if it is still wanted"
 EXCHANGE_GONE: Final = "cancelled because the exchange session ended; send it again when the session is back"
 EXCHANGE_IS_DOWN: Final = "the exchange session is down; log on again when it is back"
+# And of a hold.
+ALREADY_HELD: Final = "this ID is already held, and that hold stands; to send another, give it new IDs"
+HELD_CANNOT_BE_REPLACED: Final = "an order that is held cannot be replaced; cancel it, and send the new terms"
+MASS_CANCELLED: Final = "Cancelled by the trader's mass cancel"
 
 
 @dataclass(frozen=True)

@@ -11,6 +11,7 @@ import structlog
 from gateway.clock import Instant, read_clock
 from gateway.fix.session.listener import FixListener
 from gateway.guard.decision import Decision, Verdict
+from gateway.ilink3.session.listener import ILinkListener
 from gateway.inputs.config import Config
 from gateway.inputs.tls import client_context, server_context
 from gateway.net.polling import Polling
@@ -47,7 +48,7 @@ class Service:
         self.shell = Shell(self.gateway.engine)
         self.shell.after_step = self._after_step
         self.shell.polling = Polling(config.listen.poll_us * 1000)
-        self.address: Address | None = None
+        self.addresses: dict[str, Address] = {}  # where it listens, under the keys of [listen]
         # Watchers run after a step's bytes have left, and must not block.
         self.on_decision: list[Callable[[Decision], None]] = []
         self.on_notice: list[Callable[[Notice], None]] = []
@@ -59,10 +60,19 @@ class Service:
         self.dial()
 
     async def listen(self) -> None:
-        if self.config.listen.fix is not None:
-            self.address = await self.shell.listen(
-                FixListener(self.shell.engine), self.config.listen.fix, self._server_tls
+        listen, shell = self.config.listen, self.shell
+        if listen.fix is not None:
+            self.addresses["fix"] = await shell.listen(
+                FixListener(shell.engine), listen.fix, self._server_tls
             )
+        if listen.ilink3 is not None:
+            self.addresses["ilink3"] = await shell.listen(
+                ILinkListener(shell.engine), listen.ilink3, self._server_tls
+            )
+
+    def log_listening(self, **more: str) -> None:
+        addresses = {key: str(address) for key, address in self.addresses.items()}
+        log.info("gateway listening", **addresses, **more, routes=len(self.config.routes))
 
     def dial(self) -> None:
         for route in self.config.routes:

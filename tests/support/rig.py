@@ -137,6 +137,12 @@ class Peer:
         self.rig.flush()
         return self.next_out - 1
 
+    def hear(self, output):
+        for raw in split_messages(output.data):
+            heard = Heard(raw, self.rig.now.mono_ns - self.rig.began_ns, self.rig.writes)
+            self.heard.append(heard)
+            self.history.append(heard)
+
     def take(self, session_level=False):
         heard, self.heard = self.heard, []
         return [message for message in heard if session_level or message[35] not in _SESSION_TYPES]
@@ -153,16 +159,24 @@ class Rig:
         self.folder = folder
         for name, text in (files or {}).items():
             (folder / name).write_text(text)
-        (folder / "crossgate.toml").write_text(_config(routes or {"desk": {}}, limits or {}, settings))
+        (folder / "crossgate.toml").write_text(
+            self.config_text(routes or {"desk": {}}, limits or {}, settings)
+        )
         self.config = load_config(folder / "crossgate.toml")
         self.now = Instant(1_000 * SECOND, int(datetime.fromisoformat(at).timestamp()) * SECOND)
         self.began_ns = self.now.mono_ns
         self.decisions, self.notices, self.writes = [], [], 0
-        self.traders = {route.name: Peer(self, route, "trader") for route in self.config.routes}
-        self.exchanges = {route.name: Peer(self, route, "exchange") for route in self.config.routes}
+        self.traders = {route.name: self.peer(route, "trader") for route in self.config.routes}
+        self.exchanges = {route.name: self.peer(route, "exchange") for route in self.config.routes}
         self.trader, self.exchange = next(iter(self.traders.values())), next(iter(self.exchanges.values()))
         self.gateway = None
         self.restart()
+
+    def config_text(self, routes, limits, settings):
+        return _config(routes, limits, settings)
+
+    def peer(self, route, side):
+        return Peer(self, route, side)
 
     def reference(self):
         rules = self.config.rules
@@ -190,11 +204,7 @@ class Rig:
         for output in self.gateway.engine.collect(self.now):
             self.writes += 1
             assert self.now.mono_ns <= output.deadline_ns
-            peer = output.connection.handle
-            for raw in split_messages(output.data):
-                heard = Heard(raw, self.now.mono_ns - self.began_ns, self.writes)
-                peer.heard.append(heard)
-                peer.history.append(heard)
+            output.connection.handle.hear(output)
         for item in self.gateway.take_news():
             (self.decisions if isinstance(item, Decision) else self.notices).append(item)
 
@@ -243,8 +253,8 @@ def _config(routes, limits, settings):
     }
     if "rule_files" in settings:
         settings["files"] = settings.pop("rule_files")
-    text = _keys({"state_dir": "state", "instruments": instruments})
-    text += f'[listen]\nfix = "127.0.0.1:0"\n[rules]\n{_keys(settings)}[limits]\n{_keys(limits)}'
+    text = toml_keys({"state_dir": "state", "instruments": instruments})
+    text += f'[listen]\nfix = "127.0.0.1:0"\n[rules]\n{toml_keys(settings)}[limits]\n{toml_keys(limits)}'
     for name, given in routes.items():
         own = {"firm": "ACME", "dialect": "fix44", "rfq_ack": True, "reset_on_logon": False} | shared | given
         route = {"name": name, "firm": own.pop("firm"), "dialect": own.pop("dialect")}
@@ -255,11 +265,11 @@ def _config(routes, limits, settings):
             "reset_on_logon": own.pop("reset_on_logon"),
         }
         exchange = {"target_comp_id": f"E-{name}", "rfq_ack": own.pop("rfq_ack"), "heartbeat_s": 3600}
-        text += f"[[route]]\n{_keys(route)}[route.rules]\n{_keys(own)}"
-        text += f'[route.trader]\nsender_comp_id = "GW"\n{_keys(trader)}'
-        text += f'[route.exchange]\nsender_comp_id = "GW"\nconnect = "127.0.0.1:9"\n{_keys(exchange)}'
+        text += f"[[route]]\n{toml_keys(route)}[route.rules]\n{toml_keys(own)}"
+        text += f'[route.trader]\nsender_comp_id = "GW"\n{toml_keys(trader)}'
+        text += f'[route.exchange]\nsender_comp_id = "GW"\nconnect = "127.0.0.1:9"\n{toml_keys(exchange)}'
     return text
 
 
-def _keys(table):
+def toml_keys(table):
     return "".join(f"{key} = {json.dumps(value)}\n" for key, value in table.items())

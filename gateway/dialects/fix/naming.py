@@ -13,6 +13,7 @@ from gateway.fix.wire.layout import Layout
 from gateway.fix.wire.message import Field, Message
 from gateway.rulebook.instruments.identifiers import (
     CALL,
+    MAX_LEGS,
     PUT,
     UNKNOWN_LEGS,
     Identifiers,
@@ -21,8 +22,6 @@ from gateway.rulebook.instruments.identifiers import (
     Term,
     format_decimal,
 )
-
-MAX_LEGS: Final = 64
 
 NO_LEGS: Final = tags.NO_LEGS
 EX_DESTINATION: Final = 100

@@ -48,7 +48,9 @@ def logon_reject(logon: Message, code: int, reason: str) -> bytes:
 
 
 class Acceptor(ILinkSession):
-    def __init__(self, group: SessionGroup, settings: ILinkSettings, application: Application) -> None:
+    def __init__(
+        self, group: SessionGroup, settings: ILinkSettings, application: Application | None = None
+    ) -> None:
         super().__init__(group, settings, application, False)
         self._retransmission: Retransmission | None = None
         self._last_timestamps: dict[int, int] = {}  # by template, so that a recorded logon cannot be replayed

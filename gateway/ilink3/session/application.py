@@ -26,8 +26,8 @@ class Application(Protocol):
         For an initiator, `is_scheduled` is false after an operator's reset, or a refusal of the old UUID.
         """
 
-    # Only an initiator calls the rest.
 
+class InitiatorApplication(Application, Protocol):
     def on_not_applied(self, messages: list[Sent], now: Instant) -> None:
         """These did not enter the exchange and will never be sent again. Each is reported once."""
 

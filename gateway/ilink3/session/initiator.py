@@ -1,12 +1,13 @@
 """The end that dials, sends orders and asks for the reports that it missed."""
 
+from collections.abc import Callable
 from typing import Final
 
 from gateway.clock import Instant
 from gateway.engine.connection import Connection
 from gateway.engine.session import SessionGroup, State
 from gateway.ilink3.session import codes
-from gateway.ilink3.session.application import Application
+from gateway.ilink3.session.application import InitiatorApplication
 from gateway.ilink3.session.inbox import MAX_RETRANSMIT, Inbox, Lost
 from gateway.ilink3.session.logon_attempts import MAX_FAILURES, LogonAttempts
 from gateway.ilink3.session.session import ILinkSession, describe
@@ -30,8 +31,17 @@ class _Request:
 
 
 class Initiator(ILinkSession):
-    def __init__(self, group: SessionGroup, settings: ILinkSettings, application: Application) -> None:
+    _application: InitiatorApplication
+
+    def __init__(
+        self, group: SessionGroup, settings: ILinkSettings, application: InitiatorApplication | None = None
+    ) -> None:
         super().__init__(group, settings, application, True)
+        if application is not None:
+            self._application = application
+        # After a logon or a gap, once every message that was missed has been handed on.
+        self.on_caught_up: Callable[[Instant], None] | None = None
+        self.on_renumbered: Callable[[int, Instant], None] | None = None  # given the old next_in
         self.is_behind = False  # the exchange has sent messages that have yet to be handed on
         self._attempts = LogonAttempts(self._stored.failed_logons_ns)
         self._inbox = Inbox(settings.limits.messages_behind_gap)
@@ -41,6 +51,15 @@ class Initiator(ILinkSession):
         self._logon_uuid = 0
         self._stated_next_out = 0  # in our Establish
         self._last_timestamp = 0
+
+    def attach(self, application: InitiatorApplication) -> None:
+        self.application = self._application = application
+
+    def renumber(self, next_in: int | None, next_out: int | None, now: Instant) -> None:
+        old_next_in = self.numbers.next_in
+        super().renumber(next_in, next_out, now)
+        if self.on_renumbered is not None:
+            self.on_renumbered(old_next_in, now)
 
     def may_dial(self, now: Instant) -> bool:
         return self._attempts.may_try(now) and super().may_dial(now)
@@ -132,7 +151,7 @@ class Initiator(ILinkSession):
         self.note_refusal(reason)
         self.disconnect(reason, now)
         if is_terminate and code in (codes.INVALID_NEXT_SEQ_NO, codes.INVALID_MSG_SEQ_NO):
-            self.application.on_mismatch(f"the exchange refused our next number: {reason}", now)
+            self._application.on_mismatch(f"the exchange refused our next number: {reason}", now)
 
     def _receive_establishment_ack(self, ack: Message, now: Instant) -> None:
         if self._stored.negotiated_uuid:
@@ -149,7 +168,12 @@ class Initiator(ILinkSession):
         if self.numbers.next_out != self._stated_next_out:  # orders were numbered since our Establish left
             self._say_sequence(now)
         self._ask_for_gap(now)
-        self.application.on_logon(now)
+        self._application.on_logon(now)
+        self._note_if_caught_up(now)
+
+    def _note_if_caught_up(self, now: Instant) -> None:
+        if self.is_up and not self.is_behind and self.on_caught_up is not None:
+            self.on_caught_up(now)
 
     def _start_new_uuid(self, previous_uuid: int, previous_last: int, now: Instant) -> None:
         state, old_uuid = self._stored, self.uuid
@@ -169,10 +193,10 @@ class Initiator(ILinkSession):
         state.previous_uuid, state.previous_last = previous_uuid, previous_last
         self._adopt_negotiated_uuid(now)
         if never_sent:
-            self.application.on_not_applied(never_sent, now)
+            self._application.on_not_applied(never_sent, now)
         if old_uuid:
             self.notify("new UUID", f"{self.uuid}, in place of {old_uuid}")
-            self.application.on_new_uuid(is_scheduled, now)
+            self._application.on_new_uuid(is_scheduled, now)
         if abandoned_first <= abandoned_last:
             self._report_missing(abandoned_first, abandoned_last, "they are two UUIDs back", now)
         if is_foreign and previous_last:
@@ -226,7 +250,7 @@ class Initiator(ILinkSession):
         reason = f"number too low: expected {self.numbers.next_in}, got {received}"
         self.note_refusal(reason)
         self.terminate(code, reason, now)
-        self.application.on_mismatch(reason, now)
+        self._application.on_mismatch(reason, now)
 
     def _is_previous_open(self) -> bool:
         return self._stored.previous_next_in <= self._stored.previous_last
@@ -262,7 +286,7 @@ class Initiator(ILinkSession):
 
     def _report_missing(self, first: int, last: int, reason: str, now: Instant) -> None:
         self.notify("reports missing", f"{first} to {last}: {reason}")
-        self.application.on_reports_missing(first, last, reason, now)
+        self._application.on_reports_missing(first, last, reason, now)
 
     # Asking for what was missed
 
@@ -274,6 +298,8 @@ class Initiator(ILinkSession):
         is_previous, was_behind = self._is_previous_open(), self.is_behind
         inbox, first = self._inbox_of(is_previous), self._next_in(is_previous)
         self.is_behind = first <= inbox.last_known
+        if was_behind:
+            self._note_if_caught_up(now)
         if not (self.is_behind and self.is_up):
             return
         if not was_behind:
@@ -344,7 +370,7 @@ class Initiator(ILinkSession):
             self._save()
         self.notify("messages not applied", f"{first} to {stated_last}")
         if found:
-            self.application.on_not_applied(found, now)
+            self._application.on_not_applied(found, now)
         if len(found) <= stated_last - first:
             reason = f"NotApplied names {first} to {stated_last}, and the store has {len(found)} of them"
-            self.application.on_mismatch(reason, now)
+            self._application.on_mismatch(reason, now)

@@ -17,13 +17,21 @@ from gateway.ilink3.wire import NULL_SEQ_NUM, FrameError, Framer, Message, encod
 
 
 class ILinkSession(Session):
+    application: Application
+
     def __init__(
-        self, group: SessionGroup, settings: ILinkSettings, application: Application, is_initiator: bool
+        self,
+        group: SessionGroup,
+        settings: ILinkSettings,
+        application: Application | None,
+        is_initiator: bool,
     ) -> None:
+        """Without an application, attach one before the first connection."""
         identity = f"iLink3:{settings.session_id}:{settings.firm_id}"
         super().__init__(group, settings.name, identity, is_initiator, settings.schedule)
         self.settings = settings
-        self.application = application
+        if application is not None:
+            self.application = application
         self._store = group.store
         self._stored = stored.load(settings.name, group.store.protocol_state(settings.name))
         self.version = self._stored.version or settings.version  # of the frames that the session writes

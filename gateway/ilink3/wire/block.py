@@ -53,6 +53,10 @@ class Block:
         """A string or a character enum; "" if it is null. Each byte is one character, as in Latin-1."""
         return self._text(self._field(name, TEXT))
 
+    def octets(self, name: str) -> bytes:
+        """A string, as it is on the wire."""
+        return self._octets(self._field(name, TEXT))
+
     def nanos(self, name: str) -> int | None:
         """A price, in billionths."""
         return self._number(self._field(name, PRICE))
@@ -119,13 +123,16 @@ class Block:
         return None if field.optional and value == type.highest else value
 
     def _text(self, field: Field) -> str:
+        return self._octets(field).decode("latin1")
+
+    def _octets(self, field: Field) -> bytes:
         if field.offset < 0:
             constant = field.constant
-            return constant if isinstance(constant, str) else ""
+            return constant.encode() if isinstance(constant, str) else b""
         raw = self.raw
         start = self._start + field.offset
         limit = start + field.type.size
         end = start
         while end < limit and raw[end]:  # once compiled, this is quicker than a call of `find`
             end += 1
-        return raw[start:end].decode("latin1")
+        return raw[start:end]

@@ -29,6 +29,7 @@ class Message(Block):
         self.layout = layout
         self.template = template
         self.version = version  # as the frame states it
+        self.source: object = None  # where a log reader found it
 
     def __repr__(self) -> str:
         return f"<{self.name} {self.template}, version {self.version}, {len(self.raw)} bytes>"

@@ -14,6 +14,7 @@ from gateway.guard.decision import Verdict
 from gateway.guard.events import Form
 from gateway.guard.route_guard import Book, Hold
 from gateway.proxy.fix.parts import RouteParts
+from gateway.proxy.routes import MASS_CANCELLED
 from gateway.proxy.sent_orders import SentOrder
 
 _ONE_SECURITY: Final = b"1"  # as MassCancelRequestType and as MassActionScope
@@ -50,7 +51,7 @@ class Cancels:
         if message.get(_MASS_ACTION_TYPE) != _RELEASE_FROM_SUSPENSION:
             scope = message.get(tags.MASS_CANCEL_REQUEST_TYPE) or message.get(tags.MASS_ACTION_SCOPE)
             only_in = book if scope == _ONE_SECURITY else None
-            self._guard.cancel_holds("Cancelled by the trader's mass cancel", now, only_in=only_in)
+            self._guard.cancel_holds(MASS_CANCELLED, now, only_in=only_in)
         self._to_exchange.forward(message, now)
 
     def on_cross_cancel(self, message: Message, now: Instant) -> None:

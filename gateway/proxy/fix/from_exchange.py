@@ -13,6 +13,7 @@ from gateway.engine.store import Sent
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.message import Message, parse
 from gateway.guard.decision import Verdict, text_of
+from gateway.proxy.deadlines import clear_after_logon_ns
 from gateway.proxy.fix.parts import RouteParts
 from gateway.proxy.routes import EXCHANGE_GONE, EXCHANGE_IS_DOWN, UNAVAILABLE
 from gateway.proxy.unanswered_crosses import SentCross
@@ -43,11 +44,7 @@ class FromExchange:
     # The session
 
     def on_logon(self, now: Instant) -> None:
-        guard = self._guard
-        if guard.enforces and not guard.policy.rfq_ack:
-            # The exchange may yet ask again for an RFQ that it missed, and no cross may be behind it then.
-            pause_ns = 2 * guard.policy.margin_ns
-            self._to_exchange.clear_from_ns = now.mono_ns + pause_ns if guard.has_rfqs_or_first_orders else 0
+        self._to_exchange.clear_from_ns = clear_after_logon_ns(self._guard, now)
         self._trader.let_up(_EXCHANGE)
         self._route.cancel_abandoned_orders(now)
         self._route.carry_out(now)

@@ -21,6 +21,7 @@ from gateway.guard.events import Order
 from gateway.guard.route_guard import Book
 from gateway.proxy.fix.parts import RouteParts
 from gateway.proxy.fix.repeats import answer_repeat
+from gateway.proxy.routes import HELD_CANNOT_BE_REPLACED
 from gateway.rulebook.terms import Objection
 
 
@@ -122,7 +123,7 @@ class Orders:
 
     def _why_not_now(self, original_id: bytes, first_id: bytes | None, now: Instant) -> str | None:
         if original_id in self._guard.held_ids:
-            return "an order that is held cannot be replaced; cancel it, and send the new terms"
+            return HELD_CANNOT_BE_REPLACED
         if first_id is not None and self._guard.enforces and self._guard.is_promised(first_id, now):
             return "its second order is entering through another gateway; replace what is left a moment later"
         return None

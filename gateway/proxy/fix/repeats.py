@@ -9,8 +9,8 @@ from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.message import Message
 from gateway.guard.decision import Verdict
 from gateway.proxy.fix.parts import RouteParts
+from gateway.proxy.routes import ALREADY_HELD
 
-_ALREADY_HELD: Final = "this ID is already held, and that hold stands; to send another, give it new IDs"
 _ALREADY_LIVE: Final = (
     "a first order with this ClOrdID is live, and it stands; to send another, give it a new ID"
 )
@@ -23,7 +23,7 @@ def answer_repeat(route: RouteParts, message: Message, orders: list[Part], now: 
     first_orders = {it for it in order_ids if guard.first_order_id(it)}
     is_cross = message.msg_type == msgtypes.NEW_ORDER_CROSS
     if held or (is_cross and guard.find_hold(now, cross_id=message.get(tags.CROSS_ID))):
-        route.to_trader.refuse_repeat(message, held, first_orders, _ALREADY_HELD, now)
+        route.to_trader.refuse_repeat(message, held, first_orders, ALREADY_HELD, now)
     elif _is_copy_of_entered(route, message, order_ids, now):
         _answer_copy(route, message, orders, now)
     elif guard.enforces and any(guard.awaits_second_order(it, now) for it in first_orders):

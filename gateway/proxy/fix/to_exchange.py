@@ -2,7 +2,7 @@
 
 from typing import Final
 
-from gateway.clock import MILLISECOND, NEVER, Instant
+from gateway.clock import NEVER, Instant
 from gateway.dialects.dialect import Dialect
 from gateway.dialects.fix import writing
 from gateway.dialects.fix.private_tags import has_private_tags, public_payload
@@ -14,6 +14,7 @@ from gateway.fix.wire.message import Message, parse
 from gateway.guard.actions import Enter, SendRfq
 from gateway.guard.events import Form
 from gateway.guard.route_guard import RouteGuard
+from gateway.proxy.deadlines import prompt_deadline_ns, with_grace
 from gateway.proxy.fix.ends import End
 from gateway.proxy.fix.open_orders import OpenOrders
 from gateway.proxy.sent_orders import SentOrder, SentOrders
@@ -23,7 +24,6 @@ from gateway.saved import SavedState
 
 _MAX_RECEIPTS: Final = 16_384
 _MAX_ENTERED: Final = 20_000
-_PROMPT_NS: Final = 50 * MILLISECOND  # however small the margin, a step has to be journalled
 _MSG_TYPES: Final = {
     "rfq": msgtypes.QUOTE_REQUEST,
     "order": msgtypes.NEW_ORDER_SINGLE,
@@ -72,7 +72,7 @@ class ToExchange:
             msg_type, payload = worked_order(part, action.sides[0].order.style, self._dialect, now.wall_ns)
         else:
             msg_type, payload = part.message.msg_type, public_payload(part.message)
-        deadline_ns = self._with_grace(timing.deadline_ns) if timing else 0
+        deadline_ns = with_grace(timing.deadline_ns, self._guard.policy) if timing else 0
         seq = self._send_as(part.message, msg_type, payload, now, deadline_ns)
         if action.follows_other_route:
             self.session.write_last()
@@ -128,13 +128,10 @@ class ToExchange:
         self.receipts[seq] = (msg_type, request_id)
 
     def send_promptly(self, now: Instant) -> None:
-        """With no acknowledgement to come, a wait runs from the send, so what starts it cannot be late."""
-        policy = self._guard.policy
-        if self._guard.enforces and not policy.rfq_ack:
-            self.session.leave_by(now.mono_ns + max(policy.margin_ns * 4 // 5, _PROMPT_NS))
+        self.session.leave_by(prompt_deadline_ns(self._guard.policy, now))
 
     def resend_by(self, deadline_ns: int) -> None:
-        self.session.leave_by(self._with_grace(deadline_ns))
+        self.session.leave_by(with_grace(deadline_ns, self._guard.policy))
 
     def _is_clear(self, now: Instant) -> bool:
         return self.session.is_clear and now.mono_ns >= self.clear_from_ns
@@ -158,7 +155,3 @@ class ToExchange:
         order.is_in_rfc = action.is_whole and part.own is not None
         self.entered.remove(order_id)
         self.entered.put(order_id, order)
-
-    def _with_grace(self, deadline_ns: int) -> int:
-        """A cross judged at the last instant has yet to be journalled, which must not cost the session."""
-        return deadline_ns if deadline_ns in (0, NEVER) else deadline_ns + self._guard.policy.margin_ns // 10

@@ -11,6 +11,7 @@ _USER_DEFINED: Final = "UD:"
 
 CALL: Final = "1"
 PUT: Final = "0"
+MAX_LEGS: Final = 64
 ONE: Final = 10**9  # as a fixed-point integer
 
 

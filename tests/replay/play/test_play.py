@@ -58,7 +58,7 @@ async def gateway(folder, listen="", trader=""):
 
 async def play(service, log, *options):
     # Not in a thread: the command would share stdout with the gateway's log.
-    command = ["-m", "gateway", "replay", log, "--to", service.address, "--format", "json", *options]
+    command = ["-m", "gateway", "replay", log, "--to", service.addresses["fix"], "--format", "json", *options]
     pipe = asyncio.subprocess.PIPE
     process = await asyncio.create_subprocess_exec(
         sys.executable, *map(str, command), stdout=pipe, stderr=pipe

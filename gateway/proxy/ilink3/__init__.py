@@ -1,0 +1,1 @@
+"""A route between two iLink 3 sessions."""

@@ -1,0 +1,75 @@
+"""A binary route's open orders: a replace or a cancel names only the OrderID, and a trader may drop.
+
+They are kept in memory alone. Orders that are not known here, such as quotes and those from before a
+restart, are left to the exchange, which cancels a session's day orders when it drops without a Terminate.
+"""
+
+from typing import Final, TypeVar
+
+from gateway.ilink3.wire import Message
+
+T = TypeVar("T")
+K = TypeVar("K")
+
+MAX_OPEN_ORDERS: Final = 100_000
+
+_OUTLIVES_THE_DAY: Final = (1, 6)  # values of TimeInForce
+
+
+class OpenOrder:
+    def __init__(self, order_id: bytes, report: Message, details: Message | None) -> None:
+        self.order_id = order_id  # its ClOrdID
+        self.report = report  # the latest that accepted or replaced it
+        self.details = details  # its on-demand 518, which a cancel has to repeat
+        self.is_abandoned = False
+
+    @property
+    def is_day_order(self) -> bool:
+        return self.report.optional_integer("TimeInForce") not in _OUTLIVES_THE_DAY
+
+
+class OpenOrders:
+    def __init__(self) -> None:
+        self.by_exchange_id: dict[int, OpenOrder] = {}
+        self.may_have_unknown = False
+        self.has_abandoned_unknown = False
+        self.is_trader_gone = False  # so an order that is accepted only now is abandoned too
+        self._unanswered_details: dict[bytes, Message] = {}  # by ClOrdID
+
+    def sent_with(self, order_id: bytes, details: Message) -> None:
+        if len(self._unanswered_details) >= MAX_OPEN_ORDERS:
+            self._unanswered_details = self._newer_half(self._unanswered_details)
+        self._unanswered_details[order_id] = details
+
+    def refused(self, order_id: bytes) -> None:
+        self._unanswered_details.pop(order_id, None)
+
+    def accepted(self, order_id: bytes, report: Message) -> OpenOrder:
+        """It is new, or has been replaced."""
+        exchange_id = report.integer("OrderID")
+        details = self._unanswered_details.pop(order_id, None) if self._unanswered_details else None
+        if details is None and (earlier := self.by_exchange_id.get(exchange_id)) is not None:
+            details = earlier.details
+        if len(self.by_exchange_id) >= MAX_OPEN_ORDERS:
+            self.by_exchange_id = self._newer_half(self.by_exchange_id)
+        order = self.by_exchange_id[exchange_id] = OpenOrder(order_id, report, details)
+        order.is_abandoned = self.is_trader_gone and order.is_day_order
+        return order
+
+    def original_id(self, change: Message) -> bytes:
+        """The ClOrdID of the order that a replace or a cancel is about."""
+        order = self.by_exchange_id.get(change.optional_integer("OrderID") or 0)
+        return change.octets("ClOrdID") if order is None else order.order_id
+
+    def abandon_all(self) -> None:
+        self.is_trader_gone = True
+        self.has_abandoned_unknown = self.may_have_unknown
+        for order in self.by_exchange_id.values():
+            order.is_abandoned = order.is_day_order
+
+    def abandoned(self) -> list[OpenOrder]:
+        return [order for order in self.by_exchange_id.values() if order.is_abandoned]
+
+    def _newer_half(self, table: dict[K, T]) -> dict[K, T]:
+        self.may_have_unknown = True
+        return dict(list(table.items())[len(table) // 2 :])

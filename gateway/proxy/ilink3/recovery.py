@@ -1,0 +1,139 @@
+"""Says so, to the trader and the operator, when the exchange session cannot vouch for an order or a report.
+
+iLink 3 never sends an order twice, and its NotApplied names what was missed. That leaves three cases:
+reports that cannot be had, requests that a new UUID has left unanswered, and numbers that disagree.
+"""
+
+from collections.abc import Iterable
+from typing import Final
+
+import msgspec
+
+from gateway.clock import Instant
+from gateway.dialects.ilink3.sides import read_parts
+from gateway.ilink3.session.initiator import Initiator
+from gateway.ilink3.wire import Message, parse, templates
+from gateway.journal import Journal
+from gateway.journal.format import SessionTraffic
+from gateway.proxy.ilink3.ends import Recovery
+from gateway.proxy.ilink3.route import ILinkRoute
+from gateway.proxy.route_status import IN_DOUBT, MISSING, RouteStatus, Stop
+from gateway.saved import Saved
+
+_STOPPED: Final = "stopped"  # as a cause of the exchange session being kept down
+_CHECK: Final = "Check open orders and fills with the exchange"
+_NEW_UUID: Final = "the exchange session has a new UUID"
+_ADVICE: Final = "may or may not have entered, and will not be sent again. Ask the exchange for the status"
+
+
+class _Doubt(msgspec.Struct):
+    """A stored format: add fields with defaults, and rename none."""
+
+    from_epoch: int  # of the exchange session: requests since then have yet to be looked through
+
+
+class ILinkRecovery(Recovery):
+    def __init__(self, route: ILinkRoute, exchange: Initiator, status: RouteStatus, journal: Journal) -> None:
+        self._route = route
+        self._to_trader = route.parts.to_trader
+        self._exchange = exchange
+        self._status = status
+        self._journal = journal
+        self._doubts = Saved(journal, "doubt", _Doubt)
+        route.from_exchange.recovery = self
+        exchange.on_caught_up, exchange.on_renumbered = self.on_caught_up, self.on_renumbered
+
+    def restore(self, now: Instant) -> None:
+        self._route.parts.open_orders.may_have_unknown = self._exchange.uuid != 0
+        if self._status.stop is not None:
+            self._keep_stopped(self._status.stop, now)
+
+    def on_new_uuid(self, is_scheduled: bool, now: Instant) -> None:
+        name, open_orders = self._status.name, self._route.parts.open_orders
+        if self._doubts.get(name) is None:
+            self._doubts.put(name, _Doubt(self._exchange.numbers.epoch - 1))
+        if not is_scheduled and (open_orders.by_exchange_id or open_orders.may_have_unknown):
+            self._advise(MISSING, f"{_NEW_UUID} in mid-week, and orders may have been open. {_CHECK}", now)
+
+    def on_caught_up(self, now: Instant) -> None:
+        """Only now is a request with no answer in doubt, and an abandoned order known to be open."""
+        if doubt := self._doubts.get(self._status.name):
+            self._doubts.put(self._status.name, None)
+            self._say_in_doubt(self._unanswered(doubt.from_epoch), now)
+        self._route.parts.cancel_abandoned_orders(now)
+
+    def on_reports_missing(self, first: int, last: int, reason: str, now: Instant) -> None:
+        self._route.parts.open_orders.may_have_unknown = True
+        numbers = f"message {first}" if first == last else f"messages {first} to {last}"
+        self._advise(MISSING, f"the exchange's {numbers} cannot be had: {reason}. {_CHECK}", now)
+
+    def on_mismatch(self, reason: str, now: Instant) -> None:
+        command = f"crossgate ctl reset-sequence {self._status.name} exchange"
+        why = "the exchange and the gateway disagree on sequence numbers"
+        self._keep_stopped(self._status.set_stop(f"{why}: {reason}", command, now), now)
+        self._advise(
+            MISSING, f"{why}, and the route is stopped until its operator brings it back. {_CHECK}", now
+        )
+
+    def on_renumbered(self, old_next_in: int, now: Instant) -> None:
+        next_in = self._exchange.numbers.next_in
+        if next_in > old_next_in:
+            self.on_reports_missing(old_next_in, next_in - 1, "the operator skipped them", now)
+        self._exchange.let_up(_STOPPED)
+        self._status.lift_stop()
+
+    def _keep_stopped(self, stop: Stop, now: Instant) -> None:
+        self._exchange.keep_down(_STOPPED, f"the route is stopped: {stop.reason}", now)
+        self._status.notify("route stopped", str(stop))
+
+    def _advise(self, code: str, detail: str, now: Instant) -> None:
+        self._to_trader.advise(f"{code}: {detail}", now)
+        self._status.warn(code, detail, now)
+
+    def _unanswered(self, from_epoch: int) -> list[Message]:
+        exchange = self._exchange
+        exchange.record()
+        traffic = (it for it in self._journal.tail().read(lambda: None) if it.name == exchange.name)
+        return _find_unanswered(traffic, range(from_epoch, exchange.numbers.epoch), exchange.uuid)
+
+    def _say_in_doubt(self, requests: list[Message], now: Instant) -> None:
+        """To call them rejected could contradict the exchange."""
+        for part in (part for request in requests for part in read_parts(request) if part.order_id):
+            self._to_trader.say_in_doubt(part, f"{IN_DOUBT}: {_NEW_UUID}. This request {_ADVICE}", now)
+        if requests:
+            self._advise(IN_DOUBT, f"{_NEW_UUID}. {len(requests):,} unanswered requests {_ADVICE}", now)
+
+
+def _find_unanswered(traffic: Iterable[SessionTraffic], epochs: range, current_uuid: int) -> list[Message]:
+    """The orders, crosses, replaces and cancels of these epochs that nothing has answered."""
+    by_seq: dict[int, Message] = {}
+    by_ids: dict[tuple[int, bytes], list[int]] = {}
+    for step in traffic:
+        for request in (parse(raw, True) for raw in step.sent if step.epoch in epochs):
+            if request.has("OrderRequestID"):
+                by_seq[request.seq_num] = request
+                for ids in _ids_of(request):
+                    by_ids.setdefault(ids, []).append(request.seq_num)
+        for answer in (parse(raw, True) for raw in step.received if by_seq):
+            if answer.has("OrderRequestID"):
+                answered = [seq for ids in _ids_of(answer) for seq in by_ids.pop(ids, ())]
+            else:
+                answered = [seq for seq in _refused_by(answer, current_uuid) if seq in by_seq]
+            for seq in answered:
+                by_seq.pop(seq, None)
+    return list(by_seq.values())
+
+
+def _ids_of(message: Message) -> list[tuple[int, bytes]]:
+    return [(message.integer("OrderRequestID"), part.order_id) for part in read_parts(message)]
+
+
+def _refused_by(answer: Message, current_uuid: int) -> range:
+    """The numbers, under an earlier UUID, that a NotApplied or a BusinessReject names."""
+    if answer.template == templates.NOT_APPLIED and answer.integer("UUID") != current_uuid:
+        first = answer.integer("FromSeqNo")
+        return range(first, first + answer.integer("MsgCount"))
+    if answer.template == templates.BUSINESS_REJECT and answer.integer("UUID") != current_uuid:
+        seq = answer.optional_integer("RefSeqNum") or 0
+        return range(seq, seq + 1)
+    return range(0)
