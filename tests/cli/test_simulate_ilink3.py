@@ -2,14 +2,18 @@
 
 import asyncio
 import json
+import subprocess
+import sys
 
 import pytest
 from typer.testing import CliRunner
 
 from gateway.cli.main import app
+from gateway.clock import SECOND
 from gateway.inputs.config import load_config
-from gateway.inputs.sessions import binary_exchange_settings
+from gateway.inputs.sessions import binary_exchange_settings, binary_trader_settings
 from gateway.simulator.traders.binary_trader import BinaryTrader
+from tests.support.quickfix_peer import ROOT
 from tests.support.quickfix_stage import crossgate, eventually, free_ports, route
 
 
@@ -62,6 +66,31 @@ def test_the_capture_of_two_runs_is_decoded(config, tmp_path):
     assert "do not apply to iLink 3" in (tmp_path / "simulate.err").read_text()
     assert not (tmp_path / "cme.log").exists()
     assert desk.exchange.ilink.access_key_id.encode() not in (tmp_path / "cme.pcap").read_bytes()
+
+
+def test_an_early_r_cross_is_held_and_filled_and_one_with_no_rfq_never_arrives(config, tmp_path):
+    settings, capture = binary_trader_settings(config, config.routes[0]), tmp_path / "cme.pcap"
+    with (
+        crossgate(tmp_path, "simulate", "--config", config.path, "--log", capture),
+        crossgate(tmp_path, "run", "--config", config.path),
+    ):
+        wait_for("logged on", tmp_path / "run.err")
+        rejects = asyncio.run(cross_with_no_rfq(settings, config.listen.ilink3, 523))
+        command = [sys.executable, ROOT / "examples" / "ilink3_trader.py", config.path]
+        example = subprocess.run(
+            command, env={"PYTHONPATH": str(ROOT)}, capture_output=True, text=True, timeout=50
+        )
+    assert [it.text("Text").partition(":")[0] for it in rejects] == ["NO_RFQ", "NO_RFQ"]
+    assert (example.returncode, example.stdout.count("ExecutionReportTradeOutright")) == (0, 2), example
+    events = map(json.loads, (tmp_path / "run.err").read_text().splitlines())
+    assert [it["verdict"] for it in events if it["event"] == "decision"] == ["rejected", "held", "released"]
+    business = [it for it in decoded(capture) if it["template"] > 513]
+    assert [it["template"] for it in business if it["template"] != 519] == [
+        *[518, 543, 546],
+        *[518, 518, 566, 522, 522, 525, 525],
+    ]
+    written_ns = {it["template"]: it["fields"]["SendingTimeEpoch"] for it in business}
+    assert 5 * SECOND <= written_ns[522] - written_ns[546] <= 30 * SECOND
 
 
 @pytest.mark.parametrize(
