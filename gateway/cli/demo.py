@@ -178,6 +178,8 @@ def _console_port() -> int:
 
 
 async def _send_traffic(config: Config) -> None:
+    if binary := [route.name for route in config.routes if route.is_binary]:
+        raise InputError(f"{config.path}: --traffic sends only FIX, and route {binary[0]} speaks iLink 3")
     host, port = config.listen.fix or ("", 0)
     if config.listen.tls or not port:
         raise InputError(f"{config.path}: --traffic needs a listen.fix with a fixed port and no TLS")

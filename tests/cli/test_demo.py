@@ -145,3 +145,11 @@ async def test_traffic_sends_no_order_to_an_exchange_that_is_not_the_simulator(t
         with pytest.raises(InputError, match="route DESK leads to an exchange that is not"):
             await asyncio.wait_for(demo._send_traffic(config), 20)
     assert set(re.findall(rb"\x0135=(\w)", b"".join(log))) == {b"A", b"H", b"8", b"5"}
+
+
+def test_traffic_says_that_it_cannot_use_a_binary_route(tmp_path, monkeypatch):
+    monkeypatch.setattr(demo, "configure_logging", lambda *_: None)
+    CliRunner().invoke(app, ["init", str(tmp_path), "--dialect", "ilink3"])
+    result = CliRunner().invoke(app, ["demo", "--traffic", str(tmp_path / "crossgate.toml")])
+    assert result.exit_code == 2
+    assert "route desk1 speaks iLink 3" in result.output
