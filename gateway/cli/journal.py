@@ -104,6 +104,7 @@ def export(
 ) -> None:
     """Write the journal to stdout for other programs."""
     write, left_out = sys.stdout.buffer.write, 0
+    binary_sessions: set[str] = set()
     for record, entry in _entries(_find(folder, config), route, side, since, until):
         if output is Format.JSON:
             write(json.dumps(_as_json(record, entry)).encode() + b"\n")
@@ -113,10 +114,14 @@ def export(
             left_out += 1
         elif output is Format.ILINK3:
             write(entry.raw)
+            binary_sessions.add(entry.session)
         else:
             seconds, fraction = divmod(record.wall_ns, SECOND)
             stamp = time.strftime("%Y%m%d-%H:%M:%S", time.gmtime(seconds)).encode()
             write(b"%b.%09d : %b\n" % (stamp, fraction, entry.raw))
+    if len(binary_sessions) > 1:
+        mixed = f"These frames are of {len(binary_sessions)} sessions, and no reader can tell them apart."
+        typer.echo(f"{mixed} Choose one with --route and --side.", err=True)
     if left_out:
         protocol, other = ("iLink 3", Format.ILINK3) if output is Format.FIX else ("FIX", Format.FIX)
         advice = f"Use --format {other}, or json for both protocols."

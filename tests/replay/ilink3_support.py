@@ -1,6 +1,5 @@
 """Writes small iLink 3 captures."""
 
-import base64
 from collections import Counter
 from ipaddress import ip_address
 
@@ -8,29 +7,11 @@ import dpkt
 
 from gateway.clock import SECOND
 from gateway.fix.wire.timestamps import parse_timestamp
-from gateway.ilink3.wire import encode, encode_signed, find_layout, layout, parse
+from gateway.ilink3.wire import parse
+from tests.support.binary_rig import CRUDE, CRUDE_OPTION, frame
 
 START_NS = parse_timestamp(b"20261208-15:00:00")
-OPTION = 7001  # R-Cross, 15 to 30 s after an RFQ
-FUTURE = 7002
-INSTRUMENTS = f"symbol,security_id\nLOH7 C7500,{OPTION}\nESH7,{FUTURE}\n"
 ACCESS_KEY = "ACCESSKEY00000000001"
-
-
-def frame(template, **values):
-    """Each required field that is not given gets some valid value."""
-    shape = find_layout(template)
-    for group in shape.groups:
-        values[group.name] = [_filled(group, entry) for entry in values.get(group.name, ())]
-    if template in (500, 503):
-        return encode_signed(template, _filled(shape.block, values), base64.urlsafe_b64decode("c2VjcmV0"))
-    return encode(template, _filled(shape.block, values))
-
-
-def _filled(block, values):
-    required = (it for it in block.fields if not it.optional and it.constant is None and it.offset >= 0)
-    blanks = {layout.TEXT: "X", layout.PRICE: "1.5"}
-    return {it.name: next(iter(it.type.names), blanks.get(it.type.kind, 1)) for it in required} | values
 
 
 class Capture:
@@ -79,7 +60,8 @@ class Connection:
 
     def establish(self, at=0):
         shared = {"UUID": self.uuid, "RequestTimestamp": _ns(at)}
-        self.write(frame(503, AccessKeyID=ACCESS_KEY, Session=self.name, Firm="001", **shared))
+        keys = {"AccessKeyID": ACCESS_KEY, "HMACSignature": bytes(range(32))}
+        self.write(frame(503, **keys, Session=self.name, Firm="001", **shared))
         self.write(frame(504, **shared), from_firm=False)
         return self
 
@@ -102,17 +84,17 @@ class Connection:
         copy = parse(report)
         self.write(copy.restamped(copy.seq_num, _ns(at), poss_retrans=True), from_firm=False)
 
-    def rfq(self, at, rfq_id=1, security_id=OPTION, *, ack_after=0.002, status=0):
+    def rfq(self, at, rfq_id=1, security_id=CRUDE_OPTION, *, ack_after=0.002, status=0):
         self.send(at, 543, QuoteReqID=rfq_id, NoRelatedSym=[{"SecurityID": security_id}])
         return ack_after and self.answer(at + ack_after, 546, QuoteReqID=rfq_id, QuoteStatus=status)
 
-    def cross(self, at, cross_id=1, security_id=OPTION, party_details=7):
-        side = {"OrderQty": 10, "PartyDetailsListReqID": party_details}
+    def cross(self, at, cross_id=1, security_id=CRUDE_OPTION, party_details=7):
+        side = {"OrderQty": 10, "SideTimeInForce": 0, "PartyDetailsListReqID": party_details}
         sides = [side | {"ClOrdID": f"{cross_id}-{it}", "Side": it} for it in (1, 2)]
         return self.send(at, 544, CrossID=cross_id, SecurityID=security_id, NoSides=sides)
 
     def order(self, at, order_id, side):
-        order = {"ClOrdID": order_id, "Side": side, "SecurityID": FUTURE, "Price": "100", "OrderQty": 10}
+        order = {"ClOrdID": order_id, "Side": side, "SecurityID": CRUDE, "Price": "100", "OrderQty": 10}
         self.send(at, 514, OrdType="2", **order)
         self.answer(at + 0.002, 522, **order)
 

@@ -20,6 +20,7 @@ from gateway.replay.progress import Progress, counting
 from gateway.replay.read.recording import Entry
 from gateway.replay.read.senders import Party
 from gateway.rulebook.reference import Reference
+from gateway.rulebook.terms import Reason
 
 _NO_RATE_LIMIT: Final = 1 << 62
 _IN_FRONT: Final = (
@@ -81,10 +82,13 @@ class Audit:
             route.guard.set_margin(0 if entry.is_exact else SECOND - 1)
             is_fix = not recorded.sender.is_binary
             raw = self._private_tags.restored(recorded.sender.scope, entry) if is_fix else None
+            last_seq = route.exchange.seq
             route.receive(party, line, now, raw)
-            route.exchange.match(entry.seq_num, route.exchange.seq)
+            route.exchange.match(entry.seq_num, 0 if route.exchange.seq == last_seq else route.exchange.seq)
 
     def _decided(self, decision: Decision) -> None:
+        if decision.reason is Reason.EXCHANGE_UNAVAILABLE:
+            return  # the exchange missed a cross, which had its verdict when it was sent
         if decision.time_ns > self._logs.last_ns and decision.detail == self._lone_order.detail:
             detail = "the log ends before the fill-and-kill was due"
             decision = replace(decision, verdict=Verdict.UNDETERMINED, detail=detail)

@@ -27,6 +27,7 @@ _ORDERS_AND_REPLACES: Final = (b"D", b"G", b"AB", b"AC")
 
 class OfflineFixSession(OfflineSession):
     is_closing_gap = False
+    is_behind = False
 
     def __init__(self, *, keeps_sent: bool = False) -> None:
         super().__init__(keeps_sent=keeps_sent)
@@ -105,7 +106,7 @@ class OfflineFixRoute(OfflineRoute):
         if len(kept) > 2 * len(unanswered) + 64:
             self.exchange.unanswered_crosses = {seq: kept[seq] for seq in kept if seq in unanswered}
 
-    def recover(self, traffic: SessionTraffic, now: Instant) -> None:
+    def replay_resends(self, traffic: SessionTraffic, now: Instant) -> None:
         """The route is asked again about what the run resent, and about each cross that it gap-filled."""
         may_resend, crosses = self._route.from_exchange.may_resend, self.exchange.unanswered_crosses
         for copy in map(parse, traffic.resent):

@@ -6,8 +6,10 @@ from gateway.clock import Instant
 from gateway.fix.wire import msgtypes
 from gateway.guard.decision import Decision
 from gateway.guard.guard import Guard
+from gateway.inputs.config import ILINK3
 from gateway.proxy.routes import Routes, RouteSettings
 from gateway.replay.judge.fix_route import OfflineFixRoute, OfflineFixSession
+from gateway.replay.judge.ilink3_route import OfflineILinkRoute, OfflineILinkSession
 from gateway.replay.judge.offline_route import OfflineRoute, OfflineSession
 from gateway.replay.read.senders import Party
 from gateway.replay.read.tally import Tally
@@ -32,6 +34,10 @@ class OfflineGateway:
 
     def add_route(self, settings: RouteSettings, exchange: OfflineSession | None = None) -> OfflineRoute:
         """`exchange` is the route's session from before a restart."""
+        if settings.dialect == ILINK3:
+            if not isinstance(exchange, OfflineILinkSession):
+                exchange = OfflineILinkSession(keeps_sent=self._keeps_sent)
+            return OfflineILinkRoute(settings, self.routes, exchange, self._tally)
         if not isinstance(exchange, OfflineFixSession):
             exchange = OfflineFixSession(keeps_sent=self._keeps_sent)
         return OfflineFixRoute(settings, self.routes, exchange, self._tally)

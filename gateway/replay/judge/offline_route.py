@@ -35,7 +35,6 @@ class OfflineSession:
     def __init__(self, *, keeps_sent: bool = False) -> None:
         self.is_up = True
         self.is_backed_up = False
-        self.is_behind = False
         self.seq = 0  # of the last message sent
         self._keeps_sent = keeps_sent
         self._sent: list[Outgoing] = []
@@ -114,10 +113,8 @@ class OfflineRoute(ABC):
     def reset_exchange(self, now: Instant) -> None:
         """The exchange session's numbers have started again."""
 
-    @abstractmethod
-    def remember(self, sent: Outgoing) -> None:
-        """Keep what `recover` may need of a message that the route has sent."""
+    def remember(self, sent: Outgoing) -> None:  # noqa: B027
+        """Keep what `replay_resends` may need of a message that the route has sent."""
 
-    @abstractmethod
-    def recover(self, traffic: SessionTraffic, now: Instant) -> None:
-        """Tell the route of its messages that the exchange missed, as one step of that session shows them."""
+    def replay_resends(self, traffic: SessionTraffic, now: Instant) -> None:  # noqa: B027
+        """Act on what the exchange session resent in one step. Only FIX ever sends an order again."""

@@ -73,9 +73,7 @@ class RecordedRoutes:
             self._warn_of_doubt(sender, sender.session in sessions)
 
     def _add(self, recorded: RecordedRoute) -> None:
-        if any(
-            other.name == recorded.name for other in self.all
-        ):  # two sessions that match one configured route
+        if any(other.name == recorded.name for other in self.all):  # two sessions match one configured route
             recorded.name = f"{recorded.name}/{recorded.sender}"
         self.all.append(recorded)
 
@@ -106,8 +104,12 @@ class RecordedRoutes:
                 one, two = senders[same.sender], senders[same.other]
                 if same.lead <= 0 or one.target_comp_id == two.target_comp_id:
                     continue
-                # A binary request is compared whole, and both of its hops may use one Session and Firm.
-                if one.is_binary or (one.comp_id != two.comp_id and same.has_transact_time):
+                if one.is_binary:
+                    # After a failover a request may go again, but the first session has ended by then.
+                    is_hop = any(it.session == one.session and it.last_ns >= two.first_ns for it in senders)
+                else:
+                    is_hop = one.comp_id != two.comp_id and same.has_transact_time
+                if is_hop:
                     yield one.direction, two.direction
 
     def _route_for(self, sender: Sender) -> RecordedRoute:

@@ -14,7 +14,6 @@ from gateway.replay.judge.offline_gateway import OfflineGateway, is_for_route
 from gateway.replay.judge.offline_route import OfflineRoute
 from gateway.replay.judge.recorded_routes import RecordedRoute, RecordedRoutes
 from gateway.replay.progress import Progress, counting
-from gateway.replay.read.reading import Logs
 from gateway.replay.read.senders import Party
 from gateway.rulebook.reference import Reference
 
@@ -30,7 +29,7 @@ class WhatIf:
         reference: Reference,
         emit: Callable[[Decision], None],
     ) -> None:
-        self._logs: Logs = recorded.logs
+        self._logs = recorded.logs
         self._recorded = recorded
         self._gateway = OfflineGateway(reference, emit, self._logs.tally, keeps_sent=True)
         self._routes: dict[RecordedRoute, OfflineRoute] = {}

@@ -170,7 +170,7 @@ class JournalWhatIf:
                     party, LogLine(file, record.number, record.wall_ns, msg_type, seq_num, raw), now
                 )
         if party is Party.EXCHANGE:
-            route.recover(part, now)
+            route.replay_resends(part, now)
 
     def _obey_operator(self, record: Record, now: Instant) -> None:
         guard = self._gateway.guard

@@ -22,6 +22,7 @@ class FoundFrame(NamedTuple):
     line: int
     source: str = ""
     destination: str = ""
+    journal_ns: int = 0  # the time of its record, if it is from a journal
 
 
 Found = FoundFix | FoundFrame

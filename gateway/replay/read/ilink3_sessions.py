@@ -12,13 +12,19 @@ from gateway.clock import NEVER
 from gateway.fix.wire import msgtypes
 from gateway.ilink3.wire import Message, templates
 from gateway.replay.read.found import FoundFrame
+from gateway.replay.read.recording import Keys, Repeat
 from gateway.replay.read.senders import Party, Sender, Senders
 
 _LOGONS: Final = (templates.NEGOTIATE, templates.ESTABLISH)
 _FROM_FIRM: Final = (*_LOGONS, templates.RETRANSMIT_REQUEST)
 _FROM_EITHER: Final = (templates.SEQUENCE, templates.TERMINATE)
-_SESSION_MSG_TYPES: Final = dict.fromkeys(_LOGONS, msgtypes.LOGON) | {templates.TERMINATE: msgtypes.LOGOUT}
+_SESSION_MSG_TYPES: Final = {
+    **dict.fromkeys((*_LOGONS, templates.ESTABLISHMENT_ACK), msgtypes.LOGON),
+    templates.TERMINATE: msgtypes.LOGOUT,
+    templates.NOT_APPLIED: msgtypes.REJECT,
+}
 _FILES: Final = "files of frames"  # one scope for all, since a request and its answer may be in two
+_ANY_CONNECTION: Final = -1
 _IDS: Final = ("QuoteReqID", "CrossID", "SecurityReqID", "BusinessRejectRefID", "ClOrdID")
 
 
@@ -27,7 +33,13 @@ def msg_type_of(message: Message) -> bytes:
     return message.layout.msg_type.encode() or _SESSION_MSG_TYPES.get(message.template, b"")
 
 
-def time_of(message: Message) -> int | None:
+def time_of(found: FoundFrame, sender: Sender) -> int | None:
+    """A refusal by number has to follow its request, so a journal's own clock is preferred for it."""
+    message = found.message
+    if message.template == templates.NOT_APPLIED:  # it has no time of its own
+        return found.journal_ns or sender.last_ns
+    if message.template == templates.BUSINESS_REJECT and found.journal_ns:
+        return found.journal_ns
     return message.optional_integer("SendingTimeEpoch" if message.is_business else "RequestTimestamp")
 
 
@@ -37,9 +49,14 @@ def id_of(message: Message) -> bytes:
     return next((str(value).encode() for value in values if value is not None), b"")
 
 
-def content_of(message: Message) -> int:
-    """A hash that is the same for a retransmitted copy, and for a request on a gateway's two hops."""
-    return hash(message.restamped(0, 0, poss_retrans=False) if message.is_business else message.raw)
+def keys_of(message: Message, sender: Sender) -> Keys:
+    # The same for a retransmitted copy, and for a request on both hops of a gateway.
+    content = hash(message.restamped(0, 0, poss_retrans=False) if message.is_business else message.raw)
+    is_answer = sender.party is Party.EXCHANGE
+    # A report holds its UUID, so its content alone finds its copies, on whatever connection they came.
+    direction = _ANY_CONNECTION if is_answer and not sender.journalled else sender.direction
+    repeat = Repeat.POSS_DUP if message.poss_retrans else Repeat.NO
+    return Keys(sender.session, direction, content, repeat.value, None, is_answer)
 
 
 def _party_of(message: Message) -> Party:
@@ -67,6 +84,8 @@ class _Connection:
     def continues(self, earlier: "_Connection") -> bool:
         """Whether both carry one session. Two that are open at once, to different addresses, do not."""
         same_uuid = not set(self.uuids).isdisjoint(earlier.uuids)
+        if not (self.server or earlier.server or (self.uuids and earlier.uuids)):  # a file for each direction
+            return self.senders.keys().isdisjoint(earlier.senders)
         if self.server == earlier.server:
             return same_uuid or bool(self.name and self.name == earlier.name)
         return same_uuid and all(sender.last_ns < self.first_ns for sender in earlier.senders.values())

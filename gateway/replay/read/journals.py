@@ -112,7 +112,7 @@ class JournalLog:
         if not is_frame(raw):
             return FoundFix(raw, record.number, b"")
         try:
-            return FoundFrame(parse(raw, keep_unknown=True), record.number)
+            return FoundFrame(parse(raw, keep_unknown=True), record.number, journal_ns=record.wall_ns)
         except FrameError as error:
             self._tally.note_bad_frame(str(error), self.name, record.number)
             return None

@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing, contextmanager
 from typing import Final
 
 from gateway.clock import NEVER, SECOND
+from gateway.dialects.ilink3.sides import is_on_demand
 from gateway.errors import InputError
 from gateway.fix.wire.codec import number
 from gateway.fix.wire.timestamps import parse_timestamp
@@ -35,7 +36,7 @@ _ID_TAGS: Final = {
     b"j": b"379",
 }
 _ANSWERS: Final = frozenset({b"8", b"9", b"b", b"d", b"j", b"AG", b"AI"})
-_ANY_CONNECTION: Final = -1  # in place of a direction
+_MAX_PARTY_DETAILS: Final = 2  # one for each side of a cross
 
 
 class Logs:
@@ -50,6 +51,7 @@ class Logs:
         self.last_ns = 0
         self.alerts: list[Decision] = []  # about holds, which only a journal knows of
         self._connections = ilink3.Connections(self.senders)
+        self._party_details: dict[Sender, list[tuple[Entry, Keys]]] = {}
 
     @property
     def first_ns(self) -> int:
@@ -127,23 +129,25 @@ class Logs:
         message, sender = found.message, sender or self._connections.sender_of(found, file)
         if not message.is_known and sender.party is Party.FIRM:  # it could be a cross
             tally.note_bad_frame(f"unknown template: {message.template}", self.tally.files[file], found.line)
-        if not (msg_type := ilink3.msg_type_of(message)):
+        if not (msg_type := ilink3.msg_type_of(message)):  # such as a keep-alive
             return True
-        time_ns, seq_num = ilink3.time_of(message), message.seq_num
+        time_ns, seq_num = ilink3.time_of(found, sender), message.seq_num
         if time_ns is None or not self._note_time(time_ns, file):
             return not message.is_business
         if message.is_business:
             sender.saw(msg_type, seq_num, time_ns, file, found.line)
-        if self.selection.wants_frame(msg_type, message):
+        sender.last_ns = max(sender.last_ns, time_ns)
+        # On-demand party details belong to the next message, and are kept only if that is.
+        details, is_details = self._party_details.pop(sender, []), is_on_demand(message)
+        if is_details or self.selection.wants_frame(msg_type, message):
             ref = ilink3.id_of(message) or b"\x01%d" % seq_num
-            is_answer = sender.party is Party.EXCHANGE
-            # A report holds its UUID, so its copies are known by their content, on whatever connection.
-            direction = _ANY_CONNECTION if is_answer and not sender.journalled else sender.direction
-            repeat = Repeat.POSS_DUP if message.poss_retrans else Repeat.NO
-            self.recording.add(
-                Entry(time_ns, True, sender.number, msg_type, seq_num, ref, file, found.line, message.raw),
-                Keys(sender.session, direction, ilink3.content_of(message), repeat.value, None, is_answer),
-            )
+            entry = Entry(time_ns, True, sender.number, msg_type, seq_num, ref, file, found.line, message.raw)
+            rows = [*details[-_MAX_PARTY_DETAILS:], (entry, ilink3.keys_of(message, sender))]
+            if is_details:
+                self._party_details[sender] = rows
+            else:
+                for row in rows:
+                    self.recording.add(*row)
         return True
 
     def _note_time(self, time_ns: int, file: int) -> bool:

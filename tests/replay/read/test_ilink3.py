@@ -47,7 +47,7 @@ def test_a_file_of_frames_may_be_compressed(tmp_path):
     (path := tmp_path / "frames.gz").write_bytes(gzip.compress(b"".join(FRAMES)))
     result = read(path)
     assert (business(result), result.tally.flaws) == (BUSINESS, {})
-    assert [entry.line for entry in result.entries][:3] == [1, 3, 4]
+    assert [entry.line for entry in result.entries][:3] == [1, 2, 3]
 
 
 def test_a_capture_may_begin_inside_a_frame(tmp_path):
@@ -66,6 +66,15 @@ def test_a_capture_may_hold_both_protocols(tmp_path):
     log.rfq(1, ack_after=None)
     capture.connect("10.0.0.1:50001").write(log.messages[-1])
     assert business(read(capture.save(tmp_path / "day.pcap"))) == [*BUSINESS, log.messages[-1]]
+
+
+def test_party_details_are_kept_with_a_cross_and_left_out_with_an_order(tmp_path):
+    capture = Capture()
+    connection = capture.connect()
+    connection.send(1, 518, PartyDetailsListReqID=0)
+    connection.order(1, "A", 1)
+    kept = [connection.send(2, 518, PartyDetailsListReqID=0), connection.cross(2, party_details=0)]
+    assert read(capture.save(tmp_path / "day.pcap"), everything=False).raws == kept
 
 
 def test_a_retransmitted_report_is_taken_once_even_from_the_backup_address(tmp_path):

@@ -9,6 +9,7 @@ import pytest
 from gateway.inputs.rules.rulebook import load_rulebook
 from gateway.proxy import control
 from tests.replay.support import Log, crossgate_replay, replayed
+from tests.support import binary_rig as binary
 from tests.support import rig as fix
 from tests.support.rig import CORN_OPTION, CRUDE, INDEX_OPTION, Rig
 
@@ -112,6 +113,51 @@ class Day:
         self.exchange.take()
 
 
+class BinaryDay(Day):
+    def answer(self):
+        for exchange in self.rig.exchanges.values():
+            for heard in exchange.take():
+                if self.random.random() < 0.1:
+                    exchange.send(binary.frame(521, RefSeqNum=heard.seq_num))
+                elif heard.template == 543:
+                    exchange.send(binary.rfq_ack(heard.get("QuoteReqID"), self.random.choice([0, 0, 0, 5])))
+                elif heard.template in (514, 544, 566):
+                    order = heard if heard.template == 514 else heard.group("NoSides")[0]
+                    template = self.random.choice([522, 522, 522, 523])
+                    exchange.send(binary.report(order.get("ClOrdID"), heard.seq_num, template))
+
+    def quote(self):
+        self.trader.send(
+            binary.rfq(self.count, self.random.choice([binary.CORN_OPTION, binary.CRUDE_OPTION]))
+        )
+
+    def cross(self):
+        security_id = self.random.choice([binary.CORN_OPTION] * 3 + [binary.INDEX_OPTION, 42])
+        self.trader.send(binary.cross(self.count, security_id, self.random.choice([None, 20])))
+
+    def link(self):
+        """It has no linked orders. Instead, a cross with its party details on demand."""
+        details = binary.party_details("BUYER"), binary.party_details("SELLER")
+        self.trader.send(*details, binary.cross(self.count, binary.CORN_OPTION, parties=(0, 0)))
+
+    work = quote
+
+    def order(self):
+        security_id = self.random.choice([binary.CRUDE, binary.CORN_OPTION])
+        self.trader.send(binary.order(f"O{self.count}", security_id, side=self.random.choice([1, 2])))
+
+    def cancel(self):
+        self.trader.send(binary.cancel(f"X{self.count - self.random.randint(1, 3)}-B"))
+
+    def ask_again(self):
+        """What the gateway last sent is lost, and the exchange says so with a NotApplied."""
+        self.quote()
+        self.cross()
+        if self.exchange.heard:
+            self.exchange.lose()
+            self.exchange.log_on()
+
+
 SETTINGS = [
     {},
     {"auto_rfq": True},
@@ -127,6 +173,31 @@ def test_enforce_gives_the_decisions_that_the_run_made(tmp_path, state, seed):
         Day(rig, seed).run(150)
     assert len({verdict.split()[0] for verdict in rig.verdicts}) >= 4
     assert replayed(state, "--enforce").decisions == made(rig)
+
+
+@pytest.mark.parametrize("seed", [*range(9), 42])
+def test_enforce_gives_the_decisions_that_a_binary_run_made(tmp_path, state, seed):
+    settings = SETTINGS[seed % len(SETTINGS)]
+    with closing(binary.BinaryRig(tmp_path, routes={"a": {}, "b": {}}, **settings)) as rig:
+        BinaryDay(rig, seed).run(150)
+    assert len({verdict.split()[0] for verdict in rig.verdicts}) >= 2
+    assert replayed(state, "--enforce", "--instruments", tmp_path / "instruments.csv").decisions == made(rig)
+    audited = replayed(state, "--config", tmp_path / "crossgate.toml", "--no-alerts").decisions
+    assert {decision["verdict"] for decision in audited} == {"compliant"}
+
+
+@pytest.mark.parametrize(
+    ("mode", "outcomes"),
+    [("enforce", ["1 compliant"]), ("monitor", ["1 violation TOO_EARLY", "2 violation NO_RFQ"])],
+)
+def test_an_audit_of_a_binary_journal_judges_what_was_entered(tmp_path, state, mode, outcomes):
+    with closing(binary.BinaryRig(tmp_path, mode=mode)) as rig:
+        rig.quoted().at(1).trader.send(binary.cross(1))
+        rig.at(20).trader.send(binary.cross(2, binary.CRUDE_PUT))
+    result = replayed(state, "--config", tmp_path / "crossgate.toml")
+    assert (result.outcomes, result.summary["warnings"], result.summary["flaws"]) == (outcomes, [], [])
+    assert result.summary["routes"] == [{"route": "desk", "firm": "ACME", "dialect": "ilink3"}]
+    assert {it["reason"] for it in replayed(state).decisions} == {"UNKNOWN_INSTRUMENT"}
 
 
 @pytest.fixture
@@ -189,7 +260,7 @@ def test_another_config_changes_the_outcome(held_and_rejected, tmp_path, state):
 
 
 def test_enforce_says_when_a_newer_edition_has_come_since_the_run(tmp_path, state, monkeypatch):
-    released = load_rulebook(folder=Path(__file__).parents[1] / "inputs/rules/rules-format-1")
+    released = load_rulebook(folder=Path(__file__).parents[2] / "inputs/rules/rules-format-1")
     monkeypatch.setattr(fix, "_rulebook", lambda *_: released)
     with closing(Rig(tmp_path)) as rig:
         rig.trader.send(fix.cross("X1", cross_type=3), fix.cross("X2", cross_type=3))
