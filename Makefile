@@ -35,6 +35,7 @@ lint: dev
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 	$(VENV)/bin/lint-imports
+	$(VENV)/bin/pytest -q tests/test_layout.py
 
 format: dev
 	$(VENV)/bin/ruff check --fix-only .
