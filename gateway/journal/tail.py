@@ -37,6 +37,7 @@ class Tail:
     """Gives each piece of traffic once and in order, committed or not, from at most TAIL_BYTES back."""
 
     def __init__(self, writer: Writer, pending: list[bytes]) -> None:
+        self.wall_ns = 0  # of the latest committed step that `read` has come to
         self._writer = writer
         self._pending = pending
         self._place: Place = (0, 0)
@@ -65,7 +66,7 @@ class Tail:
             for frame in frames:
                 # A segment's opening records were never pending.
                 if (cursor.segment, frame.offset) >= earliest and frame.number > cursor.segment + 1:
-                    sections = cursor.sections(frame)
+                    sections, self.wall_ns = cursor.sections(frame), frame.wall_ns
                     seen = min(self._pending_seen, len(sections))
                     self._pending_seen -= seen
                     yield from [it for it in sections[seen:] if isinstance(it, SessionTraffic)]

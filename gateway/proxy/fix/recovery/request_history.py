@@ -131,13 +131,14 @@ class RequestHistory:
                 query = self._queries[name] = Request(name, traffic.epoch, sent, False)
                 self._by_seq[sent.seq] = [query]
 
-    def add_trader_traffic(self, traffic: SessionTraffic) -> None:
+    def add_trader_traffic(self, traffic: SessionTraffic, wall_ns: int) -> None:
         sent = self.unconfirmed
         for raw in traffic.received if sent else ():
             msg_type = value_in(raw, tags.MSG_TYPE)
             if msg_type == msgtypes.LOGOUT:
                 sent.clear()
-            elif msg_type != msgtypes.LOGON:
+            # One that was read late may have been written while a stalled gateway still had the report.
+            elif msg_type != msgtypes.LOGON and wall_ns - sending_time_of(raw) < _SURELY_READ_NS:
                 while sent and sending_time_of(raw) - sending_time_of(sent[0]) >= _SURELY_READ_NS:
                     sent.popleft()
         for raw in traffic.sent:
@@ -222,8 +223,12 @@ class RequestHistories:
     def of(self, route: str) -> RequestHistory:
         for traffic in self._tail.read(self._clear):
             name, _, side = traffic.name.rpartition("/")
-            if (history := self._histories.get(name)) is not None:
-                (history.add_trader_traffic if side == "trader" else history.add_exchange_traffic)(traffic)
+            if (history := self._histories.get(name)) is None:
+                continue
+            if side == "trader":
+                history.add_trader_traffic(traffic, self._tail.wall_ns)
+            else:
+                history.add_exchange_traffic(traffic)
         return self._histories[route]
 
     def _clear(self) -> None:
