@@ -13,6 +13,7 @@ from gateway.replay.read.tally import Place, Tally
 from gateway.replay.text import printable
 
 MAX_SHOWN_CHARACTERS: Final = 2000
+ONE_FIRM: Final = "firm"  # the firm's name where no log line or config gives one
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,6 +22,15 @@ def test_the_invariants_hold_whatever_fails():
     assert [it for it in happenings + [fault.__name__ for fault in FAULTS] if tally[it] < 10] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [414, 814],
+    ids=["only one side of a cross is answered", "a stall hides that a report was never read"],
+)
+def test_the_invariants_hold_in_rarer_runs(seed):
+    assert simulate([seed])[0] == {}
+
+
 def test_a_seed_always_tells_the_same_story():
     first, second = World(7).plan(), World(7).plan()
     first.run()

@@ -6,17 +6,15 @@ the exchange. An audit judges the second hop, since that is what was entered. Th
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Final
 
 from gateway.dialects.dialect import DIALECTS
 from gateway.fix.wire.versions import version_of
 from gateway.guard.policy import Policy
 from gateway.inputs.config import ILINK3, Config, Route
 from gateway.proxy.routes import RouteSettings
+from gateway.replay.evidence import ONE_FIRM
 from gateway.replay.read.reading import Logs
 from gateway.replay.read.senders import Party, Sender
-
-ONE_FIRM: Final = "firm"  # the firm's name where nothing gives one
 
 
 @dataclass(eq=False, slots=True)

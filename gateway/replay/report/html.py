@@ -13,8 +13,7 @@ import jinja2
 
 from gateway.clock import SECOND, rfc3339
 from gateway.guard.decision import Decision, Verdict
-from gateway.replay.evidence import LogLine, log_lines
-from gateway.replay.judge.recorded_routes import ONE_FIRM
+from gateway.replay.evidence import ONE_FIRM, LogLine, log_lines
 from gateway.replay.read.tally import Flaw
 from gateway.replay.report.summary import Summary
 from gateway.replay.text import counted
