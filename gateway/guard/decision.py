@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
 
-from gateway.clock import SECOND, Instant, rfc3339
-from gateway.rulebook.terms import CrossProtocol, Kind, Reason
+from gateway.clock import SECOND, Instant, rfc3339, seconds
+from gateway.rulebook.terms import CrossProtocol, Kind, Objection, Reason
 
 
 class Verdict(StrEnum):
@@ -111,3 +111,11 @@ class Summary:
 
 def text_of(value: bytes | None) -> str | None:
     return value.decode("utf-8", "backslashreplace") if value else None
+
+
+def lone_first_order(gap_ns: int) -> Objection:
+    """To the first order of an A-Cross. An audit looks for it among the decisions."""
+    return Objection(
+        Reason.BAD_SEQUENCE,
+        f"the fill-and-kill did not follow within {seconds(gap_ns)}; send both orders together",
+    )

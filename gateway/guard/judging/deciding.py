@@ -12,7 +12,7 @@ from gateway.guard.tables.basis import (
 )
 from gateway.guard.tables.cross import Cross
 from gateway.rulebook.editions import CROSS_TYPES
-from gateway.rulebook.terms import Objection, Reason
+from gateway.rulebook.terms import Reason
 
 
 def summary_of(cross: Cross) -> Summary:
@@ -67,13 +67,6 @@ def notes_on(cross: Cross, *, contrast: bool = True) -> tuple[str, ...]:
         )
         notes += (f"it is marked {marked.label}, but the exchange runs it as {run.label}{advice}",)
     return notes
-
-
-def lone_first_order(gap_ns: int) -> Objection:
-    return Objection(
-        Reason.BAD_SEQUENCE,
-        f"the fill-and-kill did not follow within {seconds(gap_ns)}; send both orders together",
-    )
 
 
 def hold_note(cross: Cross, now: Instant) -> str:

@@ -9,7 +9,7 @@ from typing import Final
 
 from gateway.clock import NEVER, Instant
 from gateway.guard.actions import Action, Enter, Refuse, SendRfq, Tell, Timing
-from gateway.guard.decision import Decision, Verdict
+from gateway.guard.decision import Decision, Verdict, lone_first_order
 from gateway.guard.events import LONGER_LIMIT, Form
 from gateway.guard.judging.claims import PATIENCE_NS, REFUSALS, Answer, Claims
 from gateway.guard.judging.deciding import (
@@ -17,7 +17,6 @@ from gateway.guard.judging.deciding import (
     entry_note,
     halfway_note,
     hold_note,
-    lone_first_order,
     summary_of,
 )
 from gateway.guard.judging.screening import screen

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 from typing import Final
 
 from gateway.clock import Instant
-from gateway.guard.decision import Decision, Verdict
+from gateway.guard.decision import Decision, Verdict, lone_first_order
 from gateway.guard.events import Form
-from gateway.guard.judging.deciding import decide, entry_note, lone_first_order, notes_on
+from gateway.guard.judging.deciding import decide, entry_note, notes_on
 from gateway.guard.judging.enforcer import Enforcer
 from gateway.guard.judging.screening import apply_ruling, screen
 from gateway.guard.judging.timing import CrossTiming, Finding

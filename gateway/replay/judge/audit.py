@@ -7,8 +7,7 @@ from typing import Final
 
 from gateway.clock import SECOND
 from gateway.fix.wire import msgtypes
-from gateway.guard.decision import Decision, Verdict
-from gateway.guard.judging.deciding import lone_first_order
+from gateway.guard.decision import Decision, Verdict, lone_first_order
 from gateway.guard.policy import Policy
 from gateway.inputs.config import Config
 from gateway.replay.evidence import LogLine
