@@ -49,13 +49,19 @@ class Bench:
             "QuickFIX Python": quickfix_python,
             "Crossgate": Crossgate(),
         }
-        results = self.compare({name: partial(self._profile, relay) for name, relay in contenders.items()})
+        binary = {"Crossgate, iLink 3": Crossgate(), "HAProxy, iLink 3": haproxy}
+        results = self.compare(
+            {name: partial(self._profile, relay) for name, relay in contenders.items()}
+            | {name: partial(self._profile, relay, is_binary=True) for name, relay in binary.items()}
+        )
         ours, theirs = results["Crossgate"], results["QuickFIX C++"]
         self._check("rate, against QuickFIX C++", ours["messages/s"] / theirs["messages/s"], least=3)
         for load in ("alone", "paced"):
             for percentile, most in (("p50", 0.9), ("p99", 1)):
                 key = f"{load} {percentile} µs"
                 self._check(f"{load} {percentile}, against QuickFIX C++", ours[key] / theirs[key], most=most)
+        binary_rate = results["Crossgate, iLink 3"]["messages/s"]
+        self._check("iLink 3 rate, against FIX", binary_rate / ours["messages/s"], least=1)
 
     def options(self) -> None:
         contenders = {
@@ -130,8 +136,8 @@ class Bench:
         self._check("memory at the end, against after one million", memory_mb[-1] / memory_mb[0], most=1.1)
         self._check("seconds to restart", restart_s, most=2)
 
-    def _profile(self, relay: Relay | None) -> Figures:
-        with rig_for(relay) as rig:
+    def _profile(self, relay: Relay | None, is_binary: bool = False) -> Figures:
+        with rig_for(relay, is_binary=is_binary) as rig:
             rig.run("window", IN_FLIGHT, WARM_UP_S)
             loads = {
                 "alone": rig.run("window", 1, self.seconds),

@@ -1,6 +1,8 @@
 /* Both ends of a FIX relay, in one thread: traders that send 35=D and an exchange that answers 35=8.
  *
- *     loadgen ROUTES [tls]
+ *     loadgen ROUTES [tls | ilink3]
+ *
+ * With ilink3, one trader sends 514s, and the exchange answers each with a 522. It sends no RFQs or crosses.
  *
  * It prints the port on which its exchange listens, then obeys commands from stdin and answers each with one
  * line of JSON:
@@ -18,6 +20,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <netinet/tcp.h>
+#include <openssl/hmac.h>
 #include <openssl/ssl.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -26,6 +29,8 @@
 #include <sys/epoll.h>
 #include <time.h>
 #include <unistd.h>
+
+#include "ilink3.h"
 
 enum { MAX_ROUTES = 256, BUFFER = 1 << 22, RING = 1 << 22, MAX_SAMPLES = 1 << 24, MAX_CROSSES = 10000 };
 static const int64_t SECOND = 1000000000, PATIENCE = 30 * 1000000000LL;
@@ -36,6 +41,7 @@ typedef struct {
     int fd, is_exchange, is_up, is_dirty;
     SSL *tls;
     long seq;
+    uint64_t uuid;
     char identity[64];
     size_t in_size, out_size;
     char *in, *out;
@@ -43,11 +49,13 @@ typedef struct {
 
 static Peer traders[MAX_ROUTES], exchanges[MAX_ROUTES], *dirty[2 * MAX_ROUTES];
 static int routes, exchange_count, dirty_count, up_count, listener, poller, refills, are_resting, sends_crosses;
+static int is_binary;
 static SSL_CTX *tls;
 static long sent, answered, rfqs_sent, rfqs_answered, crosses_entered, sample_count;
 static int64_t sent_at[RING], samples[MAX_SAMPLES];
 static struct { int64_t rfq_entered, due, entered; } crosses[MAX_CROSSES];
 static char stamp[32];
+static uint64_t stamp_ns;
 
 static void fail(const char *what) {
     fprintf(stderr, "loadgen: %s\n", what);
@@ -64,7 +72,7 @@ static int64_t now_ns(void) { return clock_ns(CLOCK_MONOTONIC); }
 
 static void update_stamp(void) {
     static int64_t stamped_ms;
-    int64_t ms = clock_ns(CLOCK_REALTIME) / 1000000;
+    int64_t ms = (stamp_ns = clock_ns(CLOCK_REALTIME)) / 1000000;
     if (ms == stamped_ms) return;
     stamped_ms = ms;
     time_t seconds = ms / 1000;
@@ -90,17 +98,29 @@ static char *begin(Peer *peer, const char *type) {
     return put(put(put(put(at, peer->identity), "52="), stamp), SOH);
 }
 
-static void finish(Peer *peer, char *end) {
+/* Where the peer's next message goes. */
+static char *reserve(Peer *peer) {
     if (peer->out_size + sizeof body + 64 > BUFFER) fail("the relay has stopped reading");
-    char *start = peer->out + peer->out_size;
+    if (!peer->is_dirty) dirty[dirty_count++] = peer;
+    peer->is_dirty = 1;
+    return peer->out + peer->out_size;
+}
+
+static void finish(Peer *peer, char *end) {
+    char *start = reserve(peer);
     char *at = mempcpy(put(put_number(put(start, "8=FIX.4.4" SOH "9="), end - body), SOH), body, end - body);
     unsigned sum = 0;
     for (char *byte = start; byte < at; byte++) sum += (unsigned char)*byte;
     sum %= 256;
     char trailer[] = {'1', '0', '=', '0' + sum / 100, '0' + sum / 10 % 10, '0' + sum % 10, 1};
     peer->out_size = (char *)mempcpy(at, trailer, sizeof trailer) - peer->out;
-    if (!peer->is_dirty) dirty[dirty_count++] = peer;
-    peer->is_dirty = 1;
+}
+
+static void send_frame(Peer *peer, int template, const void *frame, size_t size) {
+    size_t data_size = template < ESTABLISHMENT_ACK ? 2 : 0; /* those end with empty Credentials */
+    Header header = {sizeof header + size, 0xCAFE, size - data_size, template, 8, 9};
+    memcpy(mempcpy(reserve(peer), &header, sizeof header), frame, size);
+    peer->out_size += header.length;
 }
 
 static void flush(void) {
@@ -115,14 +135,62 @@ static void flush(void) {
     dirty_count = kept;
 }
 
+static void send_binary_order(Peer *trader, long id, long whole_price) {
+    NewOrderSingle order = USUAL_ORDER;
+    order.seq = ++trader->seq;
+    order.sending_time = stamp_ns;
+    order.request_id = id;
+    order.side = 1 + id % 2;
+    order.price = whole_price * 1000000000 + 250000000;
+    put_number(order.cl_ord_id, id);
+    send_frame(trader, NEW_ORDER_SINGLE, &order, sizeof order);
+}
+
+static void send_binary_report(Peer *exchange, const NewOrderSingle *order) {
+    ExecutionReportNew report = USUAL_REPORT;
+    report.seq = ++exchange->seq;
+    report.uuid = exchange->uuid;
+    report.transact_time = report.sending_time = stamp_ns;
+    report.request_id = order->request_id;
+    report.order_id = 1000000000000 + order->request_id;
+    report.side = order->side;
+    report.price = order->price;
+    put_number(report.exec_id, report.order_id);
+    memcpy(report.cl_ord_id, order->cl_ord_id, sizeof report.cl_ord_id);
+    send_frame(exchange, EXECUTION_REPORT_NEW, &report, sizeof report);
+}
+
+/* The credentials are those that rig.py gives the gateway. */
+#define CREDENTIALS .access_key_id = "TRADERKEY00000000001", .session = "ABC", .firm = "001"
+
+static void sign(uint8_t *signature, uint64_t uuid, const char *more) {
+    static const char key[] = "the secret of the load generator";
+    int size = sprintf(body, "%lu\n%lu\nABC\n001%s", stamp_ns, uuid, more);
+    HMAC(EVP_sha256(), key, strlen(key), (uint8_t *)body, size, signature, NULL);
+}
+
+static void send_negotiate(Peer *trader) {
+    Negotiate frame = {CREDENTIALS, .uuid = trader->uuid = stamp_ns / 1000, .timestamp = stamp_ns};
+    sign(frame.signature, frame.uuid, "");
+    send_frame(trader, NEGOTIATE, &frame, sizeof frame);
+}
+
+static void send_establish(Peer *trader) {
+    Establish frame = {CREDENTIALS, .system_name = "loadgen", .system_version = "1", .system_vendor = "ACME",
+                       .uuid = trader->uuid, .timestamp = stamp_ns, .next_seq = 1, .keep_alive_ms = 60000};
+    sign(frame.signature, frame.uuid, "\nloadgen\n1\nACME\n1\n60000");
+    send_frame(trader, ESTABLISH, &frame, sizeof frame);
+}
+
 /* Bids lie below offers, over 50 prices each, so the firm never meets itself. */
 static void send_order(Peer *trader, int64_t scheduled) {
-    long id = sent++;
+    long id = sent++, whole_price = 100 + id % 2 * 50 + id / 2 % 50;
     sent_at[id % RING] = scheduled;
+    if (is_binary) return send_binary_order(trader, id, whole_price);
     char *at = put_number(put(begin(trader, "D"), "11="), id);
     at = put(at, id % 2 ? SOH "1=ACCOUNT7" SOH "21=1" SOH INSTRUMENT "54=2" SOH "60="
                         : SOH "1=ACCOUNT7" SOH "21=1" SOH INSTRUMENT "54=1" SOH "60=");
-    at = put_number(put(put(at, stamp), SOH "38=10" SOH "40=2" SOH "44="), 100 + id % 2 * 50 + id / 2 % 50);
+    at = put_number(put(put(at, stamp), SOH "38=10" SOH "40=2" SOH "44="), whole_price);
     finish(trader, put(at, ".25" SOH "59=0" SOH));
 }
 
@@ -167,6 +235,12 @@ static int64_t release_time(const char *text) {
     return timegm(&parts) * SECOND + atol(fraction) * 1000;
 }
 
+static void on_answer(Peer *trader, long id, int64_t now) {
+    answered++;
+    if (sample_count < MAX_SAMPLES) samples[sample_count++] = now - sent_at[id % RING];
+    if (refills) send_order(trader, now);
+}
+
 static void on_logon(Peer *peer, const char *message, size_t size) {
     if (peer->is_exchange) {
         const char *sender = find(message, size, SOH "49="), *target = find(message, size, SOH "56=");
@@ -186,10 +260,7 @@ static void on_message(Peer *peer, const char *message, size_t size, int64_t now
         int64_t due = release_time(find(message, size, SOH "58=Held until "));
         crosses[atol(find(message, size, SOH "548=")) % MAX_CROSSES].due = due;
     } else if (type == '8') {
-        answered++;
-        if (sample_count < MAX_SAMPLES)
-            samples[sample_count++] = now - sent_at[atol(find(message, size, SOH "11=")) % RING];
-        if (refills) send_order(peer, now);
+        on_answer(peer, atol(find(message, size, SOH "11=")), now);
     } else if (type == 'R') {
         long id = atol(find(message, size, SOH "131="));
         crosses[id % MAX_CROSSES].rfq_entered = clock_ns(CLOCK_REALTIME);
@@ -207,6 +278,50 @@ static void on_message(Peer *peer, const char *message, size_t size, int64_t now
     }
 }
 
+static void on_frame(Peer *peer, int template, const void *frame, int64_t now) {
+    if (template == NEW_ORDER_SINGLE) {
+        send_binary_report(peer, frame);
+    } else if (template == EXECUTION_REPORT_NEW) {
+        on_answer(peer, ((const ExecutionReportNew *)frame)->request_id, now);
+    } else if (template == NEGOTIATE) {
+        const Negotiate *request = frame;
+        NegotiationResponse response = {peer->uuid = request->uuid, request->timestamp, UINT16_MAX, 1, UINT8_MAX};
+        send_frame(peer, NEGOTIATION_RESPONSE, &response, sizeof response);
+    } else if (template == NEGOTIATION_RESPONSE) {
+        send_establish(peer);
+    } else if (template == ESTABLISH) {
+        const Establish *request = frame;
+        EstablishmentAck ack = {peer->uuid, request->timestamp, 1, 0, 0, request->keep_alive_ms, UINT16_MAX, 1, UINT8_MAX};
+        send_frame(peer, ESTABLISHMENT_ACK, &ack, sizeof ack);
+        up_count++;
+    } else if (template == ESTABLISHMENT_ACK) {
+        up_count++;
+    } else if (template != SEQUENCE) {
+        fprintf(stderr, "template %d\n", template);
+        fail("that frame was not expected");
+    }
+}
+
+/* Each of these two handles what is whole, and returns where the rest begins. */
+
+static char *read_frames(Peer *peer, char *at, char *end, int64_t now) {
+    for (; end - at >= (long)sizeof(Header) && ((Header *)at)->length <= end - at; at += ((Header *)at)->length)
+        on_frame(peer, ((Header *)at)->template, at + sizeof(Header), now);
+    return at;
+}
+
+static char *read_messages(Peer *peer, char *message, char *end, int64_t now) {
+    while (end - message > 24) {
+        char *length_end;
+        size_t length = strtol(message + strlen("8=FIX.4.4" SOH "9="), &length_end, 10);
+        char *next = length_end + 1 + length + strlen("10=000" SOH);
+        if (next > end) break;
+        on_message(peer, message, next - message, now);
+        message = next;
+    }
+    return message;
+}
+
 static void on_readable(Peer *peer) {
     do {
         char *end = peer->in + peer->in_size;
@@ -215,16 +330,8 @@ static void on_readable(Peer *peer) {
         if (size < 0 && errno == EAGAIN) return;
         if (size <= 0) fail("the relay closed a connection");
         *(end += size) = 0;
-        int64_t now = now_ns();
-        char *message = peer->in, *length_end;
-        while (end - message > 24) {
-            size_t length = strtol(message + strlen("8=FIX.4.4" SOH "9="), &length_end, 10);
-            char *next = length_end + 1 + length + strlen("10=000" SOH);
-            if (next > end) break;
-            on_message(peer, message, next - message, now);
-            message = next;
-        }
-        memmove(peer->in, message, peer->in_size = end - message);
+        char *rest = (is_binary ? read_frames : read_messages)(peer, peer->in, end, now_ns());
+        memmove(peer->in, rest, peer->in_size = end - rest);
     } while (peer->tls && SSL_pending(peer->tls));
 }
 
@@ -272,7 +379,8 @@ static void log_on(int port) {
             fail("no TLS handshake");
         adopt(trader, fd);
         sprintf(trader->identity, SOH "49=TRADER%d" SOH "56=GW" SOH, route);
-        finish(trader, put(begin(trader, "A"), "98=0" SOH "108=3600" SOH));
+        if (is_binary) send_negotiate(trader);
+        else finish(trader, put(begin(trader, "A"), "98=0" SOH "108=3600" SOH));
         turn(0);
     }
     while (up_count < 2 * routes) turn(100);
@@ -349,8 +457,10 @@ static void obey(const char *command, double one, double other) {
 }
 
 int main(int count, char **arguments) {
-    if (count < 2 || (routes = atoi(arguments[1])) < 1 || routes > MAX_ROUTES) fail("usage: loadgen ROUTES [tls]");
-    if (count > 2) {
+    if (count < 2 || (routes = atoi(arguments[1])) < 1 || routes > MAX_ROUTES)
+        fail("usage: loadgen ROUTES [tls | ilink3]");
+    is_binary = count > 2 && !strcmp(arguments[2], "ilink3");
+    if (count > 2 && !is_binary) {
         tls = SSL_CTX_new(TLS_client_method());
         SSL_CTX_set_mode(tls, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
     }

@@ -1,5 +1,6 @@
 """One relay on one core, with the load generator on another."""
 
+import base64
 import json
 import os
 import shutil
@@ -20,6 +21,7 @@ ROOT = HERE.parent.parent
 BUILD = ROOT / "build" / "bench"
 PACKAGES = "haproxy libquickfix-dev libssl-dev openssl"
 _START_TIMEOUT_S = 30
+_ILINK_SECRET = b"the secret of the load generator"  # as in loadgen.c
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,7 @@ class Site:
     port: int
     exchange_port: int
     routes: int
+    is_binary: bool = False
 
     def write(self, name: str, text: str) -> str:
         (self.folder / name).write_text(text)
@@ -104,7 +107,11 @@ class Crossgate:
     is_compiled: bool = True
 
     def __call__(self, site: Site) -> list[str]:
-        text = f'state_dir = "state"\n[listen]\nfix = "127.0.0.1:{site.port}"\nhttp = "127.0.0.1:0"\n'
+        text = 'state_dir = "state"\n'
+        if site.is_binary:
+            text += f"instruments = {json.dumps([str(ROOT / 'config' / 'ilink3' / 'instruments.csv')])}\n"
+        protocol = "ilink3" if site.is_binary else "fix"
+        text += f'[listen]\n{protocol} = "127.0.0.1:{site.port}"\nhttp = "127.0.0.1:0"\n'
         if not self.polls:
             text += "poll_us = 0\n"
         if self.tls:
@@ -112,13 +119,7 @@ class Crossgate:
             subprocess.run(["openssl", *request.split()], cwd=site.folder, check=True, capture_output=True)
             text += '[listen.tls]\ncertificate = "cert.pem"\nkey = "key.pem"\n'
         text += f"[journal]\nfsync = {json.dumps(self.fsync)}\n"
-        dictionaries = json.dumps([str(FIX_SPECS_DIR / "FIX44.xml")] if self.validation else [])
-        for route in range(site.routes):
-            text += f'[[route]]\nname = "desk{route}"\nfirm = "ACME"\n'
-            side = f'sender_comp_id = "GW"\ndictionaries = {dictionaries}\n'
-            text += f'[route.trader]\n{side}target_comp_id = "TRADER{route}"\n'
-            text += f'[route.exchange]\n{side}target_comp_id = "EXCH{route}"\nheartbeat_s = 3600\n'
-            text += f'connect = "127.0.0.1:{site.exchange_port}"\n'
+        text += _binary_route(site) if site.is_binary else self._fix_routes(site)
         source = [] if self.is_compiled else ["env", f"PYTHONPATH={ROOT}"]
         return [
             *source,
@@ -130,17 +131,53 @@ class Crossgate:
             site.write("crossgate.toml", text),
         ]
 
+    def _fix_routes(self, site: Site) -> str:
+        text = ""
+        dictionaries = json.dumps([str(FIX_SPECS_DIR / "FIX44.xml")] if self.validation else [])
+        for route in range(site.routes):
+            text += f'[[route]]\nname = "desk{route}"\nfirm = "ACME"\n'
+            side = f'sender_comp_id = "GW"\ndictionaries = {dictionaries}\n'
+            text += f'[route.trader]\n{side}target_comp_id = "TRADER{route}"\n'
+            text += f'[route.exchange]\n{side}target_comp_id = "EXCH{route}"\nheartbeat_s = 3600\n'
+            text += f'connect = "127.0.0.1:{site.exchange_port}"\n'
+        return text
+
+
+def _binary_route(site: Site) -> str:
+    Path(site.write("secret.key", base64.urlsafe_b64encode(_ILINK_SECRET).decode())).chmod(0o600)
+    return f"""[[route]]
+name = "desk0"
+firm = "ACME"
+dialect = "ilink3"
+[route.trader.ilink]
+session_id = "ABC"
+firm_id = "001"
+access_key_id = "TRADERKEY00000000001"
+secret_key = {{ file = "secret.key" }}
+[route.exchange]
+connect = "127.0.0.1:{site.exchange_port}"
+[route.exchange.ilink]
+session_id = "XYZ"
+firm_id = "001"
+access_key_id = "GATEWAYKEY0000000001"
+secret_key = {{ file = "secret.key" }}
+system_name = "Crossgate"
+system_version = "1.0"
+system_vendor = "ACME"
+"""
+
 
 class Rig:
-    def __init__(self, stack: ExitStack, relay: Relay | None, routes: int) -> None:
+    def __init__(self, stack: ExitStack, relay: Relay | None, routes: int, is_binary: bool) -> None:
         self._stack = stack
         self._generator_core, *_, self._relay_core = sorted(os.sched_getaffinity(0))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crossgate-bench-")))
-        command = [str(BUILD / "loadgen"), str(routes), *(["tls"] if getattr(relay, "tls", False) else [])]
+        mode = ["ilink3"] if is_binary else ["tls"] if getattr(relay, "tls", False) else []
+        command = [str(BUILD / "loadgen"), str(routes), *mode]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self._generator = self._start(command, self._generator_core, **pipes)
         exchange_port = int(self._generator.stdout.readline())
-        self._site = Site(folder, _free_port() if relay else exchange_port, exchange_port, routes)
+        self._site = Site(folder, _free_port() if relay else exchange_port, exchange_port, routes, is_binary)
         if relay is not None:
             self._command = relay(self._site)
             self.start_relay()
@@ -183,9 +220,9 @@ class Rig:
 
 
 @contextmanager
-def rig_for(relay: Relay | None, routes: int = 1) -> Iterator[Rig]:
+def rig_for(relay: Relay | None, routes: int = 1, is_binary: bool = False) -> Iterator[Rig]:
     with ExitStack() as stack:
-        yield Rig(stack, relay, routes)
+        yield Rig(stack, relay, routes, is_binary)
 
 
 def _end(process: subprocess.Popen) -> None:
