@@ -31,8 +31,8 @@ Legs = tuple[InstrumentLeg, ...]
 _BUY: Final = 1
 _SELL: Final = 2
 _NULL_PRICE: Final = 2**63 - 1
-_LIMIT: Final = "2"  # values of OrdType
-_MARKET: Final = ("1", "K")
+_LIMIT: Final = b"2"  # values of OrdType
+_MARKET: Final = (b"1", b"K")
 _LIMIT_STYLES: Final = {  # by TimeInForce
     None: DAY_LIMIT,
     0: DAY_LIMIT,
@@ -56,7 +56,7 @@ def read_order(message: Message) -> Order | None:
     side = message.integer("Side")
     if side != _BUY and side != _SELL:
         return None
-    order_id, ord_type = message.octets("ClOrdID"), message.text("OrdType")
+    order_id, ord_type = message.octets("ClOrdID"), message.octets("OrdType")
     if ord_type != _LIMIT:
         return Order(order_id, side == _BUY, None, Style.IMMEDIATE if ord_type in _MARKET else DORMANT)
     price = message.nanos("Price")

@@ -20,6 +20,7 @@ from gateway.ilink3.wire.layout import (
 )
 
 _NANOS: Final = 1_000_000_000
+_SMALL_TOP_BYTE: Final = 0x40  # compiled code holds a number below 2**62 without making an object
 
 
 class Block:
@@ -118,6 +119,8 @@ class Block:
             value = uint32(self.raw, at)
             if value > type.highest:
                 value -= 1 << 32
+        elif self.raw[at + 7] < _SMALL_TOP_BYTE:
+            value = uint32(self.raw, at) | uint32(self.raw, at + 4) << 32
         else:
             value = type.struct.unpack_from(self.raw, at)[0]
         return None if field.optional and value == type.highest else value

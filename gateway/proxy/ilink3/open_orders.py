@@ -4,28 +4,32 @@ They are kept in memory alone. Orders that are not known here, such as quotes an
 restart, are left to the exchange, which cancels a session's day orders when it drops without a Terminate.
 """
 
+from itertools import islice
 from typing import Final, TypeVar
 
-from gateway.ilink3.wire import Message
+from gateway.ilink3.wire import Message, parse
 
 T = TypeVar("T")
 K = TypeVar("K")
 
 MAX_OPEN_ORDERS: Final = 100_000
 
+_FORGOTTEN_AT_ONCE: Final = 1_000  # few enough that forgetting them never makes a release late
 _OUTLIVES_THE_DAY: Final = (1, 6)  # values of TimeInForce
 
 
 class OpenOrder:
     def __init__(self, order_id: bytes, report: Message, details: Message | None) -> None:
         self.order_id = order_id  # its ClOrdID
-        self.report = report  # the latest that accepted or replaced it
         self.details = details  # its on-demand 518, which a cancel has to repeat
+        self.is_day_order = report.optional_integer("TimeInForce") not in _OUTLIVES_THE_DAY
         self.is_abandoned = False
+        self._report = report.raw  # bytes take less room than a message, and the collector skips them
 
     @property
-    def is_day_order(self) -> bool:
-        return self.report.optional_integer("TimeInForce") not in _OUTLIVES_THE_DAY
+    def report(self) -> Message:
+        """The latest that accepted or replaced it."""
+        return parse(self._report)
 
 
 class OpenOrders:
@@ -38,7 +42,7 @@ class OpenOrders:
 
     def sent_with(self, order_id: bytes, details: Message) -> None:
         if len(self._unanswered_details) >= MAX_OPEN_ORDERS:
-            self._unanswered_details = self._newer_half(self._unanswered_details)
+            self._forget_oldest(self._unanswered_details)
         self._unanswered_details[order_id] = details
 
     def refused(self, order_id: bytes) -> None:
@@ -51,7 +55,7 @@ class OpenOrders:
         if details is None and (earlier := self.by_exchange_id.get(exchange_id)) is not None:
             details = earlier.details
         if len(self.by_exchange_id) >= MAX_OPEN_ORDERS:
-            self.by_exchange_id = self._newer_half(self.by_exchange_id)
+            self._forget_oldest(self.by_exchange_id)
         order = self.by_exchange_id[exchange_id] = OpenOrder(order_id, report, details)
         order.is_abandoned = self.is_trader_gone and order.is_day_order
         return order
@@ -70,6 +74,7 @@ class OpenOrders:
     def abandoned(self) -> list[OpenOrder]:
         return [order for order in self.by_exchange_id.values() if order.is_abandoned]
 
-    def _newer_half(self, table: dict[K, T]) -> dict[K, T]:
+    def _forget_oldest(self, table: dict[K, T]) -> None:
         self.may_have_unknown = True
-        return dict(list(table.items())[len(table) // 2 :])
+        for key in list(islice(table, _FORGOTTEN_AT_ONCE)):
+            del table[key]

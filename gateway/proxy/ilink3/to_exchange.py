@@ -51,8 +51,9 @@ class ToExchange:
         self._guard.rfq_numbered(action.rfq_id, seq)
 
     def cancel(self, order: OpenOrder, now: Instant) -> None:
-        is_on_demand = order.report.integer("PartyDetailsListReqID") == ON_DEMAND
-        frame = writing.cancel_request(order.report, self.session.version)
+        report = order.report
+        is_on_demand = report.integer("PartyDetailsListReqID") == ON_DEMAND
+        frame = writing.cancel_request(report, self.session.version)
         self._send_own(frame, order.details if is_on_demand else None, now)
         self._guard.order_ended(order.order_id)
 
