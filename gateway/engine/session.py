@@ -4,7 +4,7 @@ A protocol subclasses `Session`. The subclass must be in pyproject.toml's list o
 a compiled class can inherit from a compiled one.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from enum import Enum
 from typing import Final
@@ -38,7 +38,7 @@ class SessionGroup:
         self.wake_ns = NEVER
 
 
-class Session(ABC):
+class Session:  # no ABC: once compiled, its subclasses would share one cache of `isinstance` answers
     def __init__(
         self, group: SessionGroup, name: str, session_id: str, is_initiator: bool, schedule: Schedule | None
     ) -> None:

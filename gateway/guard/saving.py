@@ -16,8 +16,9 @@ from gateway.guard.decision import Decision, Summary, Verdict
 from gateway.guard.events import DAY_LIMIT, Order, SideRequest
 from gateway.guard.judging.deciding import halfway_note, summary_of
 from gateway.guard.policy import Halt, RouteState
-from gateway.guard.tables.basis import Basis, FirstOrder, Name, Rfq, SecondOrder
+from gateway.guard.tables.basis import Basis, FirstOrder, Name, Rfq
 from gateway.guard.tables.cross import Cross
+from gateway.guard.tables.second_order import SecondOrder
 from gateway.guard.tables.tables import Tables
 from gateway.rulebook.instruments.directory import MAX_LEARNED, Definition
 from gateway.rulebook.instruments.identifiers import Identifiers

@@ -6,30 +6,14 @@ and by then the window may have closed.
 
 from typing import Final
 
-import msgspec
-
 from gateway.clock import NEVER, Instant
 from gateway.guard.actions import Backing, Enter, Timing
-from gateway.guard.decision import Summary
 from gateway.guard.events import Form
+from gateway.proxy.sent_cross import SentCross
 from gateway.rulebook.terms import Objection, Reason
 from gateway.saved import Saved, SavedState
 
 _AT_LEAST: Final = 10_000  # are kept for each route; beyond that, the oldest is taken to have been answered
-
-
-class SentCross(msgspec.Struct):
-    """A stored format: add fields with defaults, and rename none."""
-
-    seq: int  # on the exchange session
-    order_ids: list[bytes]
-    cross_id: bytes | None
-    subject: Summary
-    deadline_ns: int  # the last moment at which it may be sent again
-    is_whole: bool  # an RFC, and not one of two orders
-    follows: bytes | None  # the first order of the cross, if this is its second
-    is_worked: bool
-    is_pending: bool = False  # the exchange has it, and has yet to accept or refuse it
 
 
 class UnansweredCrosses:

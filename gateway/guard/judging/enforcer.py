@@ -27,10 +27,10 @@ from gateway.guard.tables.basis import (
     FirstOrder,
     Name,
     Rfq,
-    SecondOrder,
 )
 from gateway.guard.tables.cross import Cross, Side
 from gateway.guard.tables.ledger import RETRY_NS
+from gateway.guard.tables.second_order import SecondOrder
 from gateway.guard.tables.tables import Tables
 from gateway.rulebook.terms import CrossProtocol, Objection, Reason
 

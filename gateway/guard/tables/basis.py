@@ -4,12 +4,12 @@ The gateway never sees the exchange take a message in. It knows only that this h
 `entered_by_ns`.
 """
 
-from dataclasses import dataclass
 from typing import Final, NamedTuple
 
 from gateway.clock import MILLISECOND, NEVER, Instant
 from gateway.guard.events import SideRequest
 from gateway.guard.policy import RouteState
+from gateway.guard.tables.second_order import SecondOrder
 from gateway.rulebook.instruments.directory import Instrument
 from gateway.rulebook.instruments.identifiers import Identifiers
 
@@ -79,18 +79,6 @@ class Rfq(Basis):
         self.is_free = False  # a cross could take it
         self.is_retired = False  # too old for any cross
         self.unanswered_copies = 0  # resent by the trader; the exchange may refuse these as duplicates
-
-
-@dataclass(frozen=True)
-class SecondOrder:
-    """A G-Cross's second order, once it has been sent. The journal stores it: rename no field."""
-
-    route: str
-    order_id: bytes
-    price: int | None  # None takes any price
-    asked_price: int | None  # by its latest replace, which the exchange may have accepted
-    wait_ns: int
-    has_ended: bool = False
 
 
 class FirstOrder(Basis):

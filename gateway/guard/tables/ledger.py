@@ -13,9 +13,9 @@ from gateway.guard.tables.basis import (
     Basis,
     FirstOrder,
     Rfq,
-    SecondOrder,
 )
 from gateway.guard.tables.cross import Cross
+from gateway.guard.tables.second_order import SecondOrder
 
 RETRY_NS: Final = 2 * MILLISECOND  # between looks at a connection that is backed up
 _FORGET_SLICE: Final = 500  # RFQs in one turn, so that forgetting never makes a release late

@@ -16,7 +16,7 @@ from gateway.guard.decision import Verdict, text_of
 from gateway.proxy.deadlines import clear_after_logon_ns
 from gateway.proxy.fix.parts import RouteParts
 from gateway.proxy.routes import EXCHANGE_GONE, EXCHANGE_IS_DOWN, UNAVAILABLE
-from gateway.proxy.unanswered_crosses import SentCross
+from gateway.proxy.sent_cross import SentCross
 from gateway.rulebook.terms import Objection, Reason
 
 _LONG_AGO_NS: Final = -NEVER // 2

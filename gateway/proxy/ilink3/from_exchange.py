@@ -11,7 +11,7 @@ from gateway.proxy.deadlines import clear_after_logon_ns
 from gateway.proxy.ilink3.ends import Recovery
 from gateway.proxy.ilink3.parts import RouteParts
 from gateway.proxy.routes import EXCHANGE_GONE, EXCHANGE_IS_DOWN
-from gateway.proxy.unanswered_crosses import SentCross
+from gateway.proxy.sent_cross import SentCross
 from gateway.rulebook.terms import Objection, Reason
 
 NOT_APPLIED: Final = Objection(
