@@ -23,7 +23,8 @@ class Application(Protocol):
     def on_new_uuid(self, is_scheduled: bool, now: Instant) -> None:
         """Both numberings have started again, so a request that is still unanswered may stay so.
 
-        For an initiator, `is_scheduled` is false after an operator's reset, or a refusal of the old UUID.
+        For an initiator, `is_scheduled` is false after an operator's reset, a refusal of the old UUID,
+        or a week that ended without the exchange's Terminate.
         """
 
 

@@ -162,6 +162,7 @@ class Initiator(ILinkSession):
         if next_seq_no < self.numbers.next_in:
             self._refuse_too_low(codes.INVALID_NEXT_SEQ_NO, next_seq_no, now)
             return
+        self._stored.is_finished = False
         self._inbox.expect_through(next_seq_no - 1)
         self._previous_inbox.expect_through(self._stored.previous_last)
         self._become_active(self.settings.keep_alive_ms, now)
@@ -177,11 +178,13 @@ class Initiator(ILinkSession):
 
     def _start_new_uuid(self, previous_uuid: int, previous_last: int, now: Instant) -> None:
         state, old_uuid = self._stored, self.uuid
-        is_scheduled = not state.must_negotiate
         never_sent = [it for it in self._outbox.undelivered() if it.seq > state.not_applied_through]
         abandoned_first, abandoned_last = state.previous_next_in, state.previous_last
         is_foreign = previous_uuid not in (old_uuid, state.previous_uuid, 0)
         is_same_week = not is_from_an_earlier_week(self.numbers.began_ns, now.wall_ns)
+        # The exchange has forgotten last week's UUID, and with it any report that we had not read.
+        is_accounted_for = is_same_week or previous_uuid == old_uuid or state.is_finished
+        is_scheduled = is_accounted_for and not state.must_negotiate
         if previous_uuid == old_uuid:
             state.previous_next_in = self.numbers.next_in
         elif (previous_uuid, previous_last) == (state.previous_uuid, state.previous_last) and (
@@ -202,6 +205,14 @@ class Initiator(ILinkSession):
         if is_foreign and previous_last:
             reason = f"they were sent under UUID {previous_uuid}, of which this store has no record"
             self._report_missing(1, previous_last, reason, now)
+
+    def _receive_terminate(self, message: Message, now: Instant) -> None:
+        """After a Terminate of ours within the session's hours, orders go on trading without us."""
+        is_close = self.is_up or not self.is_in_hours(now)
+        if is_close and message.integer("ErrorCodes") == codes.FINISHED and not self.is_behind:
+            self._stored.is_finished = True
+            self._save()
+        super()._receive_terminate(message, now)
 
     # Receiving reports in order
 

@@ -31,6 +31,7 @@ class StoredState(msgspec.Struct):
 
     not_applied: list[tuple[int, int]] = []  # acceptor: each first number and count not yet acknowledged
     not_applied_through: int = 0  # initiator: the last number that the application has been told of
+    is_finished: bool = False  # initiator: the exchange closed for the period, and every report had come
     failed_logons_ns: list[int] = []  # initiator: wall times of the latest logons that were not accepted
 
 

@@ -11,6 +11,7 @@ import msgspec
 
 from gateway.clock import Instant
 from gateway.dialects.ilink3.sides import read_parts
+from gateway.dialects.ilink3.writing import is_own_id
 from gateway.ilink3.session.initiator import Initiator
 from gateway.ilink3.wire import Message, parse, templates
 from gateway.journal import Journal
@@ -20,6 +21,7 @@ from gateway.proxy.ilink3.route import ILinkRoute
 from gateway.proxy.route_status import IN_DOUBT, MISSING, RouteStatus, Stop
 from gateway.saved import Saved
 
+_ABOUT_AN_RFQ: Final = (templates.REQUEST_FOR_QUOTE, templates.REQUEST_FOR_QUOTE_ACK)
 _STOPPED: Final = "stopped"  # as a cause of the exchange session being kept down
 _CHECK: Final = "Check open orders and fills with the exchange"
 _NEW_UUID: Final = "the exchange session has a new UUID"
@@ -53,7 +55,8 @@ class ILinkRecovery(Recovery):
         if self._doubts.get(name) is None:
             self._doubts.put(name, _Doubt(self._exchange.numbers.epoch - 1))
         if not is_scheduled and (open_orders.by_exchange_id or open_orders.may_have_unknown):
-            self._advise(MISSING, f"{_NEW_UUID} in mid-week, and orders may have been open. {_CHECK}", now)
+            why = f"{_NEW_UUID}, the old one was cut short, and orders may have been open"
+            self._advise(MISSING, f"{why}. {_CHECK}", now)
 
     def on_caught_up(self, now: Instant) -> None:
         """Only now is a request with no answer in doubt, and an abandoned order known to be open."""
@@ -94,28 +97,34 @@ class ILinkRecovery(Recovery):
         exchange = self._exchange
         exchange.record()
         traffic = (it for it in self._journal.tail().read(lambda: None) if it.name == exchange.name)
-        return _find_unanswered(traffic, range(from_epoch, exchange.numbers.epoch), exchange.uuid)
+        requests = _find_unanswered(traffic, range(from_epoch, exchange.numbers.epoch), exchange.uuid)
+        return [it for it in requests if it.template != templates.REQUEST_FOR_QUOTE or self._is_awaited(it)]
+
+    def _is_awaited(self, rfq: Message) -> bool:
+        """Whether the trader expects an answer to this RFQ."""
+        return self._route.guard.policy.rfq_ack and not is_own_id(rfq.integer("QuoteReqID"))
 
     def _say_in_doubt(self, requests: list[Message], now: Instant) -> None:
         """To call them rejected could contradict the exchange."""
-        for part in (part for request in requests for part in read_parts(request) if part.order_id):
+        orders = (it for it in requests if it.template != templates.REQUEST_FOR_QUOTE)
+        for part in (part for request in orders for part in read_parts(request) if part.order_id):
             self._to_trader.say_in_doubt(part, f"{IN_DOUBT}: {_NEW_UUID}. This request {_ADVICE}", now)
         if requests:
             self._advise(IN_DOUBT, f"{_NEW_UUID}. {len(requests):,} unanswered requests {_ADVICE}", now)
 
 
 def _find_unanswered(traffic: Iterable[SessionTraffic], epochs: range, current_uuid: int) -> list[Message]:
-    """The orders, crosses, replaces and cancels of these epochs that nothing has answered."""
+    """The orders, crosses, replaces, cancels and RFQs of these epochs that nothing has answered."""
     by_seq: dict[int, Message] = {}
     by_ids: dict[tuple[int, bytes], list[int]] = {}
     for step in traffic:
         for request in (parse(raw, True) for raw in step.sent if step.epoch in epochs):
-            if request.has("OrderRequestID"):
+            if _has_request_id(request):
                 by_seq[request.seq_num] = request
                 for ids in _ids_of(request):
                     by_ids.setdefault(ids, []).append(request.seq_num)
         for answer in (parse(raw, True) for raw in step.received if by_seq):
-            if answer.has("OrderRequestID"):
+            if _has_request_id(answer):
                 answered = [seq for ids in _ids_of(answer) for seq in by_ids.pop(ids, ())]
             else:
                 answered = [seq for seq in _refused_by(answer, current_uuid) if seq in by_seq]
@@ -124,7 +133,13 @@ def _find_unanswered(traffic: Iterable[SessionTraffic], epochs: range, current_u
     return list(by_seq.values())
 
 
+def _has_request_id(message: Message) -> bool:
+    return message.template in _ABOUT_AN_RFQ or message.has("OrderRequestID")
+
+
 def _ids_of(message: Message) -> list[tuple[int, bytes]]:
+    if message.template in _ABOUT_AN_RFQ:
+        return [(message.integer("QuoteReqID"), b"")]
     return [(message.integer("OrderRequestID"), part.order_id) for part in read_parts(message)]
 
 

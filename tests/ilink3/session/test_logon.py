@@ -90,13 +90,21 @@ def test_a_drop_during_the_logon_loses_nothing(lost):
     assert pair.client.new_uuids == [False]
 
 
-def test_a_uuid_from_last_week_is_not_tried():
+@pytest.mark.parametrize("is_closed_by_the_exchange", [True, False])
+def test_a_uuid_from_last_week_is_not_tried(is_closed_by_the_exchange):
     pair = Pair(acts_as_exchange=True).connect().drop().wait(2 * DAY_S).connect()
     old = pair.client.session.uuid
     assert len(pair.client.wrote(500)) == 1
+    if is_closed_by_the_exchange:
+        pair.server.session.log_out("the week is over", pair.now)
+        pair.settle()
+    refusals = pair.client.session.refusal_count  # the exchange's Terminate counts as one
     pair.drop().wait(3 * DAY_S).connect()
     assert pair.client.session.is_up and pair.client.session.uuid > old
-    assert (pair.client.new_uuids, pair.client.session.refusal_count) == ([True], 0)
+    assert (pair.client.new_uuids, pair.client.session.refusal_count) == (
+        [is_closed_by_the_exchange],
+        refusals,
+    )
 
 
 def test_a_uuid_that_the_exchange_has_forgotten_is_replaced():

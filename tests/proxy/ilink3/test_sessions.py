@@ -4,6 +4,7 @@ import random
 
 import pytest
 
+from gateway.clock import SECOND
 from gateway.ilink3.wire import encode, parse
 from gateway.ilink3.wire.schema import LAYOUTS
 from gateway.proxy import control
@@ -162,6 +163,28 @@ def test_after_a_new_uuid_only_what_the_old_one_never_answered_is_in_doubt(rig, 
     )
     rig.restart()
     assert rig.trader.session.numbers.next_out == advisory.seq_num + 1
+
+
+@pytest.mark.parametrize(("rfq_ack", "said"), [(True, ["OUTCOME_UNKNOWN"]), (False, [])])
+def test_an_rfq_that_a_new_uuid_leaves_unanswered_is_in_doubt(make, rfq_ack, said):
+    rig = make(rfq_ack=rfq_ack).quoted(1)
+    rig.trader.send(rfq(2))
+    reset_exchange(rig)
+    rig.exchange.log_on()
+    told = rig.trader.take()
+    assert [reason_of(it) for it in told] == said
+    assert all("1 unanswered" in it.text("Text") for it in told)
+
+
+@pytest.mark.parametrize(("ending", "said"), [("drop", ["REPORTS_MAY_BE_MISSING"]), ("terminate", [])])
+def test_a_week_that_the_exchange_did_not_close_may_have_lost_reports(rig, ending, said):
+    getattr(rig.resting().exchange, ending)()
+    rig.now = rig.now.after(7 * 24 * 3600 * SECOND)
+    rig.exchange.uuid, rig.exchange.next_out = 0, 1
+    rig.restart(log_on=False)
+    rig.trader.log_on()
+    rig.exchange.log_on()
+    assert [reason_of(it) for it in rig.trader.take()] == said
 
 
 def test_reports_that_cannot_be_had_are_announced_to_the_trader_and_the_operator(rig):
