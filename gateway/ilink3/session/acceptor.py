@@ -54,6 +54,7 @@ class Acceptor(ILinkSession):
         super().__init__(group, settings, application, False)
         self._retransmission: Retransmission | None = None
         self._last_timestamps: dict[int, int] = {}  # by template, so that a recorded logon cannot be replayed
+        self._not_applied_ns = 0  # when the last NotApplied was written
         self._reusable_seq = 0  # after a BusinessReject with no RefSeqNum, the peer may use this one again
 
     def initiate(self, connection: Connection, now: Instant) -> None:
@@ -152,7 +153,7 @@ class Acceptor(ILinkSession):
         self._say(templates.ESTABLISHMENT_ACK, values, now)
         self._become_active(interval_ms, now)
         for first, count in state.not_applied:  # the connection may have dropped before they were read
-            self._say(templates.NOT_APPLIED, {"FromSeqNo": first, "MsgCount": count}, now)
+            self._say_not_applied(first, count, now)
         self._move_to(logon.integer("NextSeqNo"), now)
         for sent in carried:  # a RefSeqNum would be a number under the old UUID
             self._send(parse(sent.raw, True), NULL_SEQ_NUM, max(0, sent.origin), 0, now)
@@ -201,10 +202,23 @@ class Acceptor(ILinkSession):
 
     def _receive_next_seq_no(self, next_seq_no: int, now: Instant) -> None:
         # Each NotApplied is answered with one Sequence. One that opens a gap is no such answer.
-        if self._stored.not_applied and next_seq_no == self.numbers.next_in:
+        if self._stored.not_applied and next_seq_no == self.numbers.next_in and self._shows_it_was_read(now):
             del self._stored.not_applied[0]
             self._save()
         self._move_to(next_seq_no, now)
+
+    def _shows_it_was_read(self, now: Instant) -> bool:
+        """Whether a Sequence that comes now shows that the peer has read our NotApplied.
+
+        An answer is prompt. A later Sequence may be a keep-alive from a peer that hears nothing, until
+        two intervals have passed: by then that peer would have terminated.
+        """
+        age_ns, interval_ns = now.mono_ns - self._not_applied_ns, self._keep_alive.interval_ns
+        return not interval_ns // 2 < age_ns <= 2 * interval_ns
+
+    def _say_not_applied(self, first: int, count: int, now: Instant) -> None:
+        self._not_applied_ns = now.mono_ns
+        self._say(templates.NOT_APPLIED, {"FromSeqNo": first, "MsgCount": count}, now)
 
     def _is_too_low(self, seq: int) -> bool:
         next_in = self.numbers.next_in
@@ -223,7 +237,7 @@ class Acceptor(ILinkSession):
             self._stored.not_applied.append((expected, seq - expected))
             del self._stored.not_applied[:-_MAX_UNACKNOWLEDGED_GAPS]
             self._save()
-            self._say(templates.NOT_APPLIED, {"FromSeqNo": expected, "MsgCount": seq - expected}, now)
+            self._say_not_applied(expected, seq - expected, now)
         return True
 
     def _receive_undecodable(self, error: FrameError, now: Instant) -> None:

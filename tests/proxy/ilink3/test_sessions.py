@@ -187,6 +187,17 @@ def test_a_week_that_the_exchange_did_not_close_may_have_lost_reports(rig, endin
     assert [reason_of(it) for it in rig.trader.take()] == said
 
 
+@pytest.mark.parametrize(("after_s", "is_repeated"), [(0.1, False), (55, True)])
+def test_a_keep_alive_is_not_taken_for_the_answer_to_a_not_applied(rig, after_s, is_repeated):
+    rig.trader.next_out += 1
+    rig.trader.send(order())
+    assert [it.template for it in rig.trader.take(session_level=True)][-1] == 513
+    rig.at(after_s).trader.say(506, NextSeqNo=rig.trader.next_out)
+    rig.trader.drop()
+    rig.trader.log_on()
+    assert (513 in [it.template for it in rig.trader.take(session_level=True)]) == is_repeated
+
+
 def test_reports_that_cannot_be_had_are_announced_to_the_trader_and_the_operator(rig):
     rig.exchange.next_out += 3
     rig.exchange.send(report())
