@@ -14,6 +14,7 @@ from pathlib import Path
 from random import Random
 
 from gateway.journal import verify
+from gateway.resources import CONFIG_DIR
 from tests.recovery import scripts
 from tests.recovery.invariants import History, Seen
 from tests.support.quickfix_peer import Peer
@@ -103,7 +104,7 @@ def kill_repeatedly(folder, kills, seed=0):
     config = folder / "crossgate.toml"
     config.write_text(
         f'state_dir = "state"\nlisten = {{ fix = "127.0.0.1:{fix_port}", http = "127.0.0.1:0" }}\n'
-        'rules.edition = "2020-04-06"\n'
+        f'rules.edition = "2020-04-06"\nrules.files = "{CONFIG_DIR / "always-open.toml"}"\n'
         f"journal.segment_mb = 1\n{scripts.route_config('a', exchange_port)}reconnect_s = 0.25\n"
     )
     with (
@@ -135,11 +136,11 @@ def kill_repeatedly(folder, kills, seed=0):
     return history.faults(), tally
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+def main(run=kill_repeatedly, usage=__doc__):
+    parser = argparse.ArgumentParser(description=usage, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--kills", type=int, default=50)
     with tempfile.TemporaryDirectory() as folder:
-        faults, tally = kill_repeatedly(Path(folder), parser.parse_args().kills)
+        faults, tally = run(Path(folder), parser.parse_args().kills)
     print(*faults, tally, f"{len(faults)} faults", sep="\n")
     sys.exit(bool(faults))
 

@@ -4,15 +4,21 @@ It does what `proxy.shell` and `proxy.link` do, on a virtual clock. Bytes that h
 within the gateway's margin or never; the gateway promises nothing for a network that is slower than that.
 """
 
-from collections import deque
+import heapq
+import itertools
+from collections import Counter, deque
 from functools import partial
+from random import Random
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant
 from gateway.errors import InputError
 from gateway.fix.session.listener import FixListener
 from gateway.proxy.gateway import Gateway, open_journal
-from tests.journal.support import Crash
+from tests.journal.support import Crash, MemoryDisk, at_call
 
+_FRIDAY_MORNING_NS = 1_800_028_800 * SECOND  # 10:00 in Chicago, well inside every trading session
+TROUBLE_NS = 45 * SECOND  # traffic and faults begin within this time
+LONGEST_NS = 40 * SECOND  # of a fault
 _LATENCY_NS = 20 * MILLISECOND
 
 
@@ -87,6 +93,7 @@ class Socket:
     def _inbound(self, then, data, split=False):
         random = self._world.random
         cut = random.randrange(len(data)) if split and random.random() < 0.2 else 0
+        self._world.split_count += cut > 0
         for piece in (data[:cut], data[cut:]) if cut else (data,):
             self._inbound_ns = self._travel(self._inbound_ns, then, piece)
 
@@ -164,7 +171,9 @@ class Process:
 
         def opened(engine, now):
             socket.connection = (
-                engine.dialled(session, "", now) if session else engine.accept(FixListener(engine), "", now)
+                engine.dialled(session, "", now)
+                if session
+                else engine.accept(self._world.listener(engine), "", now)
             )
             socket.connection.handle = socket
 
@@ -192,6 +201,7 @@ class Process:
     def die(self):
         if self.is_alive:
             self.is_alive = False
+            self._world.unwritten_count += bool(self._outputs)
             for socket in self.sockets:
                 socket.cut()
             self._world.bury()
@@ -239,3 +249,107 @@ class Process:
         if wake_ns < self._timer_ns:
             self._timer_ns = wake_ns
             self._world.after(wake_ns - now.mono_ns + self._world.some_time(MILLISECOND), wake)
+
+
+class Timeline:
+    """Actions that are planned for later, and the chances that a seed decides."""
+
+    def __init__(self, seed):
+        self.random = Random(seed)
+        self.time_ns = 0
+        self.tally = Counter()
+        self._events = []
+        self._order = itertools.count()
+
+    def after(self, delay_ns, action):
+        heapq.heappush(self._events, (self.time_ns + delay_ns, next(self._order), action))
+
+    def at(self, time_s, action):
+        self.after(int(time_s * SECOND) - self.time_ns, action)
+
+    def some_time(self, most_ns):
+        """Mostly short, now and then near the most."""
+        return int(most_ns * self.random.random() ** 3)
+
+    def run_until(self, time_ns):
+        while self._events[0][0] < time_ns:
+            self.time_ns, _, action = heapq.heappop(self._events)
+            action()
+
+
+class Machine(Timeline):
+    """The disk and the process. A subclass adds `config`, `reference`, `fsync` and the peers."""
+
+    listener = FixListener
+
+    def __init__(self, seed):
+        super().__init__(seed)
+        self.booted_ns = -SECOND
+        self.wall_error_ns = 0
+        self.split_count = 0  # of writes that reached the gateway in two pieces
+        self.unwritten_count = 0  # of deaths between a commit and its sends
+        self.disk = MemoryDisk()
+        self.story = []
+        self._is_power_cut = False
+
+    @property
+    def true_wall_ns(self):
+        return _FRIDAY_MORNING_NS + self.time_ns
+
+    def strikes(self, habit):
+        chance = getattr(self.habits, habit)
+        if chance and self.random.random() < chance:
+            self.tally[habit] += 1
+            return True
+        return False
+
+    def bury(self):
+        if self._is_power_cut:
+            self.disk.cut_power(keep=self.random.random(), zeros=self.random.random() < 0.5)
+            self.booted_ns = self.time_ns - self.random.randrange(1, 100 * SECOND)
+        self._is_power_cut = False
+        self.disk.kill()
+        self.note(["the process is gone"])
+        self.after(100 * MILLISECOND + self.some_time(8 * SECOND), self._start)
+
+    def _start(self):
+        if self.random.random() < 0.1 and self.time_ns < TROUBLE_NS:
+            self.disk.trouble = at_call(self.random.randrange(8), Crash())
+        self.process = Process(self)
+        if self.process.is_alive:
+            self.tally["torn tail"] += any("torn" in warning for warning in self.process.journal.warnings)
+
+    def _strike(self, fault):
+        if self.process.is_alive:
+            self.tally[fault.__name__] += 1
+            self.note([fault.__name__])
+            fault(self)
+
+    # The faults
+
+    def kill(self):
+        self.process.die()
+
+    def stop(self):
+        self.process.stop()
+
+    def crash_at_a_disk_call(self):
+        self.disk.tear = self.random.choice([0, 1, self.random.random()])
+        self.disk.trouble = at_call(self.random.randrange(6), Crash())
+
+    def crash_before_a_send(self):
+        self.process.at_next_send = self.process.die
+
+    def cut_power(self):
+        self._is_power_cut = self.fsync  # without it, the journal does not promise to survive one
+        self.crash_at_a_disk_call()
+
+    def fill_disk(self):
+        self.disk.room = self.random.randrange(600)
+        self.after(self.some_time(LONGEST_NS), lambda: setattr(self.disk, "room", None))
+
+    def freeze(self):
+        self.process.freeze(self.some_time(LONGEST_NS))
+
+    def freeze_before_a_send(self):
+        self.process.at_next_send = self.freeze

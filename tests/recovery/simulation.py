@@ -5,7 +5,6 @@ python -m tests.recovery.simulation --seed 17         one run, with all that hap
 """
 
 import argparse
-import heapq
 import itertools
 import sys
 import tempfile
@@ -14,7 +13,6 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import fields
 from functools import cache, partial
 from pathlib import Path
-from random import Random
 
 from gateway.clock import MILLISECOND, SECOND
 from gateway.guard.decision import Decision
@@ -22,19 +20,15 @@ from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
 from gateway.journal import verify
 from gateway.proxy.gateway import Notice
-from tests.journal.support import Crash, MemoryDisk, at_call
 from tests.recovery import scripts
 from tests.recovery.checkers import CHECKERS, Record
 from tests.recovery.exchange import Exchange, Habits
 from tests.recovery.invariants import History, Seen
-from tests.recovery.machine import Process
+from tests.recovery.machine import LONGEST_NS, TROUBLE_NS, Machine
 from tests.recovery.operators import Operator
 from tests.recovery.trader import Trader
 
-_FRIDAY_MORNING_NS = 1_800_028_800 * SECOND  # 10:00 in Chicago, well inside every trading session
 _ROUTES = ("a", "b")
-_TROUBLE_NS = 45 * SECOND  # traffic and faults begin within this time
-_LONGEST_NS = 40 * SECOND  # of a fault
 _CALM_NS = 130 * SECOND
 _EDITIONS = tuple(scripts.R_CROSS_SYMBOLS)
 _RESEND_LIMIT = 5
@@ -58,13 +52,10 @@ def setting(auto_rfq, rfq_ack, edition=_EDITIONS[0], refusals="business", resend
     return config, load_reference(config)
 
 
-class World:
+class World(Machine):
     def __init__(self, seed, rfq_ack=None):
-        self.random = random = Random(seed)
-        self.time_ns = 0
-        self.booted_ns = -SECOND
-        self.wall_error_ns = 0
-        self.disk = MemoryDisk()
+        super().__init__(seed)
+        random = self.random
         self.fsync = random.random() < 0.5
         self.rfq_ack = random.random() < 0.8 if rfq_ack is None else rfq_ack
         self.edition, self.refusals = random.choice(_EDITIONS), random.choice(["business", "order"])
@@ -78,34 +69,17 @@ class World:
         self.marks = itertools.count(1)
         self.traders = [Trader(self, name) for name in _ROUTES]
         self.exchanges = [Exchange(self, name) for name in _ROUTES]
-        self.tally = Counter()
-        self.story = []
         self._operator = Operator(self)
         self._logged = []
         self._uncounted = set()
-        self._events = []
-        self._order = itertools.count()
-        self._is_power_cut = False
         for action in (self._start, self._redial, self._beat):
             self.after(0, action)
 
-    @property
-    def true_wall_ns(self):
-        return _FRIDAY_MORNING_NS + self.time_ns
-
-    def after(self, delay_ns, action):
-        heapq.heappush(self._events, (self.time_ns + delay_ns, next(self._order), action))
-
-    def some_time(self, most_ns):
-        """Mostly short, now and then near the most."""
-        return int(most_ns * self.random.random() ** 3)
-
-    def strikes(self, habit):
-        chance = getattr(self.habits, habit)
-        if chance and self.random.random() < chance:
-            self.tally[habit] += 1
-            return True
-        return False
+    def describe(self):
+        return (
+            f"edition {self.edition}, refusals {self.refusals}, rfq_ack {self.rfq_ack}, fsync {self.fsync}\n"
+            f"resend limit {self.resend_limit}, {self.habits}"
+        )
 
     def note(self, news):
         for item in news:
@@ -117,15 +91,6 @@ class World:
                 self._logged.append((self.time_ns, item.subject.partition("/")[0], text))
                 self._operator.read(text)
 
-    def bury(self):
-        if self._is_power_cut:
-            self.disk.cut_power(keep=self.random.random(), zeros=self.random.random() < 0.5)
-            self.booted_ns = self.time_ns - self.random.randrange(1, 100 * SECOND)
-        self._is_power_cut = False
-        self.disk.kill()
-        self.note(["the process is gone"])
-        self.after(100 * MILLISECOND + self.some_time(8 * SECOND), self._start)
-
     def plan(self, faults=None):
         """The seed's own traffic and faults. A test can plan its own instead, with `at`."""
         random = self.random
@@ -133,25 +98,17 @@ class World:
         habits = {it: random.choice([0.1, 0.3]) for it in random.sample(HABITS, random.randint(0, 4))}
         self.habits = Habits(**habits | {"fill": random.choice([0, 0.5, 0.9])})
         for number in range(random.randint(4, 14)):
-            self._plan_deal(f"N{number}", random.randrange(SECOND, _TROUBLE_NS))
+            self._plan_deal(f"N{number}", random.randrange(SECOND, TROUBLE_NS))
         kinds = faults or random.sample(FAULTS, random.randint(1, 5))
         for _ in range(random.randint(1, 12)):
-            self.after(random.randrange(_TROUBLE_NS), lambda: self._strike(random.choice(kinds)))
+            self.after(random.randrange(TROUBLE_NS), lambda: self._strike(random.choice(kinds)))
         return self
-
-    def at(self, time_s, action):
-        self.after(int(time_s * SECOND) - self.time_ns, action)
-
-    def run_until(self, time_ns):
-        while self._events[0][0] < time_ns:
-            self.time_ns, _, action = heapq.heappop(self._events)
-            action()
 
     def run(self):
         """Returns what went wrong."""
-        self.run_until(_TROUBLE_NS + _LONGEST_NS)
+        self.run_until(TROUBLE_NS + LONGEST_NS)
         self.disk.trouble = self.process.at_next_send = None
-        self.run_until(_TROUBLE_NS + _CALM_NS)
+        self.run_until(TROUBLE_NS + _CALM_NS)
         verify(self.disk.path(), disk=self.disk)
         peers = self.traders + self.exchanges
         faults = [fault for peer in peers for fault in peer.faults]
@@ -193,13 +150,6 @@ class World:
         rejects = [it for peer in self.exchanges for it in peer.received if it[35] == "3"]
         return History(record.asked, record.told, record.entered + rejects, record.reported, uncounted)
 
-    def _start(self):
-        if self.random.random() < 0.1 and self.time_ns < _TROUBLE_NS:
-            self.disk.trouble = at_call(self.random.randrange(8), Crash())
-        self.process = Process(self)
-        if self.process.is_alive:
-            self.tally["torn tail"] += any("torn" in warning for warning in self.process.journal.warnings)
-
     def _redial(self):
         for name, trader, exchange in zip(_ROUTES, self.traders, self.exchanges, strict=True):
             for peer, session in ((trader, None), (exchange, f"{name}/exchange")):
@@ -231,12 +181,6 @@ class World:
             if slip < 0.2 or not is_plain:
                 self._uncounted.update(request.ids)
 
-    def _strike(self, fault):
-        if self.process.is_alive:
-            self.tally[fault.__name__] += 1
-            self.note([fault.__name__])
-            fault(self)
-
     def _on_a_socket(self, action):
         peer = self.random.choice(self.traders + self.exchanges * 2)
         if peer.socket is not None:
@@ -252,43 +196,16 @@ class World:
         self.process.at_next_send = self.drop
 
     def stall_inbound(self):
-        self._on_a_socket(lambda socket: socket.stall_inbound(self.some_time(_LONGEST_NS)))
+        self._on_a_socket(lambda socket: socket.stall_inbound(self.some_time(LONGEST_NS)))
 
     def stall_after_logon(self):
         """So that a ResendRequest comes late, and new messages wait behind a gap."""
         self.drop()
-        peer, duration_ns = self.random.choice(self.exchanges), self.some_time(_LONGEST_NS)
-        peer.after_logon = lambda: peer.socket.stall_inbound(duration_ns * (self.time_ns < _TROUBLE_NS))
+        peer, duration_ns = self.random.choice(self.exchanges), self.some_time(LONGEST_NS)
+        peer.after_logon = lambda: peer.socket.stall_inbound(duration_ns * (self.time_ns < TROUBLE_NS))
 
     def stall_outbound(self):
-        self._on_a_socket(lambda socket: socket.stall_outbound(self.some_time(_LONGEST_NS)))
-
-    def kill(self):
-        self.process.die()
-
-    def stop(self):
-        self.process.stop()
-
-    def crash_at_a_disk_call(self):
-        self.disk.tear = self.random.choice([0, 1, self.random.random()])
-        self.disk.trouble = at_call(self.random.randrange(6), Crash())
-
-    def crash_before_a_send(self):
-        self.process.at_next_send = self.process.die
-
-    def cut_power(self):
-        self._is_power_cut = self.fsync  # without it, the journal does not promise to survive one
-        self.crash_at_a_disk_call()
-
-    def fill_disk(self):
-        self.disk.room = self.random.randrange(600)
-        self.after(self.some_time(_LONGEST_NS), lambda: setattr(self.disk, "room", None))
-
-    def freeze(self):
-        self.process.freeze(self.some_time(_LONGEST_NS))
-
-    def freeze_before_a_send(self):
-        self.process.at_next_send = self.freeze
+        self._on_a_socket(lambda socket: socket.stall_outbound(self.some_time(LONGEST_NS)))
 
     def set_wall_clock(self):
         self.wall_error_ns = self.random.choice([-1, 1]) * self.some_time(1800 * SECOND)
@@ -348,11 +265,11 @@ FAULTS = [
 ]
 
 
-def simulate(seeds):
+def simulate(seeds, world_type=World):
     """Returns the faults of each seed that had any, and a count of what happened."""
     failures, tally = {}, Counter()
     for seed in seeds:
-        world = World(seed).plan()
+        world = world_type(seed).plan()
         try:
             faults = world.run()
         except Exception as error:
@@ -364,20 +281,20 @@ def simulate(seeds):
     return failures, tally
 
 
-def _simulate_in_parallel(count, jobs):
+def _simulate_in_parallel(count, jobs, world_type):
     failures, tally = {}, Counter()
+    shares = [range(it, count, jobs) for it in range(jobs)]
     with ProcessPoolExecutor(jobs) as pool:
-        for its_failures, its_tally in pool.map(simulate, [range(it, count, jobs) for it in range(jobs)]):
+        for its_failures, its_tally in pool.map(simulate, shares, [world_type] * jobs):
             failures |= its_failures
             tally += its_tally
     return dict(sorted(failures.items())), tally
 
 
-def _tell(seed):
-    world = World(seed).plan()
+def _tell(seed, world_type):
+    world = world_type(seed).plan()
     faults = world.run()
-    print(f"edition {world.edition}, refusals {world.refusals}, rfq_ack {world.rfq_ack}, fsync {world.fsync}")
-    print(f"resend limit {world.resend_limit}, {world.habits}")
+    print(world.describe())
     for time_ns, item in world.story:
         if isinstance(item, Decision):
             item = f"decision on {item.cross_id}: {item.verdict} {item.reason or ''} {item.detail}"
@@ -385,20 +302,20 @@ def _tell(seed):
     return {seed: faults} if faults else {}
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+def main(world_type=World, checkers=CHECKERS, usage=__doc__):
+    parser = argparse.ArgumentParser(description=usage, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--seeds", type=int, default=300)
     parser.add_argument("--seed", type=int)
     parser.add_argument("--jobs", type=int, default=1, help="processes to share the seeds")
     arguments = parser.parse_args()
     if arguments.seed is None:
-        failures, tally = _simulate_in_parallel(arguments.seeds, arguments.jobs)
+        failures, tally = _simulate_in_parallel(arguments.seeds, arguments.jobs, world_type)
         print(*[f"{count} {what}" for what, count in sorted(tally.items())], sep=", ")
     else:
-        failures = _tell(arguments.seed)
+        failures = _tell(arguments.seed, world_type)
     for seed, faults in failures.items():
         print(f"seed {seed}:", *faults, sep="\n  ")
-    for name in (check.__name__ for check in CHECKERS):
+    for name in (check.__name__ for check in checkers):
         count = sum(any(it.startswith(name) for it in faults) for faults in failures.values())
         print(f"{name}: {count} seeds")
     print(f"{len(failures)} seeds failed")
