@@ -25,7 +25,7 @@ WAIT_S = 0.3
 WINDOW_S = 4
 CORN = "ZCH7"  # R-Cross and G-Cross
 
-_RULES = f"""
+RULES = f"""
 format = 2
 values.wait_from_open = false
 edition = {{ name = "quick", notice = "none", based_on = "2020-04-06", effective = 2030-01-01 }}
@@ -184,7 +184,7 @@ class Firm:
         self.servers = servers
         self.name = secrets.token_hex(4)
         self._ends = {}
-        (folder / "quick.toml").write_text(_RULES)
+        (folder / "quick.toml").write_text(RULES)
 
     async def __aenter__(self):
         self._shell = Shell(Engine(MemoryStore()))
