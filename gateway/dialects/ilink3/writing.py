@@ -5,6 +5,7 @@ from hashlib import blake2b
 from typing import Final
 
 from gateway.dialects.ilink3.sides import Part
+from gateway.ilink3.session.codes import printable
 from gateway.ilink3.wire import LATEST_VERSION, EncodeError, Message, encode, templates
 from gateway.ilink3.wire.layout import PRICE, TEXT, Field
 from gateway.ilink3.wire.schema import LAYOUTS
@@ -50,7 +51,7 @@ def is_own_id(request_id: int) -> bool:
 
 
 def rejected(order: Part, text: str, stamp: Values, version: int) -> bytes:
-    values = {**order.values(), **_NO_ORDER, "OrdRejReason": _OTHER_REASON, "Text": _printable(text)}
+    values = {**order.values(), **_NO_ORDER, "OrdRejReason": _OTHER_REASON, "Text": _as_text(text)}
     return _encode_what_fits(templates.EXECUTION_REPORT_REJECT, {**values, **stamp}, version)
 
 
@@ -61,13 +62,13 @@ def cancelled(order: Part, request_id: int, stamp: Values, version: int) -> byte
 
 def undefined_status(order: Part, text: str, stamp: Values, version: int) -> bytes:
     """The one report that says neither that a request entered nor that it did not."""
-    values = {**order.values(), "OrdStatus": "U", "Text": _printable(text)}
+    values = {**order.values(), "OrdStatus": "U", "Text": _as_text(text)}
     return _encode_what_fits(templates.EXECUTION_REPORT_STATUS, {**values, **stamp}, version)
 
 
 def refusal(request: Message, seq: int, reason: int, text: str, stamp: Values, version: int) -> bytes:
     """A 535 for a cancel, a 536 for a replace, and a 521 for the rest."""
-    values = {**request.values(), "Text": _printable(text)}
+    values = {**request.values(), "Text": _as_text(text)}
     if template := _CHANGE_REJECTS.get(request.template):
         return _encode_what_fits(template, {**values, **stamp, "CxlRejReason": _OTHER_REASON}, version)
     values |= {
@@ -81,7 +82,7 @@ def refusal(request: Message, seq: int, reason: int, text: str, stamp: Values, v
 
 def advisory(text: str, version: int) -> bytes:
     """A 521 that rejects nothing. Its RefSeqNum is 0, since null would hand the trader a number back."""
-    values = {"Text": _printable(text), "RefSeqNum": 0, "RefMsgType": "8", "BusinessRejectReason": OTHER}
+    values = {"Text": _as_text(text), "RefSeqNum": 0, "RefMsgType": "8", "BusinessRejectReason": OTHER}
     return _encode_what_fits(templates.BUSINESS_REJECT, values, version)
 
 
@@ -122,6 +123,6 @@ def _blank(field: Field) -> object:
     return next(iter(field.type.names), {TEXT: "", PRICE: "0"}.get(field.type.kind, 0))
 
 
-def _printable(text: str) -> str:
-    text = "".join([character if " " <= character <= "~" else "?" for character in text])
+def _as_text(text: str) -> str:
+    text = printable(text)
     return text if len(text) <= _TEXT_BYTES else f"{text[: _TEXT_BYTES - 3]}..."

@@ -149,9 +149,9 @@ class ToExchange:
         return seq
 
     def _note_entered(self, order_id: bytes, part: Part, action: Enter, now: Instant) -> None:
-        order = SentOrder(
-            now.wall_ns, part.get(tags.SIDE) or b"", *writing.cancel_terms(part), action.cross_id
-        )
+        # An audit sends no cancel, and writing the terms of one is slow.
+        header, terms = (b"", b"") if self._guard.policy.mode == "audit" else writing.cancel_terms(part)
+        order = SentOrder(now.wall_ns, part.get(tags.SIDE) or b"", header, terms, action.cross_id)
         order.is_in_rfc = action.is_whole and part.own is not None
         self.entered.remove(order_id)
         self.entered.put(order_id, order)
