@@ -23,7 +23,7 @@ from gateway.ops.http.server import http_server
 from gateway.ops.metrics.metrics import Metrics
 from gateway.ops.mqtt.publisher import Publisher
 from gateway.ops.node import Node
-from gateway.proxy.service import Service, calm_collector
+from gateway.proxy.service import Service, tune_gc
 
 log = structlog.get_logger()
 
@@ -109,7 +109,7 @@ async def _serve(config: Config) -> None:
 
 async def _serve_alone(config: Config, stopping: asyncio.Event, hung_up: asyncio.Event) -> None:
     async with running(config) as gateway, _in_background("reload", _reload_on(hung_up, gateway.node)):
-        calm_collector()
+        tune_gc()
         log.warning(gateway.node.reference.rulebook.amended_warning)
         gateway.service.log_listening(http=str(gateway.http))
         await stopping.wait()
@@ -124,7 +124,7 @@ async def _serve_in_cluster(config: Config, stopping: asyncio.Event, hung_up: as
     node.cluster = cluster_node.status
     node.registry.register(cluster_node)
     async with http_server(node) as http, _in_background("reload", _reload_on(hung_up, node)):
-        calm_collector()
+        tune_gc()
         log.warning(node.reference.rulebook.amended_warning)
         log.info("joining the cluster", http=str(http), routes=len(config.routes))
         await cluster_node.run(stopping)

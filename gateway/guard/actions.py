@@ -6,11 +6,11 @@ from gateway.guard.decision import Summary, Verdict
 from gateway.guard.events import Form, Request, SideRequest
 from gateway.guard.tables.basis import Backing
 
-__all__ = ["Action", "Backing", "Enter", "Refuse", "SendRfq", "Tell", "TellOfRestart", "Timing"]
+__all__ = ["Action", "Backing", "Enter", "EntryTerms", "Refuse", "SendRfq", "Tell", "TellOfRestart"]
 
 
 @dataclass(frozen=True, slots=True)
-class Timing:
+class EntryTerms:
     """The terms on which a cross enters, where it rests on an RFQ or a first order."""
 
     summary: Summary
@@ -29,7 +29,7 @@ class Enter:
     request: Request
     sides: list[SideRequest]
     is_whole: bool
-    timing: Timing | None = None
+    timing: EntryTerms | None = None
     is_first_order: bool = False  # of a G-Cross: tell the guard its number once it has one
     follows_other_route: bool = False  # so it must be written after that route's order
 

@@ -114,7 +114,7 @@ def text_of(value: bytes | None) -> str | None:
 
 
 def lone_first_order(gap_ns: int) -> Objection:
-    """To the first order of an A-Cross. An audit looks for it among the decisions."""
+    """The objection to an A-Cross's first order whose second never came."""
     return Objection(
         Reason.BAD_SEQUENCE,
         f"the fill-and-kill did not follow within {seconds(gap_ns)}; send both orders together",

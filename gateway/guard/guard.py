@@ -21,7 +21,7 @@ from gateway.rulebook.reference import Reference
 from gateway.saved import SavedState
 
 EVERYWHERE: Final = "*"
-_RELEASE_SLICE: Final = 8  # holds in one turn: none leaves until the turn is over
+_RELEASE_SLICE: Final = 8  # the most holds released in a step; few, since none is sent until it ends
 
 
 class Guard:

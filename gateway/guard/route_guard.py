@@ -156,17 +156,17 @@ class RouteGuard:
     def cross_arrived(self, request: CrossRequest, now: Instant) -> None:
         self._crosses.submit(Cross.of(request, self._route, now.mono_ns), now)
 
-    def cross_turned_away(self, request: CrossRequest, objection: Objection, now: Instant) -> None:
+    def cross_refused_by_route(self, request: CrossRequest, objection: Objection, now: Instant) -> None:
         """The route has refused it for a reason of its own, which gets a decision all the same."""
         cross = Cross.of(request, self._route, now.mono_ns)
         screen(cross, self._tables.reference, now)
         self._emit_rejection(cross, objection, now)
 
-    def cross_refused(self, backing: Backing) -> None:
+    def cross_refused_by_exchange(self, backing: Backing) -> None:
         """It did not enter after all, so its RFQ or first order is free again."""
         self._ledger.give_back(backing)
 
-    def cross_voided(self, summary: Summary, objection: Objection, now: Instant) -> None:
+    def cross_missed_by_exchange(self, summary: Summary, objection: Objection, now: Instant) -> None:
         """It was sent, but the exchange missed it and it may not go again."""
         self._enforcer.emit(summary.decide(Verdict.REJECTED, objection.reason, objection.detail, now))
 
@@ -206,7 +206,7 @@ class RouteGuard:
             if (only_in is None or identity == only_in.instrument.identity) and cross in self._tables.holds:
                 self._enforcer.cancel(cross, reason, detail, now)
 
-    # Ordinary orders. Every order takes this path, so the instrument is looked up by its spelling.
+    # Ordinary orders. For speed, a book is cached by its "spelling": the raw fields that name it.
 
     def recall_book(self, spelling: object, now: Instant) -> Book | None:
         return self._firm_books.recall(spelling, now.wall_ns)
@@ -219,11 +219,12 @@ class RouteGuard:
         return self._firm_books.find(spelling, identifiers, now.wall_ns)
 
     def needs_check(self, book: Book, order: Order, account: bytes | None, now: Instant) -> bool:
-        if book.held and account in book.held:
+        """Whether it may repeat a held order, trade ahead of a held cross, or meet the firm's own order."""
+        if (book.held and account in book.held) or order.order_id in self._held.by_order_id:
             return True
         return self._watches_orders and book.met_by(order, now.mono_ns) is not None
 
-    def admit_order(
+    def check_new_order(
         self, book: Book, order: Order, account: bytes | None, request: Request, now: Instant
     ) -> bool:
         """Raise its alerts. False if the guard has held or rejected it."""
@@ -235,7 +236,7 @@ class RouteGuard:
             self._enforcer.reject(cross, objection, now)
         return objection is None
 
-    def check_order(
+    def check_unholdable_order(
         self,
         book: Book,
         order: Order,
@@ -244,7 +245,7 @@ class RouteGuard:
         now: Instant,
         replaces: bytes = b"",
     ) -> Objection | None:
-        """As `admit_order`, for a replace or a listed order. These are never held: the route refuses them."""
+        """For a replace or a listed order. If there is an objection, the route refuses it."""
         cross = self._plain(book, order, account, request, now)
         objection = self._check(cross, book, self.has_held_second(replaces), now)
         if objection is not None:
@@ -258,6 +259,14 @@ class RouteGuard:
     def order_ended(self, order_id: bytes) -> None:
         """It is no longer in the book under this ID, or never was."""
         self._young_orders.remove(order_id)
+
+    def order_change_sent(self, order_id: bytes, request_id: bytes) -> None:
+        """A cancel or a replace. Give a replace's new terms to `order_sent` next."""
+        self._young_orders.withdraw(order_id, request_id)
+
+    def order_change_refused(self, request_id: bytes) -> None:
+        """The order still rests on its old terms, unless it has been reported as ended."""
+        self._young_orders.undo(request_id)
 
     # The orders of G-Crosses
 

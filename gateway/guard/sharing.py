@@ -42,7 +42,7 @@ class SharedTables:
             self._elsewhere[route.firm] = RouteState(f"{route.firm} elsewhere", route.firm, policy)
 
     def wait_for_replication(self, unreplicated_since: Callable[[], int] | None) -> None:
-        """Output may be waiting for a standby. The function gives a time before the oldest that is."""
+        """The function returns a time before the oldest output that still waits for the standby."""
         self._ledger.unreplicated_since = unreplicated_since
 
     def rfqs(self) -> Iterator[Rfq]:

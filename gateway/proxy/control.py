@@ -100,7 +100,7 @@ def reload(gateway: Gateway, reference: Reference, by: str, now: Instant) -> str
 
 
 def apply(guard: Guard, body: Body, now: Instant) -> None:
-    """Repeat a journalled event's change to the guard. The journal has other changes' effects as they are."""
+    """Repeat a journalled change to the guard. A session's change is skipped: its effects are journalled."""
     if body["action"] not in ACTIONS:
         return
     change = _parse({name: value for name, value in body.items() if name not in _PROVENANCE})

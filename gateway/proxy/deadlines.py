@@ -10,12 +10,12 @@ _PROMPT_NS: Final = 50 * MILLISECOND  # however small the margin, a step has to 
 
 
 def with_grace(deadline_ns: int, policy: Policy) -> int:
-    """A cross judged at the last instant has yet to be journalled, which must not cost the session."""
+    """Adds time for the journal write, so that a last-moment cross does not cut the connection."""
     return deadline_ns if deadline_ns in (0, NEVER) else deadline_ns + policy.margin_ns // 10
 
 
 def prompt_deadline_ns(policy: Policy, now: Instant) -> int:
-    """With no acknowledgement to come, a wait runs from the send, so what starts it cannot be late."""
+    """With rfq_ack off, the wait counts from our send, so an RFQ or first order must leave by this time."""
     if policy.mode != "enforce" or policy.rfq_ack:
         return NEVER
     return now.mono_ns + max(policy.margin_ns * 4 // 5, _PROMPT_NS)

@@ -152,7 +152,7 @@ class Gateway:
         trader = Acceptor(self.engine.group, binary_trader_settings(config, given))
         exchange = Initiator(self.engine.group, binary_exchange_settings(config, given))
         route = ILinkRoute(route_settings(config, given), self.routes, trader, exchange, self.notify)
-        trader.application = route.from_trader
+        trader.application, trader.on_skipped = route.from_trader, route.from_trader.refuse_waiting_details
         exchange.attach(route.from_exchange)
         trader.join(exchange)
         self.recoveries[name] = ILinkRecovery(route, exchange, self.statuses[name], self.journal)

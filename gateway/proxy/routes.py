@@ -23,7 +23,7 @@ UNAVAILABLE: Final = Objection(
 TRADER_GONE: Final = "Cancelled because the trader's session ended; send it again if it is still wanted"
 EXCHANGE_GONE: Final = "cancelled because the exchange session ended; send it again when the session is back"
 EXCHANGE_IS_DOWN: Final = "the exchange session is down; log on again when it is back"
-# And of a hold.
+# What a trader is told about a held order.
 ALREADY_HELD: Final = "this ID is already held, and that hold stands; to send another, give it new IDs"
 HELD_CANNOT_BE_REPLACED: Final = "an order that is held cannot be replaced; cancel it, and send the new terms"
 MASS_CANCELLED: Final = "Cancelled by the trader's mass cancel"
@@ -59,7 +59,7 @@ class Route(Protocol):
 
 
 class Routes:
-    """The engine's timers, too."""
+    """All the routes. The engine calls `tick` at `wake_ns`, which runs the guard's timers."""
 
     def __init__(self, guard: Guard) -> None:
         self.guard = guard

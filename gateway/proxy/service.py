@@ -132,8 +132,8 @@ class Service:
                     on_notice(item)
 
 
-def calm_collector() -> None:
-    """For a process that only runs the gateway: going through all that start-up made takes milliseconds."""
+def tune_gc() -> None:
+    """For a process that only runs the gateway. Start-up's objects are frozen, as a scan of them is slow."""
     gc.collect()
     gc.freeze()
     gc.set_threshold(20_000, 20, 1_000)

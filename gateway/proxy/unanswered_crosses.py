@@ -7,13 +7,13 @@ and by then the window may have closed.
 from typing import Final
 
 from gateway.clock import NEVER, Instant
-from gateway.guard.actions import Backing, Enter, Timing
+from gateway.guard.actions import Backing, Enter, EntryTerms
 from gateway.guard.events import Form
 from gateway.proxy.sent_cross import SentCross
 from gateway.rulebook.terms import Objection, Reason
 from gateway.saved import Saved, SavedState
 
-_AT_LEAST: Final = 10_000  # are kept for each route; beyond that, the oldest is taken to have been answered
+_MIN_CAPACITY: Final = 10_000  # when the table is full, the oldest cross is taken to have been answered
 
 
 class UnansweredCrosses:
@@ -22,7 +22,7 @@ class UnansweredCrosses:
         self.by_order_id: dict[bytes, SentCross] = {}
         self.by_cross_id: dict[bytes, SentCross] = {}  # of RFCs
         self._backings: dict[int, Backing] = {}  # by number; none is known after a restart
-        self._limit = max(_AT_LEAST, 2 * max_holds)  # every hold may be released at once, as two orders
+        self._limit = max(_MIN_CAPACITY, 2 * max_holds)  # every hold may be released at once, as two orders
         self._saved: Saved[SentCross] | None = None
 
     def restore(self, state: SavedState, route: str) -> None:
@@ -32,7 +32,7 @@ class UnansweredCrosses:
                 cross.deadline_ns = 0
             self._index(cross)
 
-    def add(self, seq: int, action: Enter, timing: Timing) -> None:
+    def add(self, seq: int, action: Enter, timing: EntryTerms) -> None:
         if len(self.by_seq) >= self._limit:
             self.remove(next(iter(self.by_seq.values())))
         order_ids = [side.order.order_id for side in action.sides]

@@ -21,7 +21,7 @@ class Kind(StrEnum):
 
 
 class Reason(StrEnum):
-    """Why a cross may not enter. Where several apply, the earliest here is given."""
+    """Why a cross may not enter. Where several apply, the first check to fail gives it."""
 
     MALFORMED_CROSS = "MALFORMED_CROSS"
     UNKNOWN_INSTRUMENT = "UNKNOWN_INSTRUMENT"

@@ -73,8 +73,8 @@ def read_cross(message: Message, details: PartyDetails = ()) -> CrossRequest:
     if len(parts) <= _MAX_REPORTED_SIDES and all(map(_can_be_reported, parts)):
         price = None if cross.defect else message.nanos("Price")
         for part in parts:
-            style = _LIMIT_STYLES.get(part.own.integer("SideTimeInForce"), DAY_LIMIT)
-            order = Order(part.order_id, part.own.integer("Side") == _BUY, price, style)
+            style = _LIMIT_STYLES.get(part.fields.integer("SideTimeInForce"), DAY_LIMIT)
+            order = Order(part.order_id, part.fields.integer("Side") == _BUY, price, style)
             cross.sides.append(SideRequest(order, part.account, identifiers, part))
     return cross
 
@@ -109,7 +109,7 @@ def _cross_type(message: Message) -> int:
 
 
 def _can_be_reported(side: Part) -> bool:
-    return bool(side.order_id) and side.own.integer("Side") in (_BUY, _SELL)
+    return bool(side.order_id) and side.fields.integer("Side") in (_BUY, _SELL)
 
 
 def _defect_of(cross: Message, sides: list[Part]) -> str | None:
@@ -117,9 +117,9 @@ def _defect_of(cross: Message, sides: list[Part]) -> str | None:
         return f"NoSides is {len(sides)}; send one buy and one sell"
     if not all(map(_can_be_reported, sides)):
         return "a side is incomplete; give each a ClOrdID, and a Side that buys or sells"
-    if sides[0].own.integer("Side") == sides[1].own.integer("Side"):
+    if sides[0].fields.integer("Side") == sides[1].fields.integer("Side"):
         return "both sides buy, or both sell; send one of each"
-    if not all(side.own.integer("OrderQty") for side in sides):
+    if not all(side.fields.integer("OrderQty") for side in sides):
         return "a side has no quantity; give each an OrderQty above zero"
     if cross.nanos("Price") == _NULL_PRICE:
         return "Price is null; give the agreed price"

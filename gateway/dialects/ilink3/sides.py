@@ -6,7 +6,7 @@ from gateway.guard.events import Request
 from gateway.ilink3.wire import Block, Message, templates
 
 CROSSES: Final = (templates.NEW_ORDER_CROSS, templates.REQUEST_FOR_CROSS)
-ORDERS: Final = (templates.NEW_ORDER_SINGLE, templates.ORDER_CANCEL_REPLACE_REQUEST, *CROSSES)  # new terms
+ORDERS: Final = (templates.NEW_ORDER_SINGLE, templates.ORDER_CANCEL_REPLACE_REQUEST, *CROSSES)  # with a price
 ON_DEMAND: Final = 0  # as a PartyDetailsListReqID: the details came directly before this message
 
 PartyDetails = tuple[Message, ...]  # the on-demand 518s of one message, in the order of its sides
@@ -15,11 +15,13 @@ _CUSTOMER_ACCOUNT: Final = 24  # as a PartyDetailRole
 
 
 class Part:
+    """A whole message, or with `side` one side of a cross. `fields` are those of the side, if it is one."""
+
     def __init__(self, message: Message, details: PartyDetails = (), side: int = -1) -> None:
         self.message = message
         self.details = details
         self._side = side
-        self.own: Block = message if side < 0 else message.group("NoSides")[side]
+        self.fields: Block = message if side < 0 else message.group("NoSides")[side]
 
     @property
     def source(self) -> object:
@@ -30,19 +32,19 @@ class Part:
 
     @property
     def order_id(self) -> bytes:
-        return self.own.octets("ClOrdID") if self.own.has("ClOrdID") else b""
+        return self.fields.octets("ClOrdID") if self.fields.has("ClOrdID") else b""
 
     @property
     def own_details(self) -> Message | None:
         """Its on-demand 518. If a cross has only one, it serves both sides."""
-        if not self.details or self.own.optional_integer("PartyDetailsListReqID") != ON_DEMAND:
+        if not self.details or self.fields.optional_integer("PartyDetailsListReqID") != ON_DEMAND:
             return None
         return self.details[0 if self._side == 0 else -1]
 
     @property
     def account(self) -> bytes | None:
         """The gateway may never see registered details, so their ID is the account, as "list:7"."""
-        if list_id := self.own.optional_integer("PartyDetailsListReqID"):
+        if list_id := self.fields.optional_integer("PartyDetailsListReqID"):
             return b"list:%d" % list_id
         details = self.own_details
         for party in details.group("NoPartyDetails") if details is not None else ():
@@ -51,7 +53,7 @@ class Part:
         return None
 
     def values(self) -> dict[str, object]:
-        return self.message.values() | self.own.values()
+        return self.message.values() | self.fields.values()
 
 
 def part_of(request: Request | None) -> Part:

@@ -81,7 +81,7 @@ def refusal(request: Message, seq: int, reason: int, text: str, stamp: Values, v
 
 
 def advisory(text: str, version: int) -> bytes:
-    """A 521 that rejects nothing. Its RefSeqNum is 0, since null would hand the trader a number back."""
+    """A 521 that rejects nothing. Its RefSeqNum is 0, since null tells a trader to reuse a SeqNum."""
     values = {"Text": _as_text(text), "RefSeqNum": 0, "RefMsgType": "8", "BusinessRejectReason": OTHER}
     return _encode_what_fits(templates.BUSINESS_REJECT, values, version)
 

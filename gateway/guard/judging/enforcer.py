@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Final
 
 from gateway.clock import NEVER, Instant
-from gateway.guard.actions import Action, Enter, Refuse, SendRfq, Tell, Timing
+from gateway.guard.actions import Action, Enter, EntryTerms, Refuse, SendRfq, Tell
 from gateway.guard.decision import Decision, Verdict, lone_first_order
 from gateway.guard.events import LONGER_LIMIT, Form
 from gateway.guard.judging.claims import PATIENCE_NS, REFUSALS, Answer, Claims
@@ -145,7 +145,7 @@ class Enforcer:
 
     def _timing(
         self, cross: Cross, side: Side | None, finding: Finding | None, now: Instant
-    ) -> Timing | None:
+    ) -> EntryTerms | None:
         if finding is None or finding.basis is None:
             return None
         route, first = side.route if side else cross.route, cross.sides[0]
@@ -153,7 +153,7 @@ class Enforcer:
         if cross.protocol is CrossProtocol.A:  # its two orders have to enter together
             gap_ns = self._tables.reference.rulebook.values.sequence_gap_ns
             deadline_ns = min(deadline_ns, now.mono_ns + max(gap_ns - route.margin_ns, gap_ns // 4))
-        return Timing(
+        return EntryTerms(
             summary_of(cross),
             Backing(finding.basis, finding.wait_ns, is_whole=side is None),
             deadline_ns if route.enforces else 0,

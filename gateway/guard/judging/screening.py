@@ -52,7 +52,7 @@ def _unknown(identifiers: Identifiers, reference: Reference, now: Instant) -> Ob
 
 
 def _choose_protocol(cross: Cross, ruling: Ruling) -> Objection | None:
-    """An RFC is what the exchange will run. Its mark can ask the gateway for an R-Cross's wait besides."""
+    """Judge an RFC by the protocol that the exchange will run. One marked R also gets that wait."""
     marked = cross.declared
     if marked in (CrossProtocol.G, CrossProtocol.A):
         return ruling.objection(marked)

@@ -80,7 +80,7 @@ class CrossTiming:
             first = self._cross.basis
             finding = self._time_by_first_order(first if isinstance(first, FirstOrder) else None)
         else:
-            finding = self._plan() if self._can_wait else self._assess()
+            finding = self._find_rfq_to_wait_for() if self._can_wait else self._judge_as_sent()
         if finding.objection is None or finding.wake_ns is not None:
             self._apply_calendar(finding)
         return finding
@@ -101,7 +101,7 @@ class CrossTiming:
         ).pre_open_ends_ns:
             self._shown_from_ns = open_ns - self._now.wall_ns + now_ns
         if not self._can_wait:
-            return self._assess_one(first)
+            return self._judge_against(first)
         finding = self._wait_for(first, NEVER)
         if first.entered_by_ns == NEVER:
             finding.wake_ns = first.sent_ns + self._rulebook.values.rfq_memory_ns
@@ -112,7 +112,7 @@ class CrossTiming:
 
     # A- and R-Cross, still to be sent
 
-    def _plan(self) -> Finding:
+    def _find_rfq_to_wait_for(self) -> Finding:
         """An RFQ that has entered, or else one that yet may."""
         queue = self._queue()
         rfq = (self._soonest_entered(queue) or self._oldest_unacknowledged(queue)) if queue else None
@@ -162,16 +162,16 @@ class CrossTiming:
                 finding.objection = Objection(Reason.RFQ_UNACKNOWLEDGED, text)
         return finding
 
-    # A- and R-Cross, past changing
+    # A- and R-Cross, when it cannot be held
 
-    def _assess(self) -> Finding:
+    def _judge_as_sent(self) -> Finding:
         possible: Finding | None = None
         early: Finding | None = None
         queue = self._queue()
         for rfq in filter(self._counts, queue.free) if queue else ():
             if rfq in self._used:
                 continue
-            finding = self._assess_one(rfq)
+            finding = self._judge_against(rfq)
             if finding.objection is None:
                 if possible is not None and isinstance(possible.basis, Rfq):
                     finding.also_used = possible.basis
@@ -189,7 +189,7 @@ class CrossTiming:
             return Finding(Objection(finding.objection.reason, text), is_certain=False)
         return finding
 
-    def _assess_one(self, basis: Basis) -> Finding:
+    def _judge_against(self, basis: Basis) -> Finding:
         entered_by_ns, now_ns = max(basis.likely_entered_by_ns, self._shown_from_ns), self._now.mono_ns
         closes_ns = self._closes_ns(basis)
         finding = Finding(None, True, basis, self._wait_ns, entered_by_ns + self._wait_ns, closes_ns)

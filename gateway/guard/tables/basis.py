@@ -1,4 +1,4 @@
-"""What a cross is timed against: an RFQ, or the first order of a G-Cross.
+"""A cross's *basis* is what it is timed against: an RFQ, or the first order of a G-Cross.
 
 The gateway never sees the exchange take a message in. It knows only that this happened between `sent_ns` and
 `entered_by_ns`.

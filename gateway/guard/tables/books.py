@@ -18,8 +18,9 @@ from gateway.rulebook.reference import Reference
 MAX_YOUNG_ORDERS: Final = 250_000  # for each route; further orders are checked but not remembered
 _MAX_BOOKS: Final = 65_536
 _MAX_SPELLING_LENGTH: Final = 1024
+_MAX_CHANGES: Final = 4_096  # the latest so many cancels and replaces can be undone
 _SPARE_LEVELS: Final = 256
-_SWEEP_SLICE: Final = 500  # orders in one turn, so that a sweep never makes a release late
+_SWEEP_SLICE: Final = 500  # orders in one step, so that a sweep never makes a release late
 _SWEEP_PAUSE_NS: Final = 100 * MILLISECOND
 
 
@@ -53,6 +54,12 @@ class BookSide:
         level[order] = None
         order.side = self
         self.count += 1
+
+    def put_back(self, order: YoungOrder) -> None:
+        """In its old place, since the last order of a level has to be its youngest."""
+        self.add(order)
+        rank = order.price * self._sign
+        self._levels[rank] = dict.fromkeys(sorted(self._levels[rank], key=lambda it: it.exposed_ns))
 
     def remove(self, order: YoungOrder) -> None:
         del self._levels[order.price * self._sign][order]
@@ -156,19 +163,46 @@ class YoungOrders:
     def __init__(self) -> None:
         self.by_id: dict[bytes, YoungOrder] = {}
         self.sweep_ns = NEVER
+        # Orders that a cancel or a replace has been sent for. If that is refused, they still rest.
+        self._withdrawn: dict[bytes, tuple[YoungOrder, BookSide]] = {}  # by the order's ID
+        self._changes: dict[bytes, YoungOrder] = {}  # by the request's ID
 
     def add(self, order: Order, book: Book, now_ns: int) -> None:
         price = order.price
         if price is None or not order.rests or len(self.by_id) >= MAX_YOUNG_ORDERS:
             return
         if order.order_id in self.by_id:
-            self.remove(order.order_id)
+            self._unlist(order.order_id)
         young = self.by_id[order.order_id] = YoungOrder(order.order_id, price, now_ns + book.exposure_ns)
         (book.bids if order.buys else book.offers).add(young)
         if self.sweep_ns == NEVER:
             self.sweep_ns = young.exposed_ns
 
     def remove(self, order_id: bytes) -> None:
+        self._unlist(order_id)
+        if self._withdrawn:
+            self._withdrawn.pop(order_id, None)
+
+    def withdraw(self, order_id: bytes, request_id: bytes) -> None:
+        order = self.by_id.get(order_id)
+        if order is not None and order.side is not None:
+            if len(self._changes) >= 2 * _MAX_CHANGES or len(self._withdrawn) >= 2 * _MAX_CHANGES:
+                self._changes = dict(list(self._changes.items())[-_MAX_CHANGES:])
+                self._withdrawn = dict(list(self._withdrawn.items())[-_MAX_CHANGES:])
+            self._withdrawn[order_id], self._changes[request_id] = (order, order.side), order
+        self._unlist(order_id)
+
+    def undo(self, request_id: bytes) -> None:
+        """A replace's new terms were added under the ID of its request."""
+        self._unlist(request_id)
+        order = self._changes.pop(request_id, None)
+        if order is not None and (withdrawn := self._withdrawn.pop(order.order_id, None)) is not None:
+            order, side = withdrawn
+            self._unlist(order.order_id)
+            self.by_id[order.order_id] = order
+            side.put_back(order)
+
+    def _unlist(self, order_id: bytes) -> None:
         order = self.by_id.pop(order_id, None)
         if order is not None and order.side is not None:
             order.side.remove(order)
@@ -178,7 +212,7 @@ class YoungOrders:
             if now_ns < order.exposed_ns:
                 self.sweep_ns = order.exposed_ns + _SWEEP_PAUSE_NS
                 return
-            self.remove(order.order_id)
+            self._unlist(order.order_id)
         self.sweep_ns = now_ns + MILLISECOND if self.by_id else NEVER
 
 

@@ -1,6 +1,7 @@
 """The end that is dialled, takes orders and sends reports: the gateway to a trader, and the simulator."""
 
 import hmac
+from collections.abc import Callable
 from typing import Final
 
 from gateway.clock import MILLISECOND, SECOND, Instant
@@ -52,6 +53,8 @@ class Acceptor(ILinkSession):
         self, group: SessionGroup, settings: ILinkSettings, application: Application | None = None
     ) -> None:
         super().__init__(group, settings, application, False)
+        # A message of the peer's will not be handed on: it was unreadable, or its number was skipped.
+        self.on_skipped: Callable[[Instant], None] | None = None
         self._retransmission: Retransmission | None = None
         self._last_timestamps: dict[int, int] = {}  # by template, so that a recorded logon cannot be replayed
         self._not_applied_ns = 0  # when the last NotApplied was written
@@ -238,7 +241,12 @@ class Acceptor(ILinkSession):
             del self._stored.not_applied[:-_MAX_UNACKNOWLEDGED_GAPS]
             self._save()
             self._say_not_applied(expected, seq - expected, now)
+            self._note_skip(now)
         return True
+
+    def _note_skip(self, now: Instant) -> None:
+        if self.on_skipped is not None:
+            self.on_skipped(now)
 
     def _receive_undecodable(self, error: FrameError, now: Instant) -> None:
         """With no legible SeqNum, the frame uses no number up, and the null RefSeqNum says so."""
@@ -250,6 +258,7 @@ class Acceptor(ILinkSession):
             if not self._move_to(seq, now, codes.INVALID_MSG_SEQ_NO):
                 return
             self.numbers.next_in = seq + 1
+        self._note_skip(now)
         is_unknown = error.cause is Cause.UNKNOWN_TEMPLATE
         values = {
             "SeqNum": 0,

@@ -81,6 +81,8 @@ class FromExchange:
         else:
             self._trader.forward(message, now)
             if msg_type == msgtypes.ORDER_CANCEL_REJECT:
+                if message.get(tags.ORD_STATUS) in ENDED:
+                    self._guard.order_ended(message.get(tags.ORIG_CL_ORD_ID) or b"")
                 self._note_refusal(msgtypes.ORDER_CANCEL_REQUEST, message.get(tags.CL_ORD_ID) or b"", now)
             elif msg_type == msgtypes.SECURITY_DEFINITION:
                 self._on_definition(message, now)
@@ -168,7 +170,7 @@ class FromExchange:
         if msg_type in (msgtypes.QUOTE_REQUEST, b""):
             guard.rfq_refused(request_id, now)
         if msg_type in _CHANGES:
-            guard.order_ended(request_id)  # the terms of a replace that never stood
+            guard.order_change_refused(request_id)
             guard.first_order_change_refused(request_id, now)
         elif msg_type == msgtypes.SECURITY_DEFINITION_REQUEST:
             self._to_exchange.spread_requests.take(request_id)
@@ -199,7 +201,7 @@ class FromExchange:
         """The cross has not entered. Returns a sentence on its first order, if that is left live."""
         backing = self._unanswered.remove(cross)
         if backing is not None:
-            self._guard.cross_refused(backing)
+            self._guard.cross_refused_by_exchange(backing)
         if cross.follows is None or (backing is not None and backing.first_order_has_ended):
             return ""
         return (
@@ -273,7 +275,7 @@ class FromExchange:
         if second is not None:  # it goes the same way, and the one decision covers both
             second.follows, second.deadline_ns = None, 0
         else:
-            self._guard.cross_voided(cross.subject, objection, now)
+            self._guard.cross_missed_by_exchange(cross.subject, objection, now)
 
     def _withdraw(self, sent: Sent, message: Message, text: str, now: Instant) -> None:
         """Tell the trader of a message that the exchange will never get."""

@@ -72,8 +72,8 @@ class FromTrader:
 
     def on_message(self, message: Message, now: Instant) -> None:
         is_within_rate = self._rate_limit.admits(now.mono_ns)
-        is_free = is_within_rate and self._guard.halt is None and self._to_exchange.session.is_up
-        if not is_free and self._turn_away(message, is_within_rate, now):
+        is_unrestricted = is_within_rate and self._guard.halt is None and self._to_exchange.session.is_up
+        if not is_unrestricted and self._turn_away(message, is_within_rate, now):
             return
         try:
             self._dispatch(message, now)
@@ -133,7 +133,7 @@ class FromTrader:
         is_cross = msg_type == msgtypes.NEW_ORDER_CROSS or (is_order and _is_linked(message))
         if msg_type in _REJECTS:
             return not is_up
-        # What needs no exchange gets its true answer, which a refusal could contradict.
+        # Repeats and ended orders are answered first, since a refusal would misstate their status.
         if (is_order or is_cross) and answer_repeat(self._route, message, orders_in(message), now):
             return True
         if self._to_trader.answer_if_ended(message, now):
@@ -149,7 +149,7 @@ class FromTrader:
             return False
         self._to_trader.refuse(message, str(objection), now, reason)
         if is_cross:
-            self._guard.cross_turned_away(self._read_cross(message), objection, now)
+            self._guard.cross_refused_by_route(self._read_cross(message), objection, now)
         return True
 
     # Crosses and RFQs

@@ -53,7 +53,7 @@ class Orders:
         account = message.get(tags.ACCOUNT)
         if guard.needs_check(book, order, account, now):
             part = Part(message.detached())
-            if answer_repeat(self._route, message, [part], now) or not guard.admit_order(
+            if answer_repeat(self._route, message, [part], now) or not guard.check_new_order(
                 book, order, account, part, now
             ):
                 return
@@ -113,7 +113,7 @@ class Orders:
             self._to_trader.refuse(message, str(objection), now)
             return
         seq, new_id = self._to_exchange.forward(message, now), message.get(tags.CL_ORD_ID) or b""
-        guard.order_ended(original_id)
+        guard.order_change_sent(original_id, new_id)
         if book is not None and order is not None:
             guard.order_sent(book, order, now)
         if first_id is not None:
@@ -134,4 +134,4 @@ class Orders:
         account = message.get(tags.ACCOUNT)
         if not self._guard.needs_check(book, order, account, now):
             return None
-        return self._guard.check_order(book, order, account, Part(message), now, replaces)
+        return self._guard.check_unholdable_order(book, order, account, Part(message), now, replaces)

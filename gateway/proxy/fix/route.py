@@ -4,7 +4,7 @@ from gateway.clock import Instant
 from gateway.dialects.fix.sides import part_of, read_parts
 from gateway.fix.wire import tags
 from gateway.fix.wire.message import parse
-from gateway.guard.actions import Action, Enter, Refuse, SendRfq, Tell
+from gateway.guard.actions import Action, Enter, Refuse, SendRfq, Tell, TellOfRestart
 from gateway.guard.decision import Verdict
 from gateway.proxy.fix.ends import End
 from gateway.proxy.fix.from_exchange import FromExchange
@@ -46,7 +46,7 @@ class FixRoute:
             )
         elif isinstance(action, Refuse):
             to_trader.refuse(part_of(action.request).message, action.text, now)
-        else:
+        elif isinstance(action, TellOfRestart):
             for part in read_parts(parse(action.stored)):
                 if part.get(tags.CL_ORD_ID) == action.order_id:
                     to_trader.tell(part, action.cross_id, Verdict.CANCELLED, action.text, now, was_held=True)

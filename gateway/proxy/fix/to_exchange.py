@@ -105,7 +105,7 @@ class ToExchange:
         self, seq: int, order_id: bytes, exchange_id: bytes | None, cancel_id: bytes, now: Instant
     ) -> None:
         guard = self._guard
-        guard.order_ended(order_id)
+        guard.order_change_sent(order_id, cancel_id)
         if guard.has_linked_orders and (first_id := guard.first_order_id(order_id, exchange_id)):
             self.keep_receipt(seq, msgtypes.ORDER_CANCEL_REQUEST, cancel_id)
             guard.first_order_cancel_sent(first_id, cancel_id, now)

@@ -5,7 +5,7 @@ from typing import Final
 from gateway.clock import Instant
 from gateway.dialects.ilink3 import reading, writing
 from gateway.dialects.ilink3.sides import CROSSES, ORDERS, is_on_demand, read_parts
-from gateway.engine.store import Sent
+from gateway.engine.store import VOID_ORIGIN, Sent
 from gateway.ilink3.wire import Message, parse, templates
 from gateway.proxy.deadlines import clear_after_logon_ns
 from gateway.proxy.ilink3.ends import Recovery
@@ -23,6 +23,8 @@ _FILLS: Final = frozenset(
     {templates.EXECUTION_REPORT_TRADE_OUTRIGHT, templates.EXECUTION_REPORT_TRADE_SPREAD}
 )
 _ENDINGS: Final = frozenset({templates.EXECUTION_REPORT_ELIMINATION, templates.EXECUTION_REPORT_CANCEL})
+_CHANGES: Final = (templates.ORDER_CANCEL_REQUEST, templates.ORDER_CANCEL_REPLACE_REQUEST)
+_CHANGE_REJECTS: Final = frozenset({templates.ORDER_CANCEL_REJECT, templates.ORDER_CANCEL_REPLACE_REJECT})
 _FILLED: Final = 2  # as OrdStatus
 _QUOTE_ACCEPTED: Final = 0  # as QuoteStatus
 _EXCHANGE: Final = "exchange"  # as a cause of the trader's session being kept down
@@ -44,6 +46,7 @@ class FromExchange:
 
     def on_logon(self, now: Instant) -> None:
         self._to_exchange.clear_from_ns = clear_after_logon_ns(self._guard, now)
+        self._open_orders.forget_cancels()
         self._trader.let_up(_EXCHANGE)
 
     def on_logout(self, reason: str, is_graceful: bool, now: Instant) -> None:
@@ -73,13 +76,15 @@ class FromExchange:
             cross = self._unanswered.by_seq.get(sent.seq)
             self._note_refusal(request, cross, now)
             if cross is not None:
-                self._guard.cross_voided(cross.subject, NOT_APPLIED, now)
+                self._guard.cross_missed_by_exchange(cross.subject, NOT_APPLIED, now)
             if request.template in CROSSES and (sides := read_parts(request)):
                 for side in sides:
                     self._to_trader.reject(side, str(NOT_APPLIED), now)
-            elif sent.origin and not is_on_demand(request):  # party details go the way of their message
-                seq, reason = max(sent.origin, 0), writing.APPLICATION_NOT_AVAILABLE
-                self._to_trader.refuse_as(request, seq, str(NOT_APPLIED), now, reason)
+            elif sent.origin and not is_on_demand(request):  # only a 518's order gets a refusal
+                seq = 0 if sent.origin == VOID_ORIGIN else sent.origin
+                self._to_trader.refuse_as(
+                    request, seq, str(NOT_APPLIED), now, writing.APPLICATION_NOT_AVAILABLE
+                )
         self._route.carry_out(now)
 
     def on_message(self, message: Message, now: Instant) -> None:
@@ -95,9 +100,9 @@ class FromExchange:
             elif template in _ENDINGS or (template in _FILLS and message.integer("OrdStatus") == _FILLED):
                 self._on_ended(message)
             elif template == templates.EXECUTION_REPORT_REJECT:
-                self._on_rejected(message.octets("ClOrdID"))
-            elif template == templates.ORDER_CANCEL_REPLACE_REJECT:
-                self._on_replace_rejected(message)
+                self._on_rejected(message)
+            elif template in _CHANGE_REJECTS:
+                self._on_change_refused(message.octets("ClOrdID"))
             elif template == templates.SECURITY_DEFINITION_RESPONSE:
                 self._on_definition(message, now)
         self._route.carry_out(now)
@@ -107,7 +112,7 @@ class FromExchange:
     def _on_accepted(self, report: Message, now: Instant) -> None:
         order = self._open_orders.accepted(report.octets("ClOrdID"), report)
         self._note_answer(order.order_id)
-        if order.is_abandoned and self._exchange.is_up:
+        if order.is_abandoned and not order.is_cancel_sent and self._exchange.is_up:
             self._to_exchange.cancel(order, now)
 
     def _on_ended(self, report: Message) -> None:
@@ -120,15 +125,17 @@ class FromExchange:
         if self._unanswered.by_seq and (cross := self._unanswered.by_order_id.get(order_id)):
             self._unanswered.remove(cross)
 
-    def _on_rejected(self, order_id: bytes) -> None:
+    def _on_rejected(self, report: Message) -> None:
+        order_id, cross_id = report.octets("ClOrdID"), report.optional_integer("CrossID")
         self._forget(order_id)
-        self._take_back(self._unanswered.by_order_id.get(order_id))
+        cross = self._unanswered.by_order_id.get(order_id)
+        # An ordinary order may have the same ClOrdID as a side.
+        if cross is not None and cross_id is not None and cross.cross_id == b"%d" % cross_id:
+            self._take_back(cross)
 
-    def _on_replace_rejected(self, reject: Message) -> None:
-        """The new terms never stood. Under an unchanged ClOrdID they are still watched, which is safe."""
-        order_id = reject.octets("ClOrdID")
-        if order_id != self._open_orders.original_id(reject):
-            self._forget(order_id)
+    def _on_change_refused(self, request_id: bytes) -> None:
+        self._guard.order_change_refused(request_id)
+        self._open_orders.refused(request_id)
 
     def _on_rfq_answer(self, ack: Message, now: Instant) -> None:
         rfq_id = reading.rfq_id_of(ack)
@@ -173,8 +180,8 @@ class FromExchange:
             self._guard.rfq_refused(reading.rfq_id_of(request), now)
         elif request.template == templates.SECURITY_DEFINITION_REQUEST:
             self._to_exchange.spread_requests.take(reading.spread_request_id_of(request))
-        elif request.template == templates.ORDER_CANCEL_REPLACE_REQUEST:
-            self._on_replace_rejected(request)
+        elif request.template in _CHANGES:
+            self._on_change_refused(request.octets("ClOrdID"))
         elif request.template in ORDERS:
             for part in read_parts(request):
                 self._forget(part.order_id)
@@ -186,4 +193,4 @@ class FromExchange:
     def _take_back(self, cross: SentCross | None) -> None:
         """The cross has not entered, so its RFQ is free again."""
         if cross is not None and (backing := self._unanswered.remove(cross)) is not None:
-            self._guard.cross_refused(backing)
+            self._guard.cross_refused_by_exchange(backing)

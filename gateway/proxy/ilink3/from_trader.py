@@ -63,7 +63,7 @@ class FromTrader:
             self._to_exchange.session,
             self._route.settings.on_trader_disconnect,
         )
-        self._keep_details(0, now)
+        self.refuse_waiting_details(now)
         self._guard.cancel_holds(TRADER_GONE, now)
         route.carry_out(now)
         if policy == "cancel" and not is_graceful:
@@ -77,13 +77,13 @@ class FromTrader:
 
     def on_message(self, message: Message, now: Instant) -> None:
         if is_on_demand(message):
-            self._keep_details(_MAX_DETAILS - 1, now)
+            self.refuse_waiting_details(now, keep=_MAX_DETAILS - 1)
             self._details += (message,)
             return
         details, self._details = self._details, ()
         is_within_rate = self._rate_limit.admits(now.mono_ns)
-        is_free = is_within_rate and self._guard.halt is None and self._to_exchange.session.is_up
-        if is_free or not self._turn_away(message, details, is_within_rate, now):
+        is_unrestricted = is_within_rate and self._guard.halt is None and self._to_exchange.session.is_up
+        if is_unrestricted or not self._turn_away(message, details, is_within_rate, now):
             self._dispatch(message, details, now)
         self._route.carry_out(now)
 
@@ -106,7 +106,7 @@ class FromTrader:
             self._to_exchange.spread_requests.add(request_id, reading.read_legs(message))
             self._to_exchange.forward(message, details, now)
         elif template in _QUOTES:
-            self._route.open_orders.may_have_unknown = True
+            self._route.open_orders.may_have_untracked = True
             self._to_exchange.forward(message, details, now)
         elif template in _PASSED_UNREAD:
             self._to_exchange.forward(message, details, now)
@@ -133,12 +133,12 @@ class FromTrader:
         if cross is not None:
             for side in cross.sides:
                 self._to_trader.reject(part_of(side.request), str(objection), now)
-            self._guard.cross_turned_away(cross, objection, now)
+            self._guard.cross_refused_by_route(cross, objection, now)
         return True
 
-    def _keep_details(self, count: int, now: Instant) -> None:
-        """Refuse all but the latest so many."""
-        while len(self._details) > count:
+    def refuse_waiting_details(self, now: Instant, keep: int = 0) -> None:
+        """Refuse the 518s whose message will not come, so that no later message gets their account."""
+        while len(self._details) > keep:
             text = "on-demand party details have to come directly before their message; send both again"
             self._to_trader.refuse(self._details[0], text, now)
             self._details = self._details[1:]
@@ -187,7 +187,7 @@ class FromTrader:
             if order.order_id in guard.held_ids:
                 self._to_trader.refuse(message, ALREADY_HELD, now)
                 return
-            if not guard.admit_order(book, order, part.account, part, now):
+            if not guard.check_new_order(book, order, part.account, part, now):
                 return
         self._to_exchange.forward(message, details, now)
         guard.order_sent(book, order, now)
@@ -201,12 +201,13 @@ class FromTrader:
         book, order = self._book_of(message.integer("SecurityID"), now), reading.read_order(message)
         part = Part(message, details)
         if book is not None and order is not None and guard.needs_check(book, order, part.account, now):
-            objection = guard.check_order(book, order, part.account, part, now, original_id)
+            objection = guard.check_unholdable_order(book, order, part.account, part, now, original_id)
             if objection is not None:
                 self._to_trader.refuse(message, str(objection), now)
                 return
         self._to_exchange.forward(message, details, now)
-        guard.order_ended(original_id)
+        self._route.open_orders.adopt(message)
+        guard.order_change_sent(original_id, part.order_id)
         if book is not None and order is not None:
             guard.order_sent(book, order, now)
 
@@ -223,7 +224,7 @@ class FromTrader:
             guard.cancel_hold(hold, now)
         else:
             self._to_exchange.forward(message, details, now)
-            guard.order_ended(self._route.open_orders.original_id(message))
+            guard.order_change_sent(self._route.open_orders.original_id(message), message.octets("ClOrdID"))
 
     def _on_mass_cancel(self, message: Message, details: PartyDetails, now: Instant) -> None:
         """Any scope but one instrument cancels every hold of the route."""

@@ -23,7 +23,8 @@ class OpenOrder:
         self.order_id = order_id  # its ClOrdID
         self.details = details  # its on-demand 518, which a cancel has to repeat
         self.is_day_order = report.optional_integer("TimeInForce") not in _OUTLIVES_THE_DAY
-        self.is_abandoned = False
+        self.is_abandoned = False  # its trader has dropped, and it is to be cancelled
+        self.is_cancel_sent = False  # on the present connection to the exchange
         self._report = report.raw  # bytes take less room than a message, and the collector skips them
 
     @property
@@ -35,8 +36,8 @@ class OpenOrder:
 class OpenOrders:
     def __init__(self) -> None:
         self.by_exchange_id: dict[int, OpenOrder] = {}
-        self.may_have_unknown = False
-        self.has_abandoned_unknown = False
+        self.may_have_untracked = False
+        self.must_drop_exchange = False  # so that the exchange cancels those
         self.is_trader_gone = False  # so an order that is accepted only now is abandoned too
         self._unanswered_details: dict[bytes, Message] = {}  # by ClOrdID
 
@@ -52,12 +53,14 @@ class OpenOrders:
         """It is new, or has been replaced."""
         exchange_id = report.integer("OrderID")
         details = self._unanswered_details.pop(order_id, None) if self._unanswered_details else None
-        if details is None and (earlier := self.by_exchange_id.get(exchange_id)) is not None:
-            details = earlier.details
-        if len(self.by_exchange_id) >= MAX_OPEN_ORDERS:
+        earlier = self.by_exchange_id.get(exchange_id)
+        if earlier is None and len(self.by_exchange_id) >= MAX_OPEN_ORDERS:
             self._forget_oldest(self.by_exchange_id)
         order = self.by_exchange_id[exchange_id] = OpenOrder(order_id, report, details)
         order.is_abandoned = self.is_trader_gone and order.is_day_order
+        if earlier is not None:
+            order.details, order.is_cancel_sent = details or earlier.details, earlier.is_cancel_sent
+            order.is_abandoned |= earlier.is_abandoned and order.is_day_order
         return order
 
     def original_id(self, change: Message) -> bytes:
@@ -65,16 +68,28 @@ class OpenOrders:
         order = self.by_exchange_id.get(change.optional_integer("OrderID") or 0)
         return change.octets("ClOrdID") if order is None else order.order_id
 
+    def adopt(self, replace: Message) -> None:
+        """A trader that is back and replaces an order wants to keep it."""
+        if (order := self.by_exchange_id.get(replace.optional_integer("OrderID") or 0)) is not None:
+            order.is_abandoned = order.is_cancel_sent = False
+
+    def forget_cancels(self) -> None:
+        """The exchange may have missed those of the last connection."""
+        for order in self.by_exchange_id.values():
+            order.is_cancel_sent = False
+
     def abandon_all(self) -> None:
         self.is_trader_gone = True
-        self.has_abandoned_unknown = self.may_have_unknown
+        self.must_drop_exchange = self.may_have_untracked
         for order in self.by_exchange_id.values():
-            order.is_abandoned = order.is_day_order
+            order.is_abandoned, order.is_cancel_sent = order.is_day_order, False
 
     def abandoned(self) -> list[OpenOrder]:
-        return [order for order in self.by_exchange_id.values() if order.is_abandoned]
+        return [
+            order for order in self.by_exchange_id.values() if order.is_abandoned and not order.is_cancel_sent
+        ]
 
     def _forget_oldest(self, table: dict[K, T]) -> None:
-        self.may_have_unknown = True
+        self.may_have_untracked = True
         for key in list(islice(table, _FORGOTTEN_AT_ONCE)):
             del table[key]

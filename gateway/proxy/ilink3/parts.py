@@ -35,7 +35,7 @@ class RouteParts:
             self.to_exchange.cancel(order, now)
         if abandoned:
             self.notify("cancelling open orders", f"{len(abandoned):,}, as the trader has gone")
-        if open_orders.has_abandoned_unknown:
-            open_orders.has_abandoned_unknown = open_orders.may_have_unknown = False
+        if open_orders.must_drop_exchange:
+            open_orders.must_drop_exchange = open_orders.may_have_untracked = False
             reason = "dropped on purpose, so that the exchange cancels the orders of a trader that has gone"
             exchange.disconnect(reason, now)

@@ -1,4 +1,4 @@
-"""Says so, to the trader and the operator, when the exchange session cannot vouch for an order or a report.
+"""Warns the trader and the operator when an order's fate is unknown, or reports are lost.
 
 iLink 3 never sends an order twice, and its NotApplied names what was missed. That leaves three cases:
 reports that cannot be had, requests that a new UUID has left unanswered, and numbers that disagree.
@@ -46,7 +46,7 @@ class ILinkRecovery(Recovery):
         exchange.on_caught_up, exchange.on_renumbered = self.on_caught_up, self.on_renumbered
 
     def restore(self, now: Instant) -> None:
-        self._route.parts.open_orders.may_have_unknown = self._exchange.uuid != 0
+        self._route.parts.open_orders.may_have_untracked = self._exchange.uuid != 0
         if self._status.stop is not None:
             self._keep_stopped(self._status.stop, now)
 
@@ -54,19 +54,19 @@ class ILinkRecovery(Recovery):
         name, open_orders = self._status.name, self._route.parts.open_orders
         if self._doubts.get(name) is None:
             self._doubts.put(name, _Doubt(self._exchange.numbers.epoch - 1))
-        if not is_scheduled and (open_orders.by_exchange_id or open_orders.may_have_unknown):
+        if not is_scheduled and (open_orders.by_exchange_id or open_orders.may_have_untracked):
             why = f"{_NEW_UUID}, the old one was cut short, and orders may have been open"
             self._advise(MISSING, f"{why}. {_CHECK}", now)
 
     def on_caught_up(self, now: Instant) -> None:
-        """Only now is a request with no answer in doubt, and an abandoned order known to be open."""
+        """All missed reports are in: report the unanswered requests, and cancel the abandoned orders."""
         if doubt := self._doubts.get(self._status.name):
             self._doubts.put(self._status.name, None)
             self._say_in_doubt(self._unanswered(doubt.from_epoch), now)
         self._route.parts.cancel_abandoned_orders(now)
 
     def on_reports_missing(self, first: int, last: int, reason: str, now: Instant) -> None:
-        self._route.parts.open_orders.may_have_unknown = True
+        self._route.parts.open_orders.may_have_untracked = True
         numbers = f"message {first}" if first == last else f"messages {first} to {last}"
         self._advise(MISSING, f"the exchange's {numbers} cannot be had: {reason}. {_CHECK}", now)
 
@@ -105,7 +105,7 @@ class ILinkRecovery(Recovery):
         return self._route.guard.policy.rfq_ack and not is_own_id(rfq.integer("QuoteReqID"))
 
     def _say_in_doubt(self, requests: list[Message], now: Instant) -> None:
-        """To call them rejected could contradict the exchange."""
+        """Their status is unknown, not rejected: the exchange may have taken them."""
         orders = (it for it in requests if it.template != templates.REQUEST_FOR_QUOTE)
         for part in (part for request in orders for part in read_parts(request) if part.order_id):
             self._to_trader.say_in_doubt(part, f"{IN_DOUBT}: {_NEW_UUID}. This request {_ADVICE}", now)

@@ -2,7 +2,7 @@
 
 from gateway.clock import Instant
 from gateway.dialects.ilink3.sides import part_of, read_parts
-from gateway.guard.actions import Action, Enter, Refuse, SendRfq, Tell
+from gateway.guard.actions import Action, Enter, Refuse, SendRfq, TellOfRestart
 from gateway.guard.decision import Verdict
 from gateway.ilink3.wire import parse
 from gateway.proxy.ilink3.ends import End
@@ -40,7 +40,7 @@ class ILinkRoute:
             to_exchange.send_rfq(action, now)
         elif isinstance(action, Refuse):
             to_trader.refuse(part_of(action.request).message, action.text, now)
-        elif not isinstance(action, Tell):
+        elif isinstance(action, TellOfRestart):
             for part in read_parts(parse(action.stored)):
                 if part.order_id == action.order_id:
                     to_trader.reject(part, action.text, now)

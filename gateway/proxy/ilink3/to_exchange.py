@@ -33,7 +33,7 @@ class ToExchange:
         if details:
             for definition in details:
                 self.session.forward(definition, now)
-            self._keep_details(message, details)
+            self._remember_for_cancel(message, details)
         return self.session.forward(message, now, deadline_ns)
 
     def enter(self, action: Enter, now: Instant) -> None:
@@ -55,7 +55,8 @@ class ToExchange:
         is_on_demand = report.integer("PartyDetailsListReqID") == ON_DEMAND
         frame = writing.cancel_request(report, self.session.version)
         self._send_own(frame, order.details if is_on_demand else None, now)
-        self._guard.order_ended(order.order_id)
+        order.is_cancel_sent = True
+        self._guard.order_change_sent(order.order_id, order.order_id)
 
     def send_promptly(self, now: Instant) -> None:
         """For a message that starts a wait."""
@@ -69,7 +70,7 @@ class ToExchange:
             self.session.send(details.raw, now)
         return self.session.send(frame, now)
 
-    def _keep_details(self, message: Message, details: PartyDetails) -> None:
+    def _remember_for_cancel(self, message: Message, details: PartyDetails) -> None:
         if message.template in ORDERS:
             for part in read_parts(message, details):
                 if (own := part.own_details) is not None:

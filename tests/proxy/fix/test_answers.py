@@ -197,3 +197,28 @@ def test_a_late_cross_is_called_rejected_only_once_the_exchanges_answers_have_be
         copy_of(report("X1-B", "2") if was_answered else f"35=4|123=Y|36={missed + 1}", "43=Y|122=<NOW>")
     )
     assert [it[39] for it in rig.trader.take() if it[35] == "8"] == (["2"] if was_answered else ["8", "8"])
+
+
+def test_a_copy_of_a_held_order_does_not_enter_once_the_way_is_clear(make):
+    rig = make(undeclared="hold")
+    rig.trader.send(order("BUY"), order("SELL", side=2))
+    rig.exchange.send(report("BUY", "4"))
+    rig.trader.send(order("SELL", side=2))
+    assert [it[11] for it in rig.at(6).exchange.take()] == ["BUY", "SELL"]
+
+
+@pytest.mark.parametrize("change", [cancel("BUY", "K"), replace("BUY", "K", price="60")])
+@pytest.mark.parametrize(("status", "verdicts"), [("0", ["alert UNDECLARED_CROSS"]), ("2", [])])
+def test_an_order_whose_change_is_refused_is_watched_again_if_it_still_rests(rig, change, status, verdicts):
+    rig.trader.send(order("BUY"), change)
+    rig.exchange.send(f"35=9|37=E|11=K|41=BUY|39={status}|434=1")
+    rig.trader.send(order("SELL", side=2))
+    assert rig.verdicts == verdicts
+
+
+def test_an_old_order_that_is_watched_again_does_not_hide_a_younger_one_at_its_price(rig):
+    rig.trader.send(order("OLD"), cancel("OLD", "K"))
+    rig.at(4).trader.send(order("YOUNG"))
+    rig.exchange.send("35=9|37=E|11=K|41=OLD|39=0|434=1")
+    rig.at(6).trader.send(order("SELL", side=2))
+    assert rig.verdicts == ["alert UNDECLARED_CROSS"]

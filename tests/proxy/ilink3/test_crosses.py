@@ -204,7 +204,9 @@ def test_a_mass_cancel_ends_the_holds_in_its_instrument(rig, security_id, sent):
     assert rig.at(20).exchange.templates() == sent
 
 
-@pytest.mark.parametrize("answer", [[report(f"X1-{it}", 0, 523) for it in "BS"], [frame(521, RefSeqNum=2)]])
+@pytest.mark.parametrize(
+    "answer", [[report(f"X1-{it}", 0, 523, CrossID=1) for it in "BS"], [frame(521, RefSeqNum=2)]]
+)
 def test_a_cross_that_the_exchange_refuses_leaves_its_rfq_free(rig, answer):
     rig.quoted().at(16).trader.send(cross())
     rig.exchange.send(*answer)
@@ -297,3 +299,49 @@ def test_a_monitor_passes_a_bad_cross_with_its_details_and_records_it(make):
     rig.trader.send(party_details("A"), cross(parties=(0, 8)), cross(2, sides=[]))
     assert rig.exchange.templates() == [518, 544, 544]
     assert rig.verdicts == ["violation NO_RFQ", "violation MALFORMED_CROSS"]
+
+
+def test_the_rejection_of_an_order_with_a_sides_id_frees_no_rfq(rig):
+    rig.quoted().at(16).trader.send(order("X1-B"), cross())
+    rig.exchange.send(report("X1-B", 0, 523))
+    rig.trader.send(cross(2))
+    assert rig.verdicts == ["forwarded", "rejected RFQ_ALREADY_USED"]
+
+
+def test_a_copy_of_a_held_order_does_not_enter_once_the_way_is_clear(make):
+    rig = make(undeclared="hold").resting("BUY")
+    rig.trader.send(order("SELL", side=2))
+    rig.exchange.send(report("BUY", 1, 534))
+    rig.trader.send(order("SELL", side=2))
+    assert (rig.trader.templates(), rig.at(6).exchange.templates()) == ([534, 521], [514])
+
+
+@pytest.mark.parametrize(
+    ("change", "refusal"),
+    [
+        (cancel("BUY", 1), report("BUY", 1, 535)),
+        (cancel("K", 1), frame(521, RefSeqNum=2)),
+        (order("BUY", price="60", template=515, OrderID=1), report("BUY", 1, 536)),
+        (order("NEW", price="60", template=515, OrderID=1), report("NEW", 1, 536)),
+    ],
+    ids=["535", "521", "536 under the same ID", "536 under a new ID"],
+)
+@pytest.mark.parametrize("has_filled", [False, True])
+def test_an_order_whose_change_is_refused_is_watched_again_if_it_still_rests(
+    rig, change, refusal, has_filled
+):
+    rig.resting("BUY").trader.send(change)
+    rig.exchange.send(*[report("BUY", 1, 525, OrdStatus=2)] * has_filled, refusal)
+    rig.trader.send(order("SELL", side=2))
+    assert rig.verdicts == ([] if has_filled else ["alert UNDECLARED_CROSS"])
+
+
+@pytest.mark.parametrize("lost", ["unreadable", "skipped"])
+def test_party_details_whose_message_is_lost_do_not_go_with_the_next(rig, lost):
+    rig.trader.send(party_details("A"))
+    raw = rig.trader.compose(order(PartyDetailsListReqID=0))
+    if lost == "unreadable":
+        rig.trader.write(raw[:6] + (599).to_bytes(2, "little") + raw[8:])
+    rig.trader.send(party_details("B"), order("O2", PartyDetailsListReqID=0))
+    assert accounts(rig.exchange.take()) == ["B", 514]
+    assert rig.trader.take()[0].get("RefSeqNum") == 1

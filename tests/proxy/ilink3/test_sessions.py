@@ -304,3 +304,15 @@ def test_no_key_or_signature_reaches_the_journal_or_the_log(rig):
     assert not [
         it for it in (SECRET, KEY_ID.encode(), *signatures) if it in stored + repr(rig.notices).encode()
     ]
+
+
+def test_an_abandoned_order_is_cancelled_once_even_if_it_was_being_replaced(rig):
+    rig.resting("OLD", 1).trader.send(order("NEW", template=515, OrderID=1))
+    rig.exchange.take()
+    rig.exchange.drop()
+    missed = parse(rig.exchange.compose(report("NEW", 1, 531)))
+    rig.trader.drop()
+    rig.trader.log_on()
+    rig.exchange.log_on()
+    rig.exchange.write(missed.restamped(missed.seq_num, poss_retrans=True))
+    assert (rig.exchange.one().text("ClOrdID")) == "NEW"
