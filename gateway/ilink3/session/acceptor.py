@@ -213,11 +213,11 @@ class Acceptor(ILinkSession):
     def _shows_it_was_read(self, now: Instant) -> bool:
         """Whether a Sequence that comes now shows that the peer has read our NotApplied.
 
-        An answer is prompt. A later Sequence may be a keep-alive from a peer that hears nothing, until
-        two intervals have passed: by then that peer would have terminated.
+        An answer is prompt, but is not read together with the gap. A later Sequence may be a keep-alive
+        from a peer that hears nothing, until two intervals have passed and that peer has terminated.
         """
         age_ns, interval_ns = now.mono_ns - self._not_applied_ns, self._keep_alive.interval_ns
-        return not interval_ns // 2 < age_ns <= 2 * interval_ns
+        return 0 < age_ns <= interval_ns // 2 or age_ns > 2 * interval_ns
 
     def _say_not_applied(self, first: int, count: int, now: Instant) -> None:
         self._not_applied_ns = now.mono_ns

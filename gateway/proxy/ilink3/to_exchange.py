@@ -53,6 +53,10 @@ class ToExchange:
     def cancel(self, order: OpenOrder, now: Instant) -> None:
         report = order.report
         is_on_demand = report.integer("PartyDetailsListReqID") == ON_DEMAND
+        if is_on_demand and order.details is None:
+            # A restart has lost its 518, so it is left to the exchange's cancel on disconnect.
+            order.is_abandoned, self._open_orders.has_abandoned_unknown = False, True
+            return
         frame = writing.cancel_request(report, self.session.version)
         self._send_own(frame, order.details if is_on_demand else None, now)
         order.is_cancel_sent = True

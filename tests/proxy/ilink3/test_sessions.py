@@ -187,7 +187,7 @@ def test_a_week_that_the_exchange_did_not_close_may_have_lost_reports(rig, endin
     assert [reason_of(it) for it in rig.trader.take()] == said
 
 
-@pytest.mark.parametrize(("after_s", "is_repeated"), [(0.1, False), (55, True)])
+@pytest.mark.parametrize(("after_s", "is_repeated"), [(0, True), (0.1, False), (55, True)])
 def test_a_keep_alive_is_not_taken_for_the_answer_to_a_not_applied(rig, after_s, is_repeated):
     rig.trader.next_out += 1
     rig.trader.send(order())
@@ -196,6 +196,15 @@ def test_a_keep_alive_is_not_taken_for_the_answer_to_a_not_applied(rig, after_s,
     rig.trader.drop()
     rig.trader.log_on()
     assert (513 in [it.template for it in rig.trader.take(session_level=True)]) == is_repeated
+
+
+def test_no_cancel_goes_without_the_party_details_that_a_restart_lost(rig):
+    rig.trader.send(party_details("A"), order(PartyDetailsListReqID=0))
+    rig.restart()
+    rig.exchange.send(report(PartyDetailsListReqID=0))
+    rig.trader.drop()
+    assert rig.exchange.templates() == []
+    assert not rig.exchange.session.is_up
 
 
 def test_reports_that_cannot_be_had_are_announced_to_the_trader_and_the_operator(rig):
