@@ -4,6 +4,7 @@ import importlib
 import pkgutil
 import tomllib
 from abc import ABCMeta
+from enum import Enum
 from pathlib import Path
 from typing import Protocol, get_args, get_type_hints
 
@@ -40,7 +41,7 @@ def test_nothing_that_msgspec_decodes_is_compiled(classes):
         if isinstance(shape, type) and shape in classes - seen:
             seen.add(shape)
             waiting += get_type_hints(shape).values()
-    assert [it for it in seen if it.__module__ in COMPILED and get_type_hints(it)] == []
+    assert [it for it in seen if it.__module__ in COMPILED and not issubclass(it, Enum)] == []
 
 
 def test_no_compiled_class_is_an_abc(classes):

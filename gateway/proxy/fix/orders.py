@@ -50,9 +50,8 @@ class Orders:
         if book is None or order is None:
             self._to_exchange.forward(message, now)
             return
-        account = message.get(tags.ACCOUNT)
-        if guard.needs_check(book, order, account, now):
-            part = Part(message.detached())
+        if guard.needs_check(book, order, message.get(tags.ACCOUNT) if book.held else None, now):
+            part, account = Part(message.detached()), message.get(tags.ACCOUNT)
             if answer_repeat(self._route, message, [part], now) or not guard.check_new_order(
                 book, order, account, part, now
             ):
