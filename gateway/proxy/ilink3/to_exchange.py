@@ -55,7 +55,7 @@ class ToExchange:
         is_on_demand = report.integer("PartyDetailsListReqID") == ON_DEMAND
         if is_on_demand and order.details is None:
             # A restart has lost its 518, so it is left to the exchange's cancel on disconnect.
-            order.is_abandoned, self._open_orders.has_abandoned_unknown = False, True
+            order.is_abandoned, self._open_orders.must_drop_exchange = False, True
             return
         frame = writing.cancel_request(report, self.session.version)
         self._send_own(frame, order.details if is_on_demand else None, now)
