@@ -22,9 +22,6 @@ from setuptools import setup
 
 options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
 modules = mypycify([*options, *sys.argv[1:]], opt_level="2", debug_level="0", group_name="crossgate")
-if sys.platform == "linux":  # so that compiled functions call each other directly, and can be inlined
-    for module in modules:
-        module.extra_compile_args = [*module.extra_compile_args, "-fno-semantic-interposition"]
 setup(name="compiled", packages=[], ext_modules=modules, script_args=["build_ext", "--build-lib=compiled"])
 """
 
