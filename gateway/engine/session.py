@@ -121,14 +121,14 @@ class Session:  # no ABC: once compiled, its subclasses would share one cache of
         return "; ".join(self._down_reasons.values()) or None
 
     def keep_down(self, cause: str, reason: str, now: Instant) -> None:
-        """Log out, and stay so until `let_up` has been called for every cause.
+        """Log out, and stay so until `allow_logon` has been called for every cause.
 
         Meanwhile an initiator does not dial, and an acceptor refuses each logon with the reason.
         """
         self._down_reasons[cause] = reason
         self.log_out(reason, now)
 
-    def let_up(self, cause: str) -> None:
+    def allow_logon(self, cause: str) -> None:
         self._down_reasons.pop(cause, None)
 
     def disconnect(self, reason: str, now: Instant) -> None:

@@ -11,7 +11,7 @@ class SentCross(msgspec.Struct):
     seq: int  # on the exchange session
     order_ids: list[bytes]
     cross_id: bytes | None
-    subject: Summary
+    subject: Summary  # what a later decision says of it
     deadline_ns: int  # the last moment at which it may be sent again
     is_whole: bool  # an RFC, and not one of two orders
     follows: bytes | None  # the first order of the cross, if this is its second

@@ -168,7 +168,13 @@ def answers_wrong(record):
 
 def _unanswered(record):
     answered = {name for answer in record.told for name in _answered_by(record, answer)}
-    taken = answered | {name for it in record.entered for name in it.ids}
+    # The status of an order that nobody has heard of does not show that its request was ever sent.
+    taken = {name for it in record.entered for name in it.ids} | {
+        name
+        for it in record.told
+        for name in _answered_by(record, it)
+        if (it[150], it[39]) != ("I", "8") or name == it[790]
+    }
     latest_taken = {  # the gateway takes requests in order, so it has had all before these
         (it.route, it.epoch): it.seq
         for it in record.asked
@@ -264,7 +270,10 @@ def _contradiction(record, answer):
     elif said in _ENDED_UNFILLED:
         first_ns = record.entries[name][0].written_ns
         has_come_again = len(record.requests.get(name, ())) > 1 and answer.written_ns < first_ns
-        if status not in (said, "8") and not has_come_again:
+        # An exchange that has lost count, and has yet to answer, asks for an order as if it had missed it.
+        was_denied = "the exchange missed this" in (answer[58] or "") and record.has_broken(answer.route)
+        was_denied = was_denied and not record.heard_before(name, answer.written_ns)
+        if status not in (said, "8") and not has_come_again and not was_denied:
             yield f"order {name} is 39={status} at the exchange, but the gateway said 39={said}: {answer}"
     elif not answer.is_copy:
         ends = {it[39] for it in record.heard_before(name, answer.written_ns)} & {"2", "4"}

@@ -56,7 +56,7 @@ class Exchange(Peer):
         elif logon[141] == "Y":
             self._wants_reset = False
             self._start_again()
-        elif self._wants_reset:
+        elif self._wants_reset and logon[34] != "1":  # the gateway's first Logon is as good as a reset
             self._start_again()
             self._put(RESET_LOGON)
             self._has_asked_for_reset = True

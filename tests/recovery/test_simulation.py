@@ -22,11 +22,21 @@ def test_the_invariants_hold_whatever_fails():
     assert [it for it in happenings + [fault.__name__ for fault in FAULTS] if tally[it] < 10] == []
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [414, 814],
-    ids=["only one side of a cross is answered", "a stall hides that a report was never read"],
-)
+RARER_RUNS = {
+    414: "only one side of a cross is answered",
+    814: "a stall hides that a report was never read",
+    2723: "a cancel is answered before the replace that it follows",
+    4155: "a copy of a cross comes after a restart has cancelled its hold",
+    4193: "the wall clock is set back before the trader resets",
+    4566: "a fill overtakes the answer to a replace",
+    6165: "a copy of a cross comes after the trader has cancelled it",
+    8574: "a resent report is lost in a reset",
+    8646: "a first order is in doubt when its second comes",
+    9483: "a cancel names a replace that the gateway refused",
+}
+
+
+@pytest.mark.parametrize("seed", RARER_RUNS, ids=RARER_RUNS.values())
 def test_the_invariants_hold_in_rarer_runs(seed):
     assert simulate([seed])[0] == {}
 

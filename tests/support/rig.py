@@ -204,7 +204,8 @@ class Rig:
         for output in self.gateway.engine.collect(self.now):
             self.writes += 1
             assert self.now.mono_ns <= output.deadline_ns
-            output.connection.handle.hear(output)
+            if (peer := output.connection.handle) is not None:
+                peer.hear(output)
         for item in self.gateway.take_news():
             (self.decisions if isinstance(item, Decision) else self.notices).append(item)
 

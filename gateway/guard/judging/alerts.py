@@ -35,11 +35,11 @@ def check_undeclared(
         f"order {text_of(side.order.order_id)} would meet the firm's own order {text_of(met.order_id)}, "
         f"which has rested less than {seconds(book.exposure_ns)}"
     )
-    rested_ns = now.mono_ns - (met.exposed_ns - book.exposure_ns)
+    rested_ns = now.mono_ns - (met.rested_at_ns - book.exposure_ns)
     if note := rulebook.exposure_note(book.instrument.kind, now.wall_ns, rested_ns):
         detail += f". {note}"
     if route.enforces and route.policy.undeclared != "alert":
-        advice = f"send it after {rfc3339(now.wall_at(met.exposed_ns))}, or enter the two as a cross"
+        advice = f"send it after {rfc3339(now.wall_at(met.rested_at_ns))}, or enter the two as a cross"
         return Objection(Reason.UNDECLARED_CROSS, f"{detail}; {advice}")
     emit(decide(order, None, Verdict.ALERT, Reason.UNDECLARED_CROSS, detail, now))
     return None

@@ -312,7 +312,7 @@ class Enforcer:
         if route.halt is Halt.ORDERS:
             self.reject(cross, HALTED, now)
         elif met is not None:
-            finding = Finding(opens_ns=met.exposed_ns + route.margin_ns)
+            finding = Finding(opens_ns=met.rested_at_ns + route.margin_ns)
             self._hold(cross, finding, finding.opens_ns, Reason.UNDECLARED_CROSS, now)
         else:
             self._let_in(cross, Finding(), now)

@@ -27,10 +27,10 @@ _SWEEP_PAUSE_NS: Final = 100 * MILLISECOND
 class YoungOrder:
     """An order that rests, and has not yet been exposed for long enough."""
 
-    def __init__(self, order_id: bytes, price: int, exposed_ns: int) -> None:
+    def __init__(self, order_id: bytes, price: int, rested_at_ns: int) -> None:
         self.order_id = order_id
         self.price = price
-        self.exposed_ns = exposed_ns  # when it will have rested long enough
+        self.rested_at_ns = rested_at_ns  # when it will have rested long enough
         self.side: BookSide | None = None
 
 
@@ -59,7 +59,7 @@ class BookSide:
         """In its old place, since the last order of a level has to be its youngest."""
         self.add(order)
         rank = order.price * self._sign
-        self._levels[rank] = dict.fromkeys(sorted(self._levels[rank], key=lambda it: it.exposed_ns))
+        self._levels[rank] = dict.fromkeys(sorted(self._levels[rank], key=lambda it: it.rested_at_ns))
 
     def remove(self, order: YoungOrder) -> None:
         del self._levels[order.price * self._sign][order]
@@ -67,12 +67,13 @@ class BookSide:
         self.count -= 1
 
     def young_within(self, limit: int | None, now_ns: int) -> YoungOrder | None:
+        """A young order at this price or better. Also drops levels whose orders have all rested enough."""
         ranks = self._ranks
         while ranks and (limit is None or ranks[0] <= limit * self._sign):
             level = self._levels[ranks[0]]
             if level:
                 youngest = next(reversed(level))
-                if now_ns < youngest.exposed_ns:
+                if now_ns < youngest.rested_at_ns:
                     return youngest
                 for order in level:
                     order.side = None
@@ -176,7 +177,7 @@ class YoungOrders:
         young = self.by_id[order.order_id] = YoungOrder(order.order_id, price, now_ns + book.exposure_ns)
         (book.bids if order.buys else book.offers).add(young)
         if self.sweep_ns == NEVER:
-            self.sweep_ns = young.exposed_ns
+            self.sweep_ns = young.rested_at_ns
 
     def remove(self, order_id: bytes) -> None:
         self._unlist(order_id)
@@ -193,7 +194,7 @@ class YoungOrders:
         self._unlist(order_id)
 
     def undo(self, request_id: bytes) -> None:
-        """A replace's new terms were added under the ID of its request."""
+        """A cancel or replace was refused: drop its new terms, and put the old order back."""
         self._unlist(request_id)
         order = self._changes.pop(request_id, None)
         if order is not None and (withdrawn := self._withdrawn.pop(order.order_id, None)) is not None:
@@ -209,8 +210,8 @@ class YoungOrders:
 
     def sweep(self, now_ns: int) -> None:
         for order in list(islice(self.by_id.values(), _SWEEP_SLICE)):
-            if now_ns < order.exposed_ns:
-                self.sweep_ns = order.exposed_ns + _SWEEP_PAUSE_NS
+            if now_ns < order.rested_at_ns:
+                self.sweep_ns = order.rested_at_ns + _SWEEP_PAUSE_NS
                 return
             self._unlist(order.order_id)
         self.sweep_ns = now_ns + MILLISECOND if self.by_id else NEVER

@@ -21,7 +21,7 @@ RETRY_NS: Final = 2 * MILLISECOND  # between looks at a connection that is backe
 _FORGET_SLICE: Final = 500  # RFQs in one turn, so that forgetting never makes a release late
 _FORGET_PAUSE_NS: Final = 100 * MILLISECOND
 _MAX_ALIASES: Final = 16
-_ANSWER_NS: Final = SECOND  # how long a refusal is taken to be on its way, where nothing is acknowledged
+_ANSWER_NS: Final = SECOND  # with rfq_ack off, a refusal may be of any RFQ sent this recently
 
 
 class InstrumentRfqs:
@@ -62,7 +62,7 @@ class Ledger:
         self.unplaced_rfqs: dict[str, tuple[int, str]] = {}
         self._serial = 0
         self._delayed: dict[Basis, int] = {}  # since when
-        # In a cluster, output can wait for replication. This gives a time before the oldest that does.
+        # In a cluster, output can wait for replication. All before the time that this gives has left.
         self.unreplicated_since: Callable[[], int] | None = None
         self._departures_ns = NEVER  # when to look at `_delayed` again
         self._forget_ns = NEVER
@@ -361,7 +361,7 @@ class Ledger:
         self._record(basis)
 
     def give_back(self, backing: Backing) -> None:
-        """Only a cross that enters uses one up. An A-Cross keeps its RFQ, since half of it may have."""
+        """Free a refused cross's basis. An A-Cross's RFQ stays used, since one order may have entered."""
         if backing.is_whole or isinstance(backing.basis, FirstOrder):
             self.set_used(backing.basis, False)
 

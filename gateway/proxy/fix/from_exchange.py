@@ -45,7 +45,7 @@ class FromExchange:
 
     def on_logon(self, now: Instant) -> None:
         self._to_exchange.clear_from_ns = clear_after_logon_ns(self._guard, now)
-        self._trader.let_up(_EXCHANGE)
+        self._trader.allow_logon(_EXCHANGE)
         self._route.cancel_abandoned_orders(now)
         self._route.carry_out(now)
 

@@ -26,6 +26,8 @@ def answer_repeat(route: RouteParts, message: Message, orders: list[Part], now: 
         route.to_trader.refuse_repeat(message, held, first_orders, ALREADY_HELD, now)
     elif _is_copy_of_entered(route, message, order_ids, now):
         _answer_copy(route, message, orders, now)
+    elif _is_flagged(message) and route.to_trader.answer_copy_of_cancelled(message, order_ids, now):
+        route.notify("duplicate not forwarded", f"MsgSeqNum {message.seq} repeats a cancelled hold")
     elif guard.enforces and any(guard.awaits_second_order(it, now) for it in first_orders):
         route.to_trader.refuse_repeat(message, held, first_orders, _ALREADY_LIVE, now)
     else:
@@ -33,8 +35,12 @@ def answer_repeat(route: RouteParts, message: Message, orders: list[Part], now: 
     return True
 
 
+def _is_flagged(message: Message) -> bool:
+    return message.flag(tags.POSS_RESEND) or message.flag(tags.POSS_DUP_FLAG)
+
+
 def _is_copy_of_entered(route: RouteParts, message: Message, order_ids: list[bytes], now: Instant) -> bool:
-    if not (message.flag(tags.POSS_RESEND) or message.flag(tags.POSS_DUP_FLAG)):
+    if not _is_flagged(message):
         return False
     cross_id = message.get(tags.CROSS_ID) or message.get(CROSS_LINK_ID)
     return any(

@@ -61,6 +61,7 @@ class ToTrader:
         self._as_orders = as_orders
         self._held_ids = held_ids
         self._id_count = 0
+        self._refused_changes: dict[bytes, bytes] = {}  # the ID of each one's order, by its own
 
     def new_id(self, now: Instant) -> bytes:
         self._id_count += 1
@@ -122,6 +123,7 @@ class ToTrader:
         elif self._as_orders and (changes := changes_in(message)):
             for change in changes:
                 self._reject_change(message, change, self._status_of(change.order_id), text, now)
+                self._note_refused(change)
         else:
             self._business_reject(message, text, now, reason)
 
@@ -154,6 +156,16 @@ class ToTrader:
                 msgtypes.BUSINESS_MESSAGE_REJECT, advisories.advisory(advisories.DUPLICATE, detail), now
             )
 
+    def answer_copy_of_cancelled(self, copy: Message, order_ids: list[bytes], now: Instant) -> bool:
+        """The trader has yet to read of the cancel, and would not expect the cross to enter after it."""
+        orders = [it for it in map(self.ended.get, order_ids) if it and it.verdict is Verdict.CANCELLED]
+        if not orders or len(orders) < len(order_ids):
+            return False
+        text = f"{advisories.DUPLICATE}: this was held and then cancelled; to send it again, give it new IDs"
+        for order in orders:
+            self.report(order.part, order.cross_id, order.verdict, text, now, status_request=copy)
+        return True
+
     def answer_if_ended(self, message: Message, now: Instant) -> bool:
         """Answer a request about orders that never reached the exchange, which must not hear of them."""
         is_status_request = message.msg_type == msgtypes.ORDER_STATUS_REQUEST
@@ -181,8 +193,17 @@ class ToTrader:
         status = writing.ORD_STATUS[ended.verdict if ended else Verdict.CANCELLED]
         self._reject_change(message, change, status, "this side of the cross never reached the exchange", now)
 
+    def _note_refused(self, change: Change) -> None:
+        """A trader may name the order by a replace's ID before it reads that the replace was refused."""
+        changes = self._refused_changes
+        if len(changes) >= _MAX_ENDED:
+            del changes[next(iter(changes))]
+        changes[change.request_id] = changes.get(change.order_id, change.order_id)
+
     def _status_of(self, order_id: bytes) -> bytes:
         """With no word of it, an order is called new: any final status could be wrong in a way that costs."""
+        if order_id in self._refused_changes and self.history.latest_report(order_id) is None:
+            order_id = self._refused_changes[order_id]
         if order_id in self._held_ids:
             return writing.ORD_STATUS[Verdict.HELD]
         if ended := self.ended.get(order_id):

@@ -35,10 +35,10 @@ class End(Protocol):
 
     def keep_down(self, cause: str, reason: str, now: Instant) -> None: ...
 
-    def let_up(self, cause: str) -> None: ...
+    def allow_logon(self, cause: str) -> None: ...
 
 
-class Recovery:
+class RecoveryHooks:
     """What a live route does when its exchange session has lost something. A replay does nothing."""
 
     def on_new_uuid(self, is_scheduled: bool, now: Instant) -> None:

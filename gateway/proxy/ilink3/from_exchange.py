@@ -8,7 +8,7 @@ from gateway.dialects.ilink3.sides import CROSSES, ORDERS, is_on_demand, read_pa
 from gateway.engine.store import VOID_ORIGIN, Sent
 from gateway.ilink3.wire import Message, parse, templates
 from gateway.proxy.deadlines import clear_after_logon_ns
-from gateway.proxy.ilink3.ends import Recovery
+from gateway.proxy.ilink3.ends import RecoveryHooks
 from gateway.proxy.ilink3.parts import RouteParts
 from gateway.proxy.routes import EXCHANGE_GONE, EXCHANGE_IS_DOWN
 from gateway.proxy.sent_cross import SentCross
@@ -32,7 +32,7 @@ _EXCHANGE: Final = "exchange"  # as a cause of the trader's session being kept d
 
 class FromExchange:
     def __init__(self, route: RouteParts) -> None:
-        self.recovery = Recovery()
+        self.recovery = RecoveryHooks()
         self._route = route
         self._guard = route.guard
         self._open_orders = route.open_orders
@@ -47,7 +47,7 @@ class FromExchange:
     def on_logon(self, now: Instant) -> None:
         self._to_exchange.clear_from_ns = clear_after_logon_ns(self._guard, now)
         self._open_orders.forget_cancels()
-        self._trader.let_up(_EXCHANGE)
+        self._trader.allow_logon(_EXCHANGE)
 
     def on_logout(self, reason: str, is_graceful: bool, now: Instant) -> None:
         self._guard.cancel_holds(EXCHANGE_GONE, now, Reason.EXCHANGE_UNAVAILABLE)
@@ -80,7 +80,7 @@ class FromExchange:
             if request.template in CROSSES and (sides := read_parts(request)):
                 for side in sides:
                     self._to_trader.reject(side, str(NOT_APPLIED), now)
-            elif sent.origin and not is_on_demand(request):  # only a 518's order gets a refusal
+            elif sent.origin and not is_on_demand(request):  # a 518 is answered through its order
                 seq = 0 if sent.origin == VOID_ORIGIN else sent.origin
                 self._to_trader.refuse_as(
                     request, seq, str(NOT_APPLIED), now, writing.APPLICATION_NOT_AVAILABLE
@@ -102,7 +102,7 @@ class FromExchange:
             elif template == templates.EXECUTION_REPORT_REJECT:
                 self._on_rejected(message)
             elif template in _CHANGE_REJECTS:
-                self._on_change_refused(message.octets("ClOrdID"))
+                self._on_change_refused(message)
             elif template == templates.SECURITY_DEFINITION_RESPONSE:
                 self._on_definition(message, now)
         self._route.carry_out(now)
@@ -133,7 +133,14 @@ class FromExchange:
         if cross is not None and cross_id is not None and cross.cross_id == b"%d" % cross_id:
             self._take_back(cross)
 
-    def _on_change_refused(self, request_id: bytes) -> None:
+    def _on_change_refused(self, change: Message) -> None:
+        """Given the cancel or replace, or its reject."""
+        request_id = change.octets("ClOrdID")
+        if writing.is_own_id(change.integer("OrderRequestID")):
+            detail = (
+                f"OrderID {change.optional_integer('OrderID')} may still be open, and its trader has dropped"
+            )
+            self._route.notify("the gateway's cancel did not take effect", detail)
         self._guard.order_change_refused(request_id)
         self._open_orders.refused(request_id)
 
@@ -181,7 +188,7 @@ class FromExchange:
         elif request.template == templates.SECURITY_DEFINITION_REQUEST:
             self._to_exchange.spread_requests.take(reading.spread_request_id_of(request))
         elif request.template in _CHANGES:
-            self._on_change_refused(request.octets("ClOrdID"))
+            self._on_change_refused(request)
         elif request.template in ORDERS:
             for part in read_parts(request):
                 self._forget(part.order_id)

@@ -147,7 +147,7 @@ class FromTrader:
 
     def _on_cross(self, message: Message, details: PartyDetails, now: Instant) -> None:
         cross = reading.read_cross(message, details)
-        if self._is_held(cross, now):  # a 523 would read as the end of the one that is held
+        if self._is_held(cross, now):  # an order reject (523) would seem to end the held cross
             self._to_trader.refuse(message, ALREADY_HELD, now)
             return
         if self._guard.policy.auto_rfq:

@@ -37,7 +37,7 @@ class OpenOrders:
     def __init__(self) -> None:
         self.by_exchange_id: dict[int, OpenOrder] = {}
         self.may_have_untracked = False
-        self.must_drop_exchange = False  # so that the exchange cancels those
+        self.must_drop_exchange = False  # so that the exchange cancels the untracked orders
         self.is_trader_gone = False  # so an order that is accepted only now is abandoned too
         self._unanswered_details: dict[bytes, Message] = {}  # by ClOrdID
 

@@ -26,7 +26,7 @@ class RouteParts:
         self._notify(self.settings.name, event, detail)
 
     def cancel_abandoned_orders(self, now: Instant) -> None:
-        """Those whose trader has gone. If the exchange session is down too, they wait for it."""
+        """Cancel a dropped trader's orders, now or at the next logon. Disconnect if some are untracked."""
         open_orders, exchange = self.open_orders, self.to_exchange.session
         if not exchange.is_up:
             return

@@ -16,7 +16,7 @@ from gateway.ilink3.session.initiator import Initiator
 from gateway.ilink3.wire import Message, parse, templates
 from gateway.journal import Journal
 from gateway.journal.format import SessionTraffic
-from gateway.proxy.ilink3.ends import Recovery
+from gateway.proxy.ilink3.ends import RecoveryHooks
 from gateway.proxy.ilink3.route import ILinkRoute
 from gateway.proxy.route_status import IN_DOUBT, MISSING, RouteStatus, Stop
 from gateway.saved import Saved
@@ -34,7 +34,7 @@ class _Doubt(msgspec.Struct):
     from_epoch: int  # of the exchange session: requests since then have yet to be looked through
 
 
-class ILinkRecovery(Recovery):
+class ILinkRecovery(RecoveryHooks):
     def __init__(self, route: ILinkRoute, exchange: Initiator, status: RouteStatus, journal: Journal) -> None:
         self._route = route
         self._to_trader = route.parts.to_trader
@@ -82,7 +82,7 @@ class ILinkRecovery(Recovery):
         next_in = self._exchange.numbers.next_in
         if next_in > old_next_in:
             self.on_reports_missing(old_next_in, next_in - 1, "the operator skipped them", now)
-        self._exchange.let_up(_STOPPED)
+        self._exchange.allow_logon(_STOPPED)
         self._status.lift_stop()
 
     def _keep_stopped(self, stop: Stop, now: Instant) -> None:
@@ -115,22 +115,23 @@ class ILinkRecovery(Recovery):
 
 def _find_unanswered(traffic: Iterable[SessionTraffic], epochs: range, current_uuid: int) -> list[Message]:
     """The orders, crosses, replaces, cancels and RFQs of these epochs that nothing has answered."""
-    by_seq: dict[int, Message] = {}
-    by_ids: dict[tuple[int, bytes], list[int]] = {}
+    unanswered: dict[tuple[int, int], Message] = {}  # by epoch and number
+    by_ids: dict[tuple[int, bytes], list[tuple[int, int]]] = {}
     for step in traffic:
         for request in (parse(raw, True) for raw in step.sent if step.epoch in epochs):
             if _has_request_id(request):
-                by_seq[request.seq_num] = request
+                unanswered[step.epoch, request.seq_num] = request
                 for ids in _ids_of(request):
-                    by_ids.setdefault(ids, []).append(request.seq_num)
-        for answer in (parse(raw, True) for raw in step.received if by_seq):
+                    by_ids.setdefault(ids, []).append((step.epoch, request.seq_num))
+        for answer in (parse(raw, True) for raw in step.received if unanswered):
             if _has_request_id(answer):
-                answered = [seq for ids in _ids_of(answer) for seq in by_ids.pop(ids, ())]
+                answered = [key for ids in _ids_of(answer) for key in by_ids.pop(ids, ())]
             else:
-                answered = [seq for seq in _refused_by(answer, current_uuid) if seq in by_seq]
-            for seq in answered:
-                by_seq.pop(seq, None)
-    return list(by_seq.values())
+                epoch = min(step.epoch, epochs[-1])  # the old UUID's last messages come under the new one
+                answered = [(epoch, seq) for seq in _refused_by(answer, current_uuid)]
+            for key in answered:
+                unanswered.pop(key, None)
+    return list(unanswered.values())
 
 
 def _has_request_id(message: Message) -> bool:

@@ -75,7 +75,7 @@ class OfflineSession:
     def keep_down(self, cause: str, reason: str, now: Instant) -> None:
         pass
 
-    def let_up(self, cause: str) -> None:
+    def allow_logon(self, cause: str) -> None:
         pass
 
 

@@ -68,7 +68,7 @@ def test_a_session_that_is_kept_down_says_why():
     pair.server.session.keep_down("exchange", "the exchange is away", pair.now)
     assert pair.settle().client.logouts == [("Terminate with code 0: the exchange is away", True)]
     assert pair.drop().connect().client.session.refusal.endswith("code 10: the exchange is away")
-    pair.server.session.let_up("exchange")
+    pair.server.session.allow_logon("exchange")
     assert pair.drop().connect().client.session.is_up
 
 

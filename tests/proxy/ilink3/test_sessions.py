@@ -325,3 +325,9 @@ def test_an_abandoned_order_is_cancelled_once_even_if_it_was_being_replaced(rig)
     rig.exchange.log_on()
     rig.exchange.write(missed.restamped(missed.seq_num, poss_retrans=True))
     assert (rig.exchange.one().text("ClOrdID")) == "NEW"
+
+
+def test_the_operator_hears_if_a_dropped_traders_order_cannot_be_cancelled(rig):
+    rig.resting().trader.drop()
+    rig.exchange.send(report("O1", 1, 535, OrderRequestID=rig.exchange.one().get("OrderRequestID")))
+    assert "OrderID 1 may still be open" in rig.notices[-1].detail

@@ -1,6 +1,6 @@
 """Whether an exchange has already answered any of what it asks to be sent again.
 
-It takes messages in order, so one answer shows that its count is wrong, and that it would take every copy as
+If it has answered a message that it now asks for, it has lost count, and that it would take every copy as
 a new order. The journal is searched, so this holds across restarts and costs ordinary messages nothing.
 """
 

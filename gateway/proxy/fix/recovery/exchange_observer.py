@@ -85,7 +85,7 @@ class ExchangeObserver(Observer):
         epoch = session.numbers.epoch
         traffic = self._recovery.journal.read_traffic(session.settings.name, epoch, begin)
         self._search = AnswerSearch(begin, epoch, traffic, [message.raw for message in unread])
-        # What follows a Logon that was answered with the request can only have waited behind the gap.
+        # If it asks at logon, it has acted on nothing that followed our Logon, so that is not in doubt.
         self._doubted_through = session.logon_seq if is_at_logon else session.numbers.next_out - 1
         self._has_unread = bool(unread)
 
@@ -98,7 +98,7 @@ class ExchangeObserver(Observer):
         self._search = None
         # A second RFQ does no harm, while a cross must not rest on one that the exchange never had.
         session.adjust_resend(search.rejected, search.rfqs_in_doubt(now.wall_ns - _RFQ_MATTERS_NS))
-        # Its answers may be among what we have yet to read, but it once took our first message.
+        # It once took our first Logon, yet asks for it again. Its answers may be among what is unread.
         forgot_logon = search.took_first_logon and session.logon_seq > 1 and self._has_unread
         if search.last_answered or forgot_logon or search.is_unreadable:
             through = max(self._doubted_through, search.last_answered)
@@ -187,6 +187,7 @@ class ExchangeObserver(Observer):
         advice = "may or may not have entered, and will not be sent again. Ask the exchange for the status"
         for request in requests:
             request.is_said_to_be_in_doubt = True
+            recovery.route.guard.first_order_refused(request.order_id, now)  # so that no second order follows
             message = parse(request.sent.raw)
             with suppress(ValueError):  # a route that only monitors forwards what it cannot read
                 for part in read_parts(message) if message.msg_type in _HAVE_SIDES else ():

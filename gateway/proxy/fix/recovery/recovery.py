@@ -85,7 +85,7 @@ class Recovery:
         self._keep_stopped(self.status.set_stop(reason, command, now), now)
 
     def lift_stop(self) -> None:
-        self.exchange.let_up(_STOPPED)
+        self.exchange.allow_logon(_STOPPED)
         self.status.lift_stop()
         self.save()
 

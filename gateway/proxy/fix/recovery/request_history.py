@@ -137,10 +137,11 @@ class RequestHistory:
             msg_type = value_in(raw, tags.MSG_TYPE)
             if msg_type == msgtypes.LOGOUT:
                 sent.clear()
-            # One that was read late may have been written while a stalled gateway still had the report.
-            elif msg_type != msgtypes.LOGON and wall_ns - sending_time_of(raw) < _SURELY_READ_NS:
+            # A message proves nothing if the clocks differ, or if we read it late and so wrote late too.
+            elif msg_type != msgtypes.LOGON and abs(wall_ns - sending_time_of(raw)) < _SURELY_READ_NS:
                 while sent and sending_time_of(raw) - sending_time_of(sent[0]) >= _SURELY_READ_NS:
                     sent.popleft()
+        sent.extend(raw for raw in traffic.resent if subject_of(raw))
         for raw in traffic.sent:
             if subject_of(raw):
                 sent.append(raw)
@@ -167,15 +168,19 @@ class RequestHistory:
         elif msg_type != msgtypes.EXECUTION_REPORT:
             self._refuse([request])
         else:
-            status = value_in(raw, tags.ORD_STATUS)
             request.note_report(raw)
-            original = self._requests.get(value_in(raw, tags.ORIG_CL_ORD_ID))
-            is_later = original is not None and (original.epoch, original.sent.seq) < (
-                request.epoch,
-                request.sent.seq,
-            )
-            if original is not None and is_later and status not in (*PENDING, b"8"):
-                original.is_answered, original.is_open, original.successor = True, False, request
+            if value_in(raw, tags.ORD_STATUS) not in (*PENDING, b"8"):
+                self._note_effect(request, value_in(raw, tags.ORIG_CL_ORD_ID) or _original_id(request))
+
+    def _note_effect(self, change: Request, original_id: bytes) -> None:
+        """A cancel or replace has taken effect, and so have those that it follows, reported yet or not."""
+        while original := self._requests.get(original_id):
+            if (original.epoch, original.sent.seq) >= (change.epoch, change.sent.seq):
+                return
+            if original.successor is change:
+                return
+            original.is_answered, original.is_open, original.successor = True, False, change
+            change, original_id = original, _original_id(original)
 
     def _note_own_answer(self, raw: bytes) -> None:
         """The gateway may have told the trader that a request is void, or in doubt."""
@@ -234,6 +239,12 @@ class RequestHistories:
     def _clear(self) -> None:
         for history in self._histories.values():
             history.clear()
+
+
+def _original_id(change: Request) -> bytes:
+    """Nothing for a request about a cross, which names two originals."""
+    raw = change.sent.raw
+    return b"" if value_in(raw, tags.NO_SIDES) else value_in(raw, tags.ORIG_CL_ORD_ID)
 
 
 def _is_behind(report: bytes, other: bytes) -> bool:

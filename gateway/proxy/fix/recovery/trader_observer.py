@@ -16,7 +16,7 @@ from gateway.proxy.fix.recovery.recovery import Recovery
 from gateway.proxy.fix.recovery.request_history import subject_of
 from gateway.proxy.route_status import MISSING
 
-# The route knows a copy of a cross for itself. A second cancel does no harm.
+# The route detects repeated crosses itself. A second cancel does no harm.
 _MUST_NOT_REPEAT: Final = (NEW_ORDERS | REPLACES) - {msgtypes.NEW_ORDER_CROSS}
 
 

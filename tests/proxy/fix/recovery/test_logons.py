@@ -117,10 +117,10 @@ def test_a_session_is_kept_down_until_every_cause_is_let_up(rig):
         ("5", "first reason"),
         ("5", "first reason; second reason"),
     ]
-    exchange.session.let_up("one")
+    exchange.session.allow_logon("one")
     assert not may_dial(rig)
     for cause in ("one", "two"):
-        trader.session.let_up(cause), exchange.session.let_up(cause)
+        trader.session.allow_logon(cause), exchange.session.allow_logon(cause)
     trader.log_on()
     assert may_dial(rig) and trader.session.is_up
 
