@@ -1,7 +1,7 @@
 """The end that is dialled, takes orders and sends reports: the gateway to a trader, and the simulator."""
 
 import hmac
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Final
 
 from gateway.clock import MILLISECOND, SECOND, Instant
@@ -148,6 +148,7 @@ class Acceptor(ILinkSession):
         state, old_uuid = self._stored, self.uuid
         is_new = logon.integer("UUID") != old_uuid
         is_scheduled = not state.must_negotiate
+        old_gaps = state.not_applied.copy() if is_new else []
         carried = self._start_new_uuid(now) if is_new else []
         state.negotiated_uuid = 0
         interval_ms = logon.integer("KeepAliveInterval")
@@ -160,6 +161,11 @@ class Acceptor(ILinkSession):
         self._move_to(logon.integer("NextSeqNo"), now)
         for sent in carried:  # a RefSeqNum would be a number under the old UUID
             self._send(parse(sent.raw, True), NULL_SEQ_NUM, max(0, sent.origin), 0, now)
+        for first, count in old_gaps:  # a NotApplied cannot name another UUID's numbers
+            text = f"NOT_APPLIED: messages {first} to {first + count - 1} of UUID {old_uuid} never came"
+            self._send_reject(
+                {"Text": text, "RefSeqNum": 0, "RefMsgType": "", "BusinessRejectReason": 0}, now
+            )
         if is_new and old_uuid:
             self.notify(
                 "new UUID", f"{self.uuid}, in place of {old_uuid}; {len(carried)} reports carried over"
@@ -261,10 +267,6 @@ class Acceptor(ILinkSession):
         self._note_skip(now)
         is_unknown = error.cause is Cause.UNKNOWN_TEMPLATE
         values = {
-            "SeqNum": 0,
-            "UUID": 0,
-            "SendingTimeEpoch": 0,
-            "PossRetransFlag": 0,
             "Text": str(error),
             "RefSeqNum": seq,
             "RefMsgType": "" if layout is None else layout.msg_type,
@@ -272,8 +274,12 @@ class Acceptor(ILinkSession):
             if is_unknown
             else codes.COULD_NOT_BE_DECODED,
         }
-        self.send(encode(templates.BUSINESS_REJECT, values, self.version), now)
+        self._send_reject(values, now)
         self._reusable_seq = 0
+
+    def _send_reject(self, values: Mapping[str, object], now: Instant) -> None:
+        of_the_hop = {"SeqNum": 0, "UUID": 0, "SendingTimeEpoch": 0, "PossRetransFlag": 0}
+        self.send(encode(templates.BUSINESS_REJECT, {**of_the_hop, **values}, self.version), now)
 
     def _send(
         self, message: Message, ref_seq_num: int | None, origin: int, deadline_ns: int, now: Instant

@@ -33,7 +33,7 @@ class InitiatorApplication(Application, Protocol):
         """These did not enter the exchange and will never be sent again. Each is reported once."""
 
     def on_reports_missing(self, first: int, last: int, reason: str, now: Instant) -> None:
-        """The exchange's messages with these numbers cannot be had. The session goes on without them."""
+        """These messages of the exchange's cannot be had, and the session goes on. `last` is 0 if unknown."""
 
     def on_mismatch(self, reason: str, now: Instant) -> None:
         """The two ends disagree about the numbers, and only an operator can tell which is right."""

@@ -144,6 +144,9 @@ class Initiator(ILinkSession):
             reason += "; the next logon negotiates a new UUID"
             if not self._stored.negotiated_uuid:
                 self._stored.must_negotiate = True
+            elif is_from_an_earlier_week(self._stored.negotiated_uuid * 1000, now.wall_ns):
+                # It may have been established, and had reports, though we never read the EstablishmentAck.
+                self._report_missing(1, 0, f"it has forgotten last week's UUID {self._logon_uuid}", now)
             self._stored.negotiated_uuid = 0
             self._save()
         if not self._attempts.may_try(now):
@@ -296,7 +299,7 @@ class Initiator(ILinkSession):
         self._ask_for_gap(now)
 
     def _report_missing(self, first: int, last: int, reason: str, now: Instant) -> None:
-        self.notify("reports missing", f"{first} to {last}: {reason}")
+        self.notify("reports missing", f"{first} to {last or 'the end'}: {reason}")
         self._application.on_reports_missing(first, last, reason, now)
 
     # Asking for what was missed

@@ -67,7 +67,7 @@ class ILinkRecovery(RecoveryHooks):
 
     def on_reports_missing(self, first: int, last: int, reason: str, now: Instant) -> None:
         self._route.parts.open_orders.may_have_untracked = True
-        numbers = f"message {first}" if first == last else f"messages {first} to {last}"
+        numbers = f"message {first}" if first == last else f"messages {first} to {last or 'the end'}"
         self._advise(MISSING, f"the exchange's {numbers} cannot be had: {reason}. {_CHECK}", now)
 
     def on_mismatch(self, reason: str, now: Instant) -> None:

@@ -1,5 +1,6 @@
 """The invariants of a binary route, judged from what its two peers saw."""
 
+import re
 from collections import Counter, defaultdict
 
 from gateway.clock import SECOND
@@ -42,6 +43,9 @@ class Record:
                 self.in_doubt.add(_request_id(message))
                 continue
             self.refused.add(_request_id(message))
+            if says(message, "NOT_APPLIED"):
+                first, last, uuid = map(int, re.findall(r"\d+", message.text("Text")))
+                self.refused |= {it.id for it in trader.asked if it.uuid == uuid and first <= it.seq <= last}
             if message.template == templates.EXECUTION_REPORT_CANCEL:  # a held cross, ended by a cancel
                 self.refused.add(int(message.text("ClOrdID")[1:-2]))
 

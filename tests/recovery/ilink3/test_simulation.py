@@ -35,6 +35,15 @@ def test_every_fault_occurs_and_every_invariant_holds():
     assert [it for it in OCCURRENCES if not tally[it]] == []
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [627, 2701],
+    ids=["a trader leaves a UUID with a NotApplied unread", "the week ends before a UUID is established"],
+)
+def test_every_invariant_holds_in_rarer_runs(seed):
+    assert simulate([seed], World)[0] == {}
+
+
 def nothing(*_):
     pass
 
