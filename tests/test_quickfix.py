@@ -249,6 +249,8 @@ def by_components(folder):
         traders = {it: stack.enter_context(Peer(folder, it, it, "GW", fix_port)) for it in COMPONENTS}
         for dialect, trader in traders.items():
             wait_for_exchange(trader, COMPONENTS[dialect])
+        # Only now, since every session hears of an RFQ, and one that is not yet up would ask for a resend.
+        for dialect, trader in traders.items():
             trader.send(rfq("Q", COMPONENTS[dialect]), cross("X", COMPONENTS[dialect]))
         for trader in traders.values():
             trader.expect("11=X-s|39=2")

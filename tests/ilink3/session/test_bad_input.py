@@ -132,4 +132,6 @@ def test_no_session_message_with_any_values_breaks_either_end(seed):
             pair.feed(getattr(pair, role), random_frame(rng, template, rng.randint(5, 9), **uuid, **small))
             pair.settle().drop().client.session.renumber(None, None, pair.now)
             pair.connect().reports("A")
-            assert pair.settle().client.got == ["A"]
+            *notices, last = pair.settle().client.messages
+            assert last.text("ClOrdID") == "A"
+            assert all(it.text("Text").startswith("NOT_APPLIED") for it in notices)
