@@ -1,11 +1,11 @@
 import pytest
 
-from gateway.ilink3.session.initiator import Initiator
+from gateway.guard.actions import Enter
 from gateway.ilink3.wire import parse
 from gateway.proxy.ilink3.from_exchange import FromExchange
 from gateway.proxy.ilink3.from_trader import FromTrader
 from gateway.proxy.ilink3.recovery import ILinkRecovery
-from gateway.proxy.ilink3.to_exchange import ToExchange
+from gateway.proxy.ilink3.route import ILinkRoute
 from tests.recovery.ilink3.simulation import FAULTS, HABITS, World
 from tests.recovery.simulation import simulate
 
@@ -58,25 +58,29 @@ def refuse_and_send_again(route, messages, now, refuse=FromExchange.on_not_appli
         route._exchange.forward(parse(sent.raw), now)
 
 
-def forward_unchecked(route, message, details, now):
-    route._to_exchange.forward(message, details, now)
+def forward_unchecked(route, message, now):
+    if route._to_exchange.session.is_up:
+        route._to_exchange.session.forward(message, now)
 
 
-def forward_with_details_reversed(route, message, details, *more, forward=ToExchange.forward):
-    return forward(route, message, details[::-1], *more)
+def act_with_details_reversed(route, action, now, act=ILinkRoute.act):
+    if isinstance(action, Enter):
+        action.request.details = action.request.details[::-1]
+    act(route, action, now)
 
 
+# Each is called through a protocol or by uncompiled code, so that a patch works on a compiled gateway too.
 @pytest.mark.parametrize(
     ("owner", "name", "broken", "checker"),
     [
-        (ToExchange, "forward", twice(ToExchange.forward), "enters_once"),
+        (ILinkRoute, "act", twice(ILinkRoute.act), "enters_once"),
         (FromExchange, "on_not_applied", nothing, "has_an_outcome"),
         (ILinkRecovery, "_say_in_doubt", nothing, "has_an_outcome"),
         (FromExchange, "on_not_applied", refuse_and_send_again, "refusals_are_true"),
-        (Initiator, "_deliver", twice(Initiator._deliver), "reports_arrive_once_in_order"),
+        (FromExchange, "on_message", twice(FromExchange.on_message), "reports_arrive_once_in_order"),
         (ILinkRecovery, "on_reports_missing", nothing, "reports_arrive_once_in_order"),
-        (FromTrader, "_on_cross", forward_unchecked, "crosses_enter_in_their_windows"),
-        (ToExchange, "forward", forward_with_details_reversed, "party_details_come_directly_before"),
+        (FromTrader, "on_message", forward_unchecked, "crosses_enter_in_their_windows"),
+        (ILinkRoute, "act", act_with_details_reversed, "party_details_come_directly_before"),
     ],
 )
 def test_a_broken_gateway_is_caught(monkeypatch, owner, name, broken, checker):
