@@ -154,7 +154,7 @@ def _client(config: Path | None, url: str | None) -> "Client":
 
 
 def _change(config: Path | None, url: str | None, action: str, **body: object) -> None:
-    from gateway.cli.views.ctl import printable
+    from gateway.replay.text import printable
 
     typer.echo(printable(_client(config, url).post(action, **body)["detail"]))
 

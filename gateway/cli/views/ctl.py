@@ -9,6 +9,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from gateway.replay.text import printable
+
 Json = dict[str, Any]
 
 _UNCUT: Final = 10_000  # an ID has to be whole to be of use
@@ -55,11 +57,6 @@ def show_holds(answer: Json) -> None:
         console.print(f"These are the oldest {len(holds):,} of {answer['total']:,}.")
     elif not holds:
         console.print("Nothing is held.")
-
-
-def printable(text: str) -> str:
-    """A trader's text must not reach the terminal as control codes."""
-    return "".join(it if it.isprintable() else ascii(it)[1:-1] for it in text)
 
 
 def _troubles(route: Json) -> Iterator[Text]:
