@@ -22,6 +22,7 @@ _LEG_SECURITY_ID = re.compile("\x01602=([^\x01]*)")
 _LEG_SIDE = re.compile("\x01624=([^\x01]*)")
 _LEG_RATIO = re.compile("\x01623=([^\x01]*)")
 _LAST_TRADE_DATE = re.compile("\x01865=7\x01(?:866|1145)=([0-9]{8})")
+_DISPLAY_FACTOR = re.compile(r"[0-9]{0,9}(?:\.[0-9]{1,9}0*)?")
 _OPTION_TYPES: Final = ("OOF", "OPT", "OOC")
 
 
@@ -38,6 +39,7 @@ class Listing(NamedTuple):
     expiry_date: str = ""
     asset_class: str = ""  # UnderlyingProduct, 462
     underlying: tuple[str, str] = ("", "")  # a symbol and a security ID
+    display_factor: int = 0  # DisplayFactor, 9787, as a fixed-point integer
 
 
 def delimiter_of(text: str) -> str | None:
@@ -71,22 +73,27 @@ def parse_definition(line: str, known: Container[tuple[str, Kind | None]] = ()) 
         raise ValueError("the definition has no symbol (55 or 107) and no security ID (48)")
     kind, exchange = _kind(line), _field(line, "\x01207=")
     legs = _legs(line) if "\x01555=" in line else ()
+    factor = display_factor_of(_field(line, "\x019787="))
     if legs:
-        return Listing(symbol, security_id, product, exchange, kind, legs)
+        return Listing(symbol, security_id, product, exchange, kind, legs, display_factor=factor)
     expiry = _LAST_TRADE_DATE.search(line)
-    terms = (_strikes(line) if " " in symbol else (), expiry[1] if expiry else "")
+    terms = (_strikes(line, factor or ONE) if " " in symbol else (), expiry[1] if expiry else "")
     if (product, kind) in known:
-        return Listing(symbol, security_id, product, exchange, kind, (), *terms)
+        return Listing(symbol, security_id, product, exchange, kind, (), *terms, display_factor=factor)
     underlying = (_field(line, "\x01311="), _field(line, "\x01309="))
     return Listing(
-        symbol, security_id, product, exchange, kind, (), *terms, _field(line, "\x01462="), underlying
+        symbol, security_id, product, exchange, kind, (), *terms, _field(line, "\x01462="), underlying, factor
     )
 
 
-def _strikes(line: str) -> tuple[int, ...]:
+def display_factor_of(text: str) -> int:
+    """0 unless it is a number above zero that a fixed-point integer holds exactly."""
+    return (parse_decimal(text.encode()) or 0) if _DISPLAY_FACTOR.fullmatch(text) else 0
+
+
+def _strikes(line: str, factor: int) -> tuple[int, ...]:
     """In Globex's own units, and times DisplayFactor (9787) as traders quote it."""
     strike = parse_decimal(_field(line, "\x01202=").encode())
-    factor = parse_decimal(_field(line, "\x019787=").encode()) or ONE
     return () if strike is None else (strike,) if factor == ONE else (strike, strike * factor // ONE)
 
 

@@ -44,6 +44,7 @@ def read_listings(chunks: Iterable[bytes], path: Path) -> Iterator[Listing]:
             rfc3339(record.expiration)[:10].replace("-", "") if record.expiration < _UNDEFINED else "",
             str(record.underlying_product),
             (record.underlying, str(record.underlying_id or "")),
+            record.display_factor if 0 < record.display_factor < _UNDEFINED else 0,
         )
 
 

@@ -29,6 +29,7 @@ class Classifier:
         self._own_roots = own_roots
         self._stated: set[str] = set()
         self._stated_ids: set[str] = set()
+        self._stated_factors: dict[str, int] = {}
         self._series = load_series()
         self._listed = Listed()
         self._defined = self._listed.classes
@@ -37,11 +38,14 @@ class Classifier:
         self._new_products: dict[tuple[str, Kind], str] = {}
         self._waiting: dict[str, Listing] = {}  # for a leg or an underlying that may come later
 
-    def state(self, name: str, security_id: str, found: Classification) -> None:
+    def state(self, name: str, security_id: str, found: Classification, display_factor: int) -> None:
         self._stated.add(name)
+        if display_factor:
+            self._stated_factors[name] = display_factor
         self._defined[name] = found
         if security_id:
             self._stated_ids.add(security_id)
+            self._listed.stated_ids[name] = security_id
             self._names_by_id[security_id] = name
 
     def state_aliases(self, names_by_alias: Mapping[tuple[str, str], str]) -> None:
@@ -55,6 +59,8 @@ class Classifier:
                 continue
             if security_id and security_id not in self._stated_ids:
                 self._names_by_id[security_id] = name
+            if listing.display_factor:
+                self._listed.display_factors[name] = listing.display_factor
             if listing.legs:
                 self._listed.legs[name] = pack_legs(listing.legs)
             elif listing.kind and listing.exchange in self._exchanges:
@@ -77,6 +83,7 @@ class Classifier:
         for product, name in self._new_products.items():
             if found := self._defined[name]:
                 self._listed.products[product] = classification(found.groups, found.kind)
+        self._listed.display_factors |= self._stated_factors
         return Instruments(self._catalogue, self._series, self._listed)
 
     def _classify_waiting(self) -> None:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, BinaryIO, cast
 
 import zstandard
 
-from gateway.dialects.fix.definitions import SOH, Listing, delimiter_of, parse_definition
+from gateway.dialects.fix.definitions import SOH, Listing, delimiter_of, display_factor_of, parse_definition
 from gateway.errors import InputError
 from gateway.inputs.instruments import databento
 from gateway.inputs.instruments.catalogue import catalogue_file, load_catalogue
@@ -140,8 +140,10 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
     stated: dict[str, Classification] = {}
     names_by_id: dict[str, str] = {}
     names_by_alias: dict[tuple[str, str], str] = {}
-    columns = ("symbol", "product_group", "kind"), ("security_id", "a_cross_listed", *_ALIAS_COLUMNS)
-    for line, (symbol, group, kind, security_id, listed, *aliases) in read_rows(text, path, *columns):
+    factors: dict[str, int] = {}
+    optional = ("security_id", "a_cross_listed", "display_factor", *_ALIAS_COLUMNS)
+    for line, row in read_rows(text, path, ("symbol", "product_group", "kind"), optional):
+        symbol, group, kind, security_id, listed, factor_text, *aliases = row
         name = normalise(symbol)
         security_id = re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", security_id)  # a spreadsheet wrote 123 as 123.0
         try:
@@ -149,18 +151,29 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
                 raise ValueError(f"symbol {symbol!a} has a line break or a tab; give each symbol its own row")
             found = _classification(name, group.lower(), kind.lower(), listed.lower(), groups)
             reject_reformatted("security_id", security_id)
-            if stated.setdefault(name, found) != found:
+            factor = _display_factor(factor_text)
+            if stated.setdefault(name, found) != found or factors.setdefault(name, factor) != factor:
                 raise ValueError(f"an earlier line says otherwise of {name}; keep one")
             if security_id and names_by_id.setdefault(security_id, name) != name:
                 raise ValueError(f"an earlier line gives ID {security_id} to {names_by_id[security_id]}")
         except ValueError as error:
             raise InputError(f"{path}, line {line}: {error}") from None
-        classifier.state(name, security_id, found)
+        classifier.state(name, security_id, found, factor)
         for source, alias in zip(_ALIAS_COLUMNS.values(), aliases, strict=True):
             key = alias_key(source, alias)
             if alias and names_by_alias.setdefault(key, name) != name:
                 names_by_alias[key] = ""  # a product's code or a placeholder, which names no one instrument
     classifier.state_aliases(names_by_alias)
+
+
+def _display_factor(text: str) -> int:
+    """A comma is refused, since 1,000 may be one or a thousand."""
+    if text and not display_factor_of(text):
+        raise ValueError(
+            f"display_factor is {text!a}; write a number above zero with a point and at most nine decimals, "
+            "such as 0.01"
+        )
+    return display_factor_of(text)
 
 
 def _classification(name: str, group: str, kind: str, listed: str, groups: Collection[str]) -> Classification:

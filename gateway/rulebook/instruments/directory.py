@@ -58,15 +58,18 @@ class Listed:
 
     classes: dict[str, Classification | None] = field(default_factory=dict)  # None: of no known product
     names_by_id: dict[str, str] = field(default_factory=dict)
+    stated_ids: dict[str, str] = field(default_factory=dict)  # by name; a CSV's outrank a definition's
     names_by_alias: dict[tuple[str, str], str] = field(default_factory=dict)  # by ID source and ID
     legs: dict[str, str] = field(default_factory=dict)  # packed, since there may be a million
     products: dict[tuple[str, Kind], Classification] = field(default_factory=dict)
+    display_factors: dict[str, int] = field(default_factory=dict)  # tag 9787, as a fixed-point integer
 
 
 class _Learned(NamedTuple):
     security_id: str | None = None
     found: Classification | None = None
     legs: tuple[InstrumentLeg, ...] = ()
+    legs_key: str = ""
 
 
 _NOTHING_LEARNED: Final = _Learned()
@@ -79,9 +82,17 @@ class Instruments:
         self._listed = listed
         # In the user's files, but of no known product. The form of the symbol is no guide to these.
         self.unclassified = tuple(name for name, found in listed.classes.items() if found is None)
-        self._has_id = frozenset(listed.names_by_id.values())
+        self.revision = 0  # rises whenever a name or an ID may have changed its meaning
+        self._ids = {name: security_id for security_id, name in listed.names_by_id.items()}
+        self._ids |= {name: it for name, it in listed.stated_ids.items() if listed.names_by_id[it] == name}
+        self._spreads: dict[str, str] = {}  # packed names, by `_legs_key`
+        for name, packed in listed.legs.items():
+            fields = packed.split(_SEPARATOR)
+            key = self._legs_key(zip(fields[::_LEG_FIELDS], fields[1::_LEG_FIELDS], strict=True))
+            self._spreads[key] = f"{self._spreads[key]}{_SEPARATOR}{name}" if key in self._spreads else name
         self._learned: OrderedDict[str, _Learned] = OrderedDict()
         self._learned_names_by_id: dict[str, str] = {}
+        self._learned_spreads: dict[str, list[str]] = {}  # by `_legs_key`
 
     def __len__(self) -> int:
         """Instruments from files and from the exchange. The catalogue holds products, not instruments."""
@@ -104,10 +115,23 @@ class Instruments:
     @property
     def lists_ids(self) -> bool:
         """Whether the user's files give any instrument a SecurityID."""
-        return bool(self._has_id)
+        return bool(self._ids)
 
     def has_id(self, name: str) -> bool:
-        return name in self._has_id or self._learned.get(name, _NOTHING_LEARNED).security_id is not None
+        return self.id_of(name) is not None
+
+    def id_of(self, name: str) -> str | None:
+        return self._ids.get(name) or self._learned.get(name, _NOTHING_LEARNED).security_id
+
+    def display_factor_of(self, name: str) -> int | None:
+        """What a Globex price is multiplied by to give the price that traders quote, if a file says."""
+        return self._listed.display_factors.get(name)
+
+    def spreads_of(self, legs: Iterable[str]) -> list[str]:
+        """The spreads that have legs of these names, on any side and in any ratio."""
+        key = self._legs_key((name, "") for name in legs)
+        listed = self._spreads[key].split(_SEPARATOR) if key in self._spreads else []
+        return [*listed, *self._learned_spreads.get(key, ())]
 
     def name_by_id(self, security_id: str, source: str = IdSource.EXCHANGE) -> str | None:
         if name := self._listed.names_by_alias.get(alias_key(source, security_id)):
@@ -153,25 +177,39 @@ class Instruments:
         known = self._learned.get(name, _NOTHING_LEARNED)
         security_id = security_id or known.security_id
         if legs:
-            known = _Learned(None, combine(legs), definition.whole_legs)
+            key = self._legs_key((symbol or "", leg_id or "") for symbol, leg_id in definition.legs)
+            known = _Learned(None, combine(legs), definition.whole_legs, key)
         elif known.found is None:
             known = self._learned.get(f"#{security_id}", _NOTHING_LEARNED)
         self._remember(name, known._replace(security_id=security_id))
         return name
 
+    def _legs_key(self, legs: Iterable[tuple[str, str]]) -> str:
+        """Given each leg's symbol and security ID."""
+        by_id = self._listed.names_by_id
+        return _SEPARATOR.join(sorted([by_id.get(it) or name_of(symbol, it) or "" for symbol, it in legs]))
+
     def _remember(self, name: str, learned: _Learned) -> None:
+        self.revision += 1
         self._forget(name)
         if learned.security_id:
             if previous_name := self._learned_names_by_id.get(learned.security_id):
                 self._forget(previous_name)
             self._learned_names_by_id[learned.security_id] = name
+        if learned.legs_key:
+            self._learned_spreads.setdefault(learned.legs_key, []).append(name)
         self._learned[name] = learned
         if len(self._learned) > MAX_LEARNED:
             self._forget(next(iter(self._learned)))
 
     def _forget(self, name: str) -> None:
-        if security_id := self._learned.pop(name, _NOTHING_LEARNED).security_id:
-            del self._learned_names_by_id[security_id]
+        learned = self._learned.pop(name, _NOTHING_LEARNED)
+        if learned.security_id:
+            del self._learned_names_by_id[learned.security_id]
+        if learned.legs_key:
+            self._learned_spreads[learned.legs_key].remove(name)
+            if not self._learned_spreads[learned.legs_key]:
+                del self._learned_spreads[learned.legs_key]
 
 
 def alias_key(source: str, alias: str) -> tuple[str, str]:

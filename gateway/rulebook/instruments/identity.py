@@ -65,6 +65,11 @@ def learn(definition: Definition, instruments: Instruments, wall_ns: int) -> Ins
     return identify(Identifiers(name), instruments, wall_ns) if name else None
 
 
+def name_with_id(identifiers: Identifiers, instruments: Instruments, wall_ns: int) -> str | None:
+    """The name under which this very instrument has a security ID. Raises ConflictingIdentifiers."""
+    return _Resolver(instruments, wall_ns).name_with_id(identifiers)
+
+
 def other_market(identifiers: Identifiers, instruments: Instruments) -> str | None:
     """The market that it trades on, if every market that the message names is outside CME Group."""
     markets = [*identifiers.markets, *(it for leg in identifiers.legs for it in leg.identifiers.markets)]
@@ -91,6 +96,21 @@ class _Resolver:
         except ConflictingIdentifiers:
             return None
         return resolved.classification if resolved else None
+
+    def name_with_id(self, given: Identifiers) -> str | None:
+        if (resolved := self.resolve(given)) is None:
+            return None
+        names = list(resolved.spellings)
+        if legs := given.legs or (self._legs_of(names[0], resolved.classification) if names else ()):
+            each = [self._resolve_leg(leg.identifiers, given).spellings for leg in legs]
+            leg_names = [next(filter(self._instruments.has_id, it), "") for it in each]
+            names += self._instruments.spreads_of(leg_names)
+            if len(legs) == 2:  # a file may list a calendar spread by its symbol alone
+                names += ["-".join(leg_names), "-".join(reversed(leg_names))]
+        for name in filter(self._instruments.has_id, names):
+            if self._by_name(name, Identifiers(name)).identity == resolved.identity:
+                return name
+        return None
 
     # A symbol, an ID, or both
 
@@ -162,7 +182,7 @@ class _Resolver:
 
     def _by_whole_name(self, name: str, classification: Classification | None) -> Resolved:
         """A spread's symbol, or a name that only a file or the exchange gives a meaning."""
-        legs = self._instruments.legs_of(name) or self._calendar_legs(name, classification)
+        legs = self._legs_of(name, classification)
         if (by_legs := self._by_defined_legs(legs)) is not None:
             return Resolved(name, by_legs.identity, classification, spellings=(name,), is_spread=True)
         if legs or self._catalogue.is_known_symbol(name):
@@ -173,6 +193,9 @@ class _Resolver:
         return Resolved(name, repr(name), classification, spellings=(name,), is_spread=may_be_spread)
 
     # Legs
+
+    def _legs_of(self, name: str, classification: Classification | None) -> tuple[InstrumentLeg, ...]:
+        return self._instruments.legs_of(name) or self._calendar_legs(name, classification)
 
     def _by_name_and_legs(self, given: Identifiers) -> Resolved:
         # Components that stand beside legs describe one of the legs, or nothing, so they are left out.
