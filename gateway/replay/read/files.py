@@ -1,6 +1,5 @@
 """From the names on the command line to streams of bytes: folders, stdin, compression and UTF-16."""
 
-import codecs
 import gzip
 import io
 import os
@@ -17,7 +16,6 @@ from typing import IO, Final
 import zstandard
 
 from gateway.errors import InputError
-from gateway.inputs.text import encoding_of
 from gateway.journal import find_journal
 from gateway.journal.format import MAGIC
 
@@ -141,10 +139,10 @@ def read_blocks(file: LogFile, advance: Callable[[int], None]) -> tuple[bytes, I
 
     `advance` is told of bytes read from the disk.
     """
-    first, blocks = _peek(_read(file, advance))
+    first, blocks = peek(_read(file, advance))
     for _ in range(MAX_WRAPPINGS):
         if _is_compressed(first):
-            first, blocks = _peek(_gunzip(blocks) if first.startswith(_GZIP) else _unzstd(blocks))
+            first, blocks = peek(_gunzip(blocks) if first.startswith(_GZIP) else _unzstd(blocks))
     if first.startswith(MAGIC):
         raise InputError(f"{file.name}: this is a journal segment. Give it uncompressed, under its own name.")
     for magic, kind in _ARCHIVES.items():
@@ -157,7 +155,8 @@ def _is_compressed(first: bytes) -> bool:
     return first.startswith((_GZIP, _ZSTD)) or first.startswith(_ZSTD_SKIPPABLE, 1)
 
 
-def _peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+def peek(blocks: Iterator[bytes]) -> tuple[bytes, Iterator[bytes]]:
+    """The start of a stream, and all of it."""
     first = b""
     while len(first) < 4096:
         try:
@@ -212,14 +211,3 @@ def _unzstd(blocks: Iterator[bytes]) -> Iterator[bytes]:
         raise DamagedFileError(f"the zstd data is damaged ({error})") from None
     if frame:
         raise DamagedFileError("the zstd data is cut short")
-
-
-def as_utf8(first: bytes, blocks: Iterator[bytes]) -> Iterator[bytes]:
-    """Recodes UTF-16 and UTF-32. Anything else is left byte for byte, so that checksums still add up."""
-    encoding = encoding_of(first)
-    if encoding == "utf-8":
-        yield next(blocks, b"").removeprefix(codecs.BOM_UTF8)
-        yield from blocks
-    else:
-        for text in codecs.iterdecode(blocks, encoding, errors="replace"):
-            yield text.encode()

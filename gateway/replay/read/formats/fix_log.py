@@ -1,16 +1,18 @@
 """FIX messages in text, whatever lies between them: any engine's log, or a captured TCP stream."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Final
 
 import numpy as np
 
-from gateway.replay.read.files import BLOCK_BYTES, DamagedFileError, as_utf8
+from gateway.replay.read.files import BLOCK_BYTES, DamagedFileError, peek
 from gateway.replay.read.formats.fix_block import HEAD, Block, Places, type_code
+from gateway.replay.read.formats.newest_first import is_newest_first, turned
 from gateway.replay.read.found import FoundFix, Packets
 from gateway.replay.read.selection import ORDER_TYPES, Selection
 from gateway.replay.read.tally import MAX_PLACES, Flaw, Tally
+from gateway.replay.read.text_blocks import as_utf8, unescaped
 
 SOH: Final = b"\x01"
 MAX_MESSAGE_BYTES: Final = 1 << 22
@@ -21,7 +23,6 @@ _DELIMITER: Final = re.compile(rb"8=FIXT?\.\d\.\d(?:\.?SP\d)?(\x01|[^=\n]{1,8}?(
 _OTHER_DELIMITER: Final = re.compile(rb"8=FIXT?\.\d\.\d(?:\.?SP\d)?+[^\x01]")
 _NO_DELIMITERS: Final = re.compile(rb"8=FIXT?\.\d\.\d9=\d")
 _TRAILER: Final = re.compile(rb"\x0110=(\d{1,3})")
-_ANY_TRAILER: Final = re.compile(rb"(?:(?<!\d)|(?<=01))10=\d{1,3}")
 # A line's end anywhere but in free text or raw data.
 _BROKEN_FIELD: Final = re.compile(rb"\x01(?!(?:58|96|147|213|355|357|359)=)[^\x01\n]*+\n")
 _NOT_A_DELIMITER: Final = re.compile(rb"\x01(?!-?\d+=)")
@@ -41,8 +42,13 @@ def read(
     # every block's arrays would be faulted in again, which takes a third of the reading time.
     bytes(16 * BLOCK_BYTES)
     scanner = Scanner(file, tally, selection)
+    start, blocks = peek(unescaped(as_utf8(first, blocks)))
+    if is_newest_first(start):
+        for block, line_numbers in turned(blocks):
+            yield from scanner.take_lines(block, line_numbers)
+        return
     try:
-        for block in as_utf8(first, blocks):
+        for block in blocks:
             yield from scanner.feed(block)
     except DamagedFileError:
         yield from scanner.flush()
@@ -68,6 +74,7 @@ class Scanner:
         self._pending = b""
         self._line = 1
         self._packets: Packets = ()
+        self._line_numbers: Places | None = None
 
     def feed(self, data: bytes) -> list[FoundFix]:
         text = self._pending + data
@@ -83,6 +90,11 @@ class Scanner:
         """For a TCP stream, in place of `feed`: its whole messages, and how many bytes they took."""
         size, self._packets = len(data) if is_end else _whole_bytes(data), packets
         return self._scan(data[:size]), size
+
+    def take_lines(self, text: bytes, line_numbers: Sequence[int]) -> list[FoundFix]:
+        """For whole lines that are not in the file's order, in place of `feed`."""
+        self._line_numbers = np.array(line_numbers, np.intp)
+        return self._scan(text)
 
     def _scan(self, text: bytes) -> list[FoundFix]:
         if not text:
@@ -104,7 +116,9 @@ class Scanner:
         return found
 
     def _lines_at(self, block: Block, positions: Places) -> list[int]:
-        if not self._packets:
+        if self._line_numbers is not None:
+            lines = self._line_numbers.take(block.lines_before(positions), mode="clip")
+        elif not self._packets:
             lines = self._line + block.lines_before(positions)
         else:
             offsets, numbers = np.array(self._packets).T
@@ -251,7 +265,8 @@ def _safe_cut(text: bytes) -> int:
         return text.rfind(b"\n", 0, -MAX_PREFIX_BYTES) + 1
     while (previous := text.rfind(_BEGIN, 0, head)) >= 0:
         # With no trailer between two heads, the second may lie inside the first's message.
-        if trailers := list(_ANY_TRAILER.finditer(text, previous, head)):
+        trailer = re.compile(re.escape(_delimiter(text[previous:head])) + rb"10=\d{1,3}")
+        if trailers := list(trailer.finditer(text, previous, head)):
             end = trailers[-1].end()
             return text.find(b"\n", end, head) + 1 or end
         head = previous
