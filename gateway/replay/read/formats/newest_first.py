@@ -84,12 +84,17 @@ def _stamp(record: _Record) -> bytes:
 
 
 def _runs_backwards(records: list[_Record]) -> bool:
-    """Whether each sender's times and numbers mostly fall. Two senders' clocks are not compared."""
+    """Whether each sender's times mostly fall or, if they are level, its numbers.
+
+    Two senders' clocks are not compared.
+    """
     last: dict[bytes, tuple[bytes, int]] = {}
-    rises = 0
+    later = higher = 0
     for record in records:
-        if (sender := _SENDER.search(record.text)) and (seq := _SEQ_NUM.search(record.text)):
-            place = (_stamp(record), int(seq[1]))
-            before, last[sender[1]] = last.get(sender[1], place), place
-            rises += (place > before) - (place < before)
-    return rises < 0
+        if (sender := _SENDER.search(record.text)) and (found := _SEQ_NUM.search(record.text)):
+            stamp, seq = _stamp(record), int(found[1])
+            last_stamp, last_seq = last.get(sender[1], (stamp, seq))
+            later += (stamp > last_stamp) - (stamp < last_stamp)
+            higher += (seq > last_seq) - (seq < last_seq)
+            last[sender[1]] = stamp, seq
+    return (later or higher) < 0
