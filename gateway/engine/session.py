@@ -52,6 +52,7 @@ class Session:  # no ABC: once compiled, its subclasses would share one cache of
         self.connection: Connection | None = None
         self.state = State.DISCONNECTED
         self.is_up = False  # logged on, and not on the way out
+        self.is_graceful = False  # one end chose to log out; it was not a drop or an error
         self.wake_ns = NEVER  # when `tick` is due; may be early, never late
         self.give_up_ns = NEVER  # when to stop waiting for the peer to answer our logon or logout
         self.refusal: str | None = None  # why the peer last logged us out, until the next logon
@@ -194,7 +195,7 @@ class Session:  # no ABC: once compiled, its subclasses would share one cache of
         self.refusal_count += 1
 
     def report_up(self) -> None:
-        self.is_up = True
+        self.is_up, self.is_graceful = True, False
         self.notify("logged on", f"next in {self.numbers.next_in}, next out {self.numbers.next_out}")
 
     def report_end(self, reason: str, now: Instant) -> None:

@@ -172,6 +172,7 @@ class FixSession(Session):
         if self.state is State.LOGON_SENT:
             self.disconnect(reason, now)
         elif self.is_up:
+            self.is_graceful = True
             self.report_end(reason, now)
             self._send_admin(msgtypes.LOGOUT, [(tags.TEXT, reason)], now)
             if self.connection is not None:
@@ -409,6 +410,7 @@ class FixSession(Session):
                 mismatch = read_logout(message, self.numbers.next_out, False)
                 if self.is_up:
                     self.note_refusal(why)
+                self.is_graceful = True
                 self.hang_up(f"the peer logged out: {why}", now, text="")
                 if mismatch is not None:
                     self.observer.on_mismatch(mismatch, now)

@@ -39,7 +39,6 @@ class ILinkSession(Session):
         self._keep_alive = KeepAlive()
         self._framer = Framer()
         self._other: ILinkSession | None = None
-        self._is_graceful = False
         self._is_stored_changed = False
 
     # For the application
@@ -161,7 +160,7 @@ class ILinkSession(Session):
         return 0  # live messages never wait behind a retransmission
 
     def on_down(self, reason: str, now: Instant) -> None:
-        self.application.on_logout(reason, self._is_graceful, now)
+        self.application.on_logout(reason, self.is_graceful, now)
 
     def flush(self) -> None:
         if self._is_stored_changed:
@@ -258,7 +257,6 @@ class ILinkSession(Session):
 
     def _become_active(self, keep_alive_ms: int, now: Instant) -> None:
         self.enter(State.ACTIVE)
-        self._is_graceful = False
         self.refusal = None
         self.logon_count += 1
         self._keep_alive.start(keep_alive_ms * MILLISECOND, now.mono_ns)
@@ -300,10 +298,10 @@ class ILinkSession(Session):
 
     def _receive_terminate(self, message: Message, now: Instant) -> None:
         if self.is_up:
-            self._is_graceful = message.integer("ErrorCodes") == codes.FINISHED
+            self.is_graceful = message.integer("ErrorCodes") == codes.FINISHED
             self.note_refusal(describe(message))
             self.report_end(describe(message), now)
-            if self._is_graceful:
+            if self.is_graceful:
                 answer = {"RequestTimestamp": message.get("RequestTimestamp"), "ErrorCodes": codes.FINISHED}
                 self._say(templates.TERMINATE, answer, now)
         self.close_connection()
@@ -320,7 +318,7 @@ class ILinkSession(Session):
         self._receive_undecodable(error, now)
 
     def _say_terminate(self, code: int, reason: str, now: Instant) -> None:
-        self._is_graceful = code == codes.FINISHED
+        self.is_graceful = code == codes.FINISHED
         self.report_end(reason, now)
         values = {"UUID": self._stored.negotiated_uuid or self.uuid, "RequestTimestamp": now.wall_ns}
         self._say(templates.TERMINATE, {**values, **codes.error_fields(code, reason)}, now)
