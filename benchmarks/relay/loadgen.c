@@ -1,19 +1,23 @@
-/* Both ends of a FIX relay, in one thread: traders that send 35=D and an exchange that answers 35=8.
+/* Both ends of a relay, in one thread: traders that send a day's requests, and an exchange that answers them.
  *
- *     loadgen ROUTES [tls | ilink3]
+ *     loadgen ROUTES TRADER_SCRIPT EXCHANGE_SCRIPT [tls]
  *
- * With ilink3, one trader sends 514s, and the exchange answers each with a 522. It sends no RFQs or crosses.
+ * The scripts (script.py) hold one day, each in the protocol of its end. Every message must arrive once and in its
+ * turn, and from FIX to FIX with the fields that it was sent with. Anything else ends the program with an error.
  *
  * It prints the port on which its exchange listens, then obeys commands from stdin and answers each with one
- * line of JSON:
+ * line of JSON. A round trip runs from a request to its first answer; the request is in flight until its last.
  *
  *     connect PORT                 log every trader on through the relay at PORT
- *     window ORDERS SECONDS        keep this many orders in flight
- *     count ORDERS TOTAL           the same, until TOTAL orders are answered
- *     rate PER_SECOND SECONDS      offer orders on a schedule; a round trip counts from the scheduled time
+ *     window REQUESTS SECONDS      keep this many requests in flight
+ *     count REQUESTS MESSAGES      the same, until that many messages have arrived
+ *     rate PER_SECOND SECONDS      offer requests on a schedule, until then or SIGUSR1; each is timed from when it was due
+ *
+ * These add messages that are not in the script, in FIX only. Their IDs start with a letter.
+ *
  *     rest ORDERS                  orders that the exchange leaves resting
  *     rfqs COUNT                   RFQs, which the exchange acknowledges
- *     holds COUNT PER_SECOND       early crosses, under orders at that rate; reports how late each entered
+ *     holds COUNT PER_SECOND       early crosses, under requests at that rate; reports how late each entered
  */
 #define _GNU_SOURCE
 #include <arpa/inet.h>
@@ -22,42 +26,53 @@
 #include <netinet/tcp.h>
 #include <openssl/hmac.h>
 #include <openssl/ssl.h>
+#include <signal.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/epoll.h>
+#include <sys/mman.h>
 #include <time.h>
 #include <unistd.h>
 
 #include "ilink3.h"
+#include "script.h"
 
-enum { MAX_ROUTES = 256, BUFFER = 1 << 22, RING = 1 << 22, MAX_SAMPLES = 1 << 24, MAX_CROSSES = 10000 };
+enum { MAX_ROUTES = 256, BUFFER = 1 << 22, RING = 1 << 18, MAX_SAMPLES = 1 << 24, MAX_CROSSES = 10000 };
 static const int64_t SECOND = 1000000000, PATIENCE = 30 * 1000000000LL;
 #define SOH "\x01"
-#define INSTRUMENT "55=ESH7 C6000" SOH /* an option, so the gateway watches each order for 15 s */
 
 typedef struct {
-    int fd, is_exchange, is_up, is_dirty;
+    int fd, is_exchange, is_dirty;
+    const Script *script;
     SSL *tls;
     long seq;
+    long awaited; /* the number of the request that the next message belongs to */
+    uint32_t awaited_answer;
     uint64_t uuid;
     char identity[64];
     size_t in_size, out_size;
     char *in, *out;
 } Peer;
 
+/* The size and the sum of a message's bytes. Neither depends on the order of its fields, which QuickFIX changes. */
+typedef uint64_t Digest;
+
 static Peer traders[MAX_ROUTES], exchanges[MAX_ROUTES], *dirty[2 * MAX_ROUTES];
-static int routes, exchange_count, dirty_count, up_count, listener, poller, refills, are_resting, sends_crosses;
-static int is_binary;
+static Script trader_script, exchange_script;
+static int routes, exchange_count, dirty_count, up_count, listener, poller, refills, sends_crosses;
+static volatile sig_atomic_t is_interrupted;
 static SSL_CTX *tls;
-static long sent, answered, rfqs_sent, rfqs_answered, crosses_entered, sample_count;
-static int64_t sent_at[RING], samples[MAX_SAMPLES];
+static long sent, answered, arrived, sample_count;
+static long resting_sent, resting_answered, rfqs_sent, rfqs_answered, crosses_entered;
+static struct { int64_t sent_at; Digest digests[MAX_STEP_MESSAGES]; } in_flight[RING];
+static int64_t samples[MAX_SAMPLES];
 static struct { int64_t rfq_entered, due, entered; } crosses[MAX_CROSSES];
 static char stamp[32];
 static uint64_t stamp_ns;
 
-static void fail(const char *what) {
+static _Noreturn void fail(const char *what) {
     fprintf(stderr, "loadgen: %s\n", what);
     exit(1);
 }
@@ -80,6 +95,14 @@ static void update_stamp(void) {
     size_t size = strftime(stamp, sizeof stamp, "%Y%m%d-%H:%M:%S", gmtime_r(&seconds, &parts));
     sprintf(stamp + size, ".%03d", (int)(ms % 1000));
 }
+
+static Digest digest_of(const char *bytes, size_t size) {
+    uint32_t sum = 0;
+    for (size_t index = 0; index < size; index++) sum += (unsigned char)bytes[index];
+    return (Digest)size << 32 | sum;
+}
+
+static const Step *step_of(const Peer *peer, long number) { return &peer->script->steps[number % peer->script->count]; }
 
 /* Writing */
 
@@ -109,9 +132,7 @@ static char *reserve(Peer *peer) {
 static void finish(Peer *peer, char *end) {
     char *start = reserve(peer);
     char *at = mempcpy(put(put_number(put(start, "8=FIX.4.4" SOH "9="), end - body), SOH), body, end - body);
-    unsigned sum = 0;
-    for (char *byte = start; byte < at; byte++) sum += (unsigned char)*byte;
-    sum %= 256;
+    unsigned sum = digest_of(start, at - start) % 256;
     char trailer[] = {'1', '0', '=', '0' + sum / 100, '0' + sum / 10 % 10, '0' + sum % 10, 1};
     peer->out_size = (char *)mempcpy(at, trailer, sizeof trailer) - peer->out;
 }
@@ -135,29 +156,43 @@ static void flush(void) {
     dirty_count = kept;
 }
 
-static void send_binary_order(Peer *trader, long id, long whole_price) {
-    NewOrderSingle order = USUAL_ORDER;
-    order.seq = ++trader->seq;
-    order.sending_time = stamp_ns;
-    order.request_id = id;
-    order.side = 1 + id % 2;
-    order.price = whole_price * 1000000000 + 250000000;
-    put_number(order.cl_ord_id, id);
-    send_frame(trader, NEW_ORDER_SINGLE, &order, sizeof order);
+static void fill(const Peer *peer, char *at, const Slot *slot, long number, const char *request) {
+    uint64_t id = 1 + number - slot->argument; /* no ID is zero */
+    uint32_t seq = peer->seq;
+    switch (slot->fill) {
+    case ID_TEXT:
+        for (at += ID_DIGITS; id; id /= 10) *--at = '0' + id % 10;
+        break;
+    case ID_NUMBER: memcpy(at, &id, sizeof id); break;
+    case STAMP_TEXT: memcpy(at, stamp, STAMP_BYTES); break;
+    case STAMP_NUMBER: memcpy(at, &stamp_ns, sizeof stamp_ns); break;
+    case SEQ_NUM: memcpy(at, &seq, sizeof seq); break;
+    case UUID: memcpy(at, &peer->uuid, sizeof peer->uuid); break;
+    case ECHO: memcpy(at, request + slot->argument, sizeof(uint64_t)); break;
+    }
 }
 
-static void send_binary_report(Peer *exchange, const NewOrderSingle *order) {
-    ExecutionReportNew report = USUAL_REPORT;
-    report.seq = ++exchange->seq;
-    report.uuid = exchange->uuid;
-    report.transact_time = report.sending_time = stamp_ns;
-    report.request_id = order->request_id;
-    report.order_id = 1000000000000 + order->request_id;
-    report.side = order->side;
-    report.price = order->price;
-    put_number(report.exec_id, report.order_id);
-    memcpy(report.cl_ord_id, order->cl_ord_id, sizeof report.cl_ord_id);
-    send_frame(exchange, EXECUTION_REPORT_NEW, &report, sizeof report);
+/* Sends request `number` if `index` is 0, and otherwise one of the answers to it. */
+static void send_scripted(Peer *peer, long number, int index, const char *request) {
+    const Message *message = step_of(peer, number)->messages[index];
+    int is_binary = peer->script->is_binary;
+    char *at = is_binary ? (peer->seq++, reserve(peer)) : begin(peer, (char[]){message->kind >> 8, 0});
+    memcpy(at, content_of(message), message->size);
+    for (const Slot *slot = message->slots; slot < message->slots + message->slot_count; slot++)
+        fill(peer, at + slot->offset, slot, number, request);
+    if (is_binary) {
+        peer->out_size += message->size;
+    } else {
+        in_flight[number % RING].digests[index] = digest_of(at, message->size);
+        finish(peer, at + message->size);
+    }
+}
+
+static void send_request(int64_t due) {
+    if (sent - answered >= RING / 2) fail("the relay has fallen too far behind");
+    in_flight[sent % RING].sent_at = due;
+    send_scripted(&traders[sent % routes], sent, 0, NULL);
+    sent++;
 }
 
 /* The credentials are those that rig.py gives the gateway. */
@@ -182,36 +217,30 @@ static void send_establish(Peer *trader) {
     send_frame(trader, ESTABLISH, &frame, sizeof frame);
 }
 
-/* Bids lie below offers, over 50 prices each, so the firm never meets itself. */
-static void send_order(Peer *trader, int64_t scheduled) {
-    long id = sent++, whole_price = 100 + id % 2 * 50 + id / 2 % 50;
-    sent_at[id % RING] = scheduled;
-    if (is_binary) return send_binary_order(trader, id, whole_price);
-    char *at = put_number(put(begin(trader, "D"), "11="), id);
-    at = put(at, id % 2 ? SOH "1=ACCOUNT7" SOH "21=1" SOH INSTRUMENT "54=2" SOH "60="
-                        : SOH "1=ACCOUNT7" SOH "21=1" SOH INSTRUMENT "54=1" SOH "60=");
-    at = put_number(put(put(at, stamp), SOH "38=10" SOH "40=2" SOH "44="), whole_price);
-    finish(trader, put(at, ".25" SOH "59=0" SOH));
+/* An option, so the gateway watches the order for 15 s. */
+#define RESTING_TERMS "1=ACCOUNT7" SOH "55=OZCH7 P0450" SOH "54=1" SOH "38=10" SOH "60=%s" SOH
+
+static void send_resting_order(Peer *trader) {
+    long id = resting_sent++;
+    char *at = begin(trader, "D");
+    finish(trader, at + sprintf(at, "11=R%ld" SOH RESTING_TERMS "40=2" SOH "44=%ld" SOH, id, stamp, 1 + id % 50));
 }
 
-static void send_report(Peer *exchange, long id, long side) {
-    char *at = put_number(put(put_number(put(begin(exchange, "8"), "37=E"), id), SOH "11="), id);
-    at = put_number(put(at, SOH "17=X"), id);
-    at = put(at, are_resting ? SOH "150=0" SOH "39=0" SOH : SOH "150=F" SOH "39=2" SOH);
-    at = put_number(put(at, "1=ACCOUNT7" SOH INSTRUMENT "54="), side);
-    at = put(at, SOH "38=10" SOH "32=10" SOH "31=125.25" SOH "151=0" SOH "14=10" SOH "6=125.25" SOH "60=");
-    finish(exchange, put(put(at, stamp), SOH));
+static void accept_resting_order(Peer *exchange, long id) {
+    char *at = begin(exchange, "8");
+    finish(exchange, at + sprintf(at, "37=R%ld" SOH "11=R%ld" SOH "17=R%ld" SOH "150=0" SOH "39=0" SOH RESTING_TERMS
+                                      "151=10" SOH "14=0" SOH "6=0" SOH, id, id, id, stamp));
 }
 
 static void send_rfq(Peer *trader) {
     long id = rfqs_sent++;
     char *at = begin(trader, "R");
-    finish(trader, at + sprintf(at, "131=%ld" SOH "146=1" SOH "55=OZCH7 C%04ld" SOH, id, 1 + id % 5000));
+    finish(trader, at + sprintf(at, "131=Q%ld" SOH "146=1" SOH "55=OZCH7 C%04ld" SOH, id, 1 + id % 5000));
 }
 
 static void send_cross(Peer *trader, long id) {
     char *at = begin(trader, "s");
-    at += sprintf(at, "548=%ld" SOH "549=20" SOH "550=0" SOH "552=2" SOH "54=1" SOH "11=B%ld" SOH "1=BUYER" SOH
+    at += sprintf(at, "548=X%ld" SOH "549=20" SOH "550=0" SOH "552=2" SOH "54=1" SOH "11=B%ld" SOH "1=BUYER" SOH
                       "38=10" SOH "54=2" SOH "11=S%ld" SOH "1=SELLER" SOH "38=10" SOH "55=OZCH7 C%04ld" SOH
                       "60=%s" SOH "40=2" SOH "44=12.5" SOH, id, id, id, 1 + id % 5000, stamp);
     finish(trader, at);
@@ -219,13 +248,20 @@ static void send_cross(Peer *trader, long id) {
 
 /* Reading */
 
-static const char *find(const char *message, size_t size, const char *prefix) {
-    const char *found = memmem(message, size, prefix, strlen(prefix));
-    if (!found) {
-        fprintf(stderr, "%.*s\n", (int)size, message);
-        fail("that message was not expected");
-    }
-    return found + strlen(prefix);
+static _Noreturn void reject(const Peer *peer, const char *message, size_t size, const char *why) {
+    fprintf(stderr, "the %s received ", peer->is_exchange ? "exchange" : "trader");
+    if (peer->script->is_binary) fprintf(stderr, "template %d: ", ((const Header *)message)->template);
+    for (const char *at = message; at < message + size; at++) fputc(*at >= ' ' ? *at : *at == 1 ? '|' : '.', stderr);
+    fputc('\n', stderr);
+    fail(why);
+}
+
+/* Inlined, so that the comparison is with a constant. That is quicker than memmem, on so short a text. */
+static inline __attribute__((always_inline)) const char *find(const Peer *peer, const char *message, size_t size,
+                                                              const char *prefix) {
+    for (const char *at = message; at + strlen(prefix) < message + size; at++)
+        if (!memcmp(at, prefix, 4) && !memcmp(at, prefix, strlen(prefix))) return at + strlen(prefix);
+    reject(peer, message, size, "that message was not expected");
 }
 
 static int64_t release_time(const char *text) {
@@ -235,54 +271,110 @@ static int64_t release_time(const char *text) {
     return timegm(&parts) * SECOND + atol(fraction) * 1000;
 }
 
-static void on_answer(Peer *trader, long id, int64_t now) {
-    answered++;
-    if (sample_count < MAX_SAMPLES) samples[sample_count++] = now - sent_at[id % RING];
-    if (refills) send_order(trader, now);
+static const Message *awaited_message(const Peer *peer) {
+    return step_of(peer, peer->awaited)->messages[peer->is_exchange ? 0 : 1 + peer->awaited_answer];
+}
+
+/* The awaited message has arrived. */
+static void on_scripted(Peer *peer, const char *message, int64_t now) {
+    long number = peer->awaited;
+    uint32_t count = step_of(peer, number)->count;
+    arrived++;
+    if (peer->is_exchange) {
+        for (uint32_t index = 1; index < count; index++) send_scripted(peer, number, index, message);
+    } else {
+        if (!peer->awaited_answer && sample_count < MAX_SAMPLES)
+            samples[sample_count++] = now - in_flight[number % RING].sent_at;
+        if (++peer->awaited_answer < count - 1) return;
+        peer->awaited_answer = 0;
+        answered++;
+        if (refills) send_request(now);
+    }
+    peer->awaited += routes;
+}
+
+static int is_awaited_id(const Peer *peer, const char *digits) {
+    long id = 0;
+    for (int index = 0; index < ID_DIGITS; index++) id = 10 * id + digits[index] - '0';
+    return id == 1 + peer->awaited && peer->awaited < sent;
+}
+
+/* Checks the CheckSum, and returns the digest of all but the seven header fields and the trailer that a relay writes. */
+static Digest checked_digest(const Peer *peer, const char *message, size_t size) {
+    const char *trailer = message + size - strlen("10=000" SOH);
+    Digest digest = digest_of(message, trailer - message);
+    if (digest % 256 != (Digest)atoi(trailer + 3)) reject(peer, message, size, "its CheckSum is wrong");
+    for (int found = 0; found < 7 && message < trailer;) {
+        Digest field = 0;
+        int tag = 0;
+        for (const char *digit = message; *digit != '='; digit++) tag = 10 * tag + *digit - '0';
+        do field += (1ULL << 32) + (unsigned char)*message; while (*message++ != *SOH);
+        if (tag == 8 || tag == 9 || tag == 34 || tag == 35 || tag == 49 || tag == 52 || tag == 56) {
+            digest -= field;
+            found++;
+        }
+    }
+    return digest;
 }
 
 static void on_logon(Peer *peer, const char *message, size_t size) {
     if (peer->is_exchange) {
-        const char *sender = find(message, size, SOH "49="), *target = find(message, size, SOH "56=");
+        const char *sender = find(peer, message, size, SOH "49="), *target = find(peer, message, size, SOH "56=");
         sprintf(peer->identity, SOH "49=%.*s" SOH "56=%.*s" SOH, (int)strcspn(target, SOH), target,
                 (int)strcspn(sender, SOH), sender);
+        /* The route's number. A relay that only copies bytes leaves the trader's CompIDs. */
+        peer->awaited = atol(*sender == 'T' ? sender + strlen("TRADER") : target + strlen("EXCH"));
         finish(peer, put(begin(peer, "A"), "98=0" SOH "108=3600" SOH));
     }
-    peer->is_up = 1;
     up_count++;
 }
 
-static void on_message(Peer *peer, const char *message, size_t size, int64_t now) {
-    char type = *find(message, size, SOH "35=");
+/* `id` is a letter and a number. */
+static void on_unscripted(Peer *peer, const char *message, size_t size, char type, const char *id) {
+    long number = atol(id + 1);
     if (type == 'D') {
-        send_report(peer, atol(find(message, size, SOH "11=")), atol(find(message, size, SOH "54=")));
-    } else if (type == '8' && *find(message, size, SOH "11=") >= 'A') {
-        int64_t due = release_time(find(message, size, SOH "58=Held until "));
-        crosses[atol(find(message, size, SOH "548=")) % MAX_CROSSES].due = due;
+        accept_resting_order(peer, number);
+    } else if (type == '8' && *id == 'R' && *find(peer, message, size, SOH "150=") == '0') {
+        resting_answered++;
     } else if (type == '8') {
-        on_answer(peer, atol(find(message, size, SOH "11=")), now);
+        crosses[number % MAX_CROSSES].due = release_time(find(peer, message, size, SOH "58=Held until "));
     } else if (type == 'R') {
-        long id = atol(find(message, size, SOH "131="));
-        crosses[id % MAX_CROSSES].rfq_entered = clock_ns(CLOCK_REALTIME);
-        finish(peer, put(put_number(put(begin(peer, "b"), "131="), id), SOH "297=0" SOH));
+        crosses[number % MAX_CROSSES].rfq_entered = clock_ns(CLOCK_REALTIME);
+        finish(peer, put(put_number(put(begin(peer, "b"), "131=Q"), number), SOH "297=0" SOH));
     } else if (type == 'b') {
         rfqs_answered++;
-        if (sends_crosses) send_cross(peer, atol(find(message, size, SOH "131=")));
+        if (sends_crosses) send_cross(peer, number);
     } else if (type == 's') {
-        crosses[atol(find(message, size, SOH "548=")) % MAX_CROSSES].entered = clock_ns(CLOCK_REALTIME);
+        crosses[number % MAX_CROSSES].entered = clock_ns(CLOCK_REALTIME);
         crosses_entered++;
-    } else if (type == 'A') {
-        on_logon(peer, message, size);
-    } else if (type != '0') {
-        find(message, size, "not expected");
+    } else {
+        reject(peer, message, size, "that message was not expected");
     }
 }
 
-static void on_frame(Peer *peer, int template, const void *frame, int64_t now) {
-    if (template == NEW_ORDER_SINGLE) {
-        send_binary_report(peer, frame);
-    } else if (template == EXECUTION_REPORT_NEW) {
-        on_answer(peer, ((const ExecutionReportNew *)frame)->request_id, now);
+static void on_message(Peer *peer, const char *message, size_t size, int64_t now) {
+    char type = *find(peer, message, size, SOH "35=");
+    if (type == 'A') return on_logon(peer, message, size);
+    if (type == '0') return;
+    const char *id = type == 'R' || type == 'b' ? find(peer, message, size, SOH "131=")
+                                                : find(peer, message, size, SOH "11=");
+    if (*id >= 'A') return on_unscripted(peer, message, size, type, id);
+    int kind = type << 8 | (type == '8' ? *find(peer, message, size, SOH "150=") : 0);
+    if (kind != awaited_message(peer)->kind || !is_awaited_id(peer, id))
+        reject(peer, message, size, "another message was due");
+    Digest digest = checked_digest(peer, message, size);
+    if (trader_script.is_binary == exchange_script.is_binary &&
+        digest != in_flight[peer->awaited % RING].digests[peer->is_exchange ? 0 : 1 + peer->awaited_answer])
+        reject(peer, message, size, "its fields are not those that were sent");
+    on_scripted(peer, message, now);
+}
+
+static void on_frame(Peer *peer, const char *whole, int64_t now) {
+    const Message *awaited = awaited_message(peer);
+    const void *frame = whole + sizeof(Header);
+    int template = ((const Header *)whole)->template;
+    if (template == awaited->kind && is_awaited_id(peer, whole + awaited->slots[0].offset)) {
+        on_scripted(peer, whole, now);
     } else if (template == NEGOTIATE) {
         const Negotiate *request = frame;
         NegotiationResponse response = {peer->uuid = request->uuid, request->timestamp, UINT16_MAX, 1, UINT8_MAX};
@@ -297,8 +389,7 @@ static void on_frame(Peer *peer, int template, const void *frame, int64_t now) {
     } else if (template == ESTABLISHMENT_ACK) {
         up_count++;
     } else if (template != SEQUENCE) {
-        fprintf(stderr, "template %d\n", template);
-        fail("that frame was not expected");
+        reject(peer, whole, ((const Header *)whole)->length, "another frame was due");
     }
 }
 
@@ -306,7 +397,7 @@ static void on_frame(Peer *peer, int template, const void *frame, int64_t now) {
 
 static char *read_frames(Peer *peer, char *at, char *end, int64_t now) {
     for (; end - at >= (long)sizeof(Header) && ((Header *)at)->length <= end - at; at += ((Header *)at)->length)
-        on_frame(peer, ((Header *)at)->template, at + sizeof(Header), now);
+        on_frame(peer, at, now);
     return at;
 }
 
@@ -330,7 +421,7 @@ static void on_readable(Peer *peer) {
         if (size < 0 && errno == EAGAIN) return;
         if (size <= 0) fail("the relay closed a connection");
         *(end += size) = 0;
-        char *rest = (is_binary ? read_frames : read_messages)(peer, peer->in, end, now_ns());
+        char *rest = (peer->script->is_binary ? read_frames : read_messages)(peer, peer->in, end, now_ns());
         memmove(peer->in, rest, peer->in_size = end - rest);
     } while (peer->tls && SSL_pending(peer->tls));
 }
@@ -340,6 +431,7 @@ static void adopt(Peer *peer, int fd) {
     setsockopt(fd, IPPROTO_TCP, TCP_NODELAY, &yes, sizeof yes);
     fcntl(fd, F_SETFL, O_NONBLOCK);
     peer->fd = fd;
+    peer->script = peer->is_exchange ? &exchange_script : &trader_script;
     peer->in = malloc(BUFFER);
     peer->out = malloc(BUFFER);
     epoll_ctl(poller, EPOLL_CTL_ADD, fd, &(struct epoll_event){EPOLLIN, {.ptr = peer}});
@@ -351,7 +443,7 @@ static void turn(int timeout_ms) {
     flush();
     int count = epoll_wait(poller, events, 2 * MAX_ROUTES, dirty_count ? 0 : timeout_ms);
     if (count > 0 || !heard) heard = now_ns();
-    if (count <= 0 && timeout_ms && now_ns() - heard > PATIENCE) fail("the relay has fallen silent");
+    if (count <= 0 && timeout_ms && now_ns() - heard > PATIENCE) fail("the relay has fallen silent, and some message has not arrived");
     update_stamp();
     for (int index = 0; index < count; index++) {
         if (events[index].data.ptr) {
@@ -379,7 +471,8 @@ static void log_on(int port) {
             fail("no TLS handshake");
         adopt(trader, fd);
         sprintf(trader->identity, SOH "49=TRADER%d" SOH "56=GW" SOH, route);
-        if (is_binary) send_negotiate(trader);
+        trader->awaited = route;
+        if (trader_script.is_binary) send_negotiate(trader);
         else finish(trader, put(begin(trader, "A"), "98=0" SOH "108=3600" SOH));
         turn(0);
     }
@@ -388,8 +481,8 @@ static void log_on(int port) {
 }
 
 static void run_window(long window, int64_t until, long total) {
-    for (long order = 0; order < window; order++) send_order(&traders[order % routes], now_ns());
-    for (refills = 1; now_ns() < until && sent < total;) turn(100);
+    while (window--) send_request(now_ns());
+    for (refills = 1; now_ns() < until && arrived < total;) turn(100);
     refills = 0;
 }
 
@@ -398,19 +491,19 @@ static void run_schedule(double per_second, int64_t duration, long cross_count) 
     int64_t began = now_ns(), now;
     long first = sent, first_rfq = rfqs_sent;
     sends_crosses = cross_count > 0;
-    while ((now = now_ns()) < began + duration) {
+    while ((now = now_ns()) < began + duration && !is_interrupted) {
         for (int64_t next; (next = began + (sent - first) * 1e9 / per_second) <= now;)
-            send_order(&traders[sent % routes], next);
+            send_request(next);
         if (rfqs_sent - first_rfq < cross_count && (rfqs_sent - first_rfq) * 4 * SECOND / cross_count < now - began)
             send_rfq(&traders[0]);
         turn(0);
     }
-    sends_crosses = 0;
+    sends_crosses = is_interrupted = 0;
 }
 
-static void run_rfqs(long count) {
-    for (long total = rfqs_sent + count; rfqs_answered < total; turn(100))
-        while (rfqs_sent < total && rfqs_sent - rfqs_answered < 256) send_rfq(&traders[0]);
+static void run_unscripted(long count, void (*send)(Peer *), const long *sent_count, const long *answered_count) {
+    for (long total = *sent_count + count; *answered_count < total; turn(100))
+        while (*sent_count < total && *sent_count - *answered_count < 256) send(&traders[0]);
 }
 
 static int compare(const void *one, const void *other) {
@@ -434,33 +527,44 @@ static long sample_crosses(long first, long count) {
 }
 
 static void obey(const char *command, double one, double other) {
-    long first = sent, first_rfq = rfqs_sent, early = 0;
+    long first = arrived, first_rfq = rfqs_sent, early = 0;
     int64_t began = now_ns(), cpu = clock_ns(CLOCK_PROCESS_CPUTIME_ID);
     sample_count = crosses_entered = 0;
-    are_resting = !strcmp(command, "rest");
     update_stamp();
     if (!strcmp(command, "connect")) log_on(one);
     else if (!strcmp(command, "window")) run_window(one, began + other * SECOND, INT64_MAX);
     else if (!strcmp(command, "count")) run_window(one, INT64_MAX, first + other);
-    else if (are_resting) run_window(one < 256 ? one : 256, INT64_MAX, first + one);
+    else if (!strcmp(command, "rest")) run_unscripted(one, send_resting_order, &resting_sent, &resting_answered);
     else if (!strcmp(command, "rate")) run_schedule(one, other * SECOND, 0);
     else if (!strcmp(command, "holds")) run_schedule(other, 10 * SECOND, one);
-    else if (!strcmp(command, "rfqs")) run_rfqs(one);
+    else if (!strcmp(command, "rfqs")) run_unscripted(one, send_rfq, &rfqs_sent, &rfqs_answered);
     else fail("unknown command");
     while (answered < sent) turn(100);
     double seconds = (now_ns() - began) / 1e9, busy = (clock_ns(CLOCK_PROCESS_CPUTIME_ID) - cpu) / 1e9 / seconds;
     if (!strcmp(command, "holds")) early = sample_crosses(first_rfq, one);
     qsort(samples, sample_count, sizeof *samples, compare);
     printf("{\"messages_per_s\": %.0f, \"p50_us\": %.1f, \"p99_us\": %.1f, \"p999_us\": %.1f, \"max_us\": %.1f, "
-           "\"early\": %ld, \"generator_busy\": %.2f}\n", 2 * (sent - first) / seconds, percentile_us(0.5),
-           percentile_us(0.99), percentile_us(0.999), percentile_us(1), early, busy);
+           "\"early\": %ld, \"generator_busy\": %.2f, \"messages\": %ld}\n", (arrived - first) / seconds,
+           percentile_us(0.5), percentile_us(0.99), percentile_us(0.999), percentile_us(1), early, busy, arrived - first);
 }
 
+static Script load_script(const char *path) {
+    int fd = open(path, O_RDONLY);
+    char *content = mmap(NULL, lseek(fd, 0, SEEK_END), PROT_READ, MAP_PRIVATE | MAP_POPULATE, fd, 0);
+    if (content == MAP_FAILED) fail("cannot read a script");
+    return parse_script(content);
+}
+
+static void interrupt(int number) { is_interrupted = number; }
+
 int main(int count, char **arguments) {
-    if (count < 2 || (routes = atoi(arguments[1])) < 1 || routes > MAX_ROUTES)
-        fail("usage: loadgen ROUTES [tls | ilink3]");
-    is_binary = count > 2 && !strcmp(arguments[2], "ilink3");
-    if (count > 2 && !is_binary) {
+    if (count < 4 || (routes = atoi(arguments[1])) < 1 || routes > MAX_ROUTES)
+        fail("usage: loadgen ROUTES TRADER_SCRIPT EXCHANGE_SCRIPT [tls]");
+    trader_script = load_script(arguments[2]);
+    exchange_script = load_script(arguments[3]);
+    memset(in_flight, 0, sizeof in_flight); /* so that no page fault is timed */
+    signal(SIGUSR1, interrupt);
+    if (count > 4) {
         tls = SSL_CTX_new(TLS_client_method());
         SSL_CTX_set_mode(tls, SSL_MODE_ENABLE_PARTIAL_WRITE | SSL_MODE_ACCEPT_MOVING_WRITE_BUFFER);
     }

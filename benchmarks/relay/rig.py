@@ -4,6 +4,7 @@ import base64
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -12,7 +13,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+
+from relay import day, fix_day, ilink3_day, script
 
 from gateway.resources import FIX_SPECS_DIR
 
@@ -24,13 +28,47 @@ _START_TIMEOUT_S = 30
 _ILINK_SECRET = b"the secret of the load generator"  # as in loadgen.c
 
 
+class RigError(Exception):
+    """The relay did not start, or it lost, changed or refused a message."""
+
+
+@dataclass(frozen=True)
+class Load:
+    """The desk's day, and the protocol of each end. A day with a binary end has no RFQs or crosses."""
+
+    layouts: int = fix_day.LAYOUTS
+    trader_is_binary: bool = False
+    exchange_is_binary: bool = False
+
+    def scripts(self) -> list[str]:
+        has_crosses = not self.exchange_is_binary
+        ends = (self.trader_is_binary, self.exchange_is_binary)
+        return [str(_script(None if is_binary else self.layouts, has_crosses)) for is_binary in ends]
+
+
+FIX = Load()
+ILINK3 = Load(trader_is_binary=True, exchange_is_binary=True)
+TRANSLATED = Load(exchange_is_binary=True)
+
+
+@cache
+def _script(layouts: int | None, has_crosses: bool) -> Path:
+    """In FIX with that many layouts, or with None in iLink 3."""
+    requests = day.requests(has_crosses)
+    steps = ilink3_day.steps(requests) if layouts is None else fix_day.steps(requests, layouts)
+    path = BUILD / f"{layouts or 'binary'}{'' if has_crosses else '-orders'}.script"
+    path.unlink(missing_ok=True)  # another run may have it mapped
+    path.write_bytes(script.pack(steps, is_binary=layouts is None))
+    return path
+
+
 @dataclass(frozen=True)
 class Site:
     folder: Path
     port: int
     exchange_port: int
     routes: int
-    is_binary: bool = False
+    load: Load = FIX
 
     def write(self, name: str, text: str) -> str:
         (self.folder / name).write_text(text)
@@ -43,7 +81,7 @@ Relay = Callable[[Site], list[str]]  # writes its settings and gives its command
 def build() -> None:
     BUILD.mkdir(parents=True, exist_ok=True)
     commands = [
-        ["cc", "-O2", "-o", BUILD / "loadgen", HERE / "loadgen.c", "-lssl", "-lcrypto"],
+        ["cc", "-O3", "-march=native", "-o", BUILD / "loadgen", HERE / "loadgen.c", "-lssl", "-lcrypto"],
         ["c++", "-O2", "-std=c++14", "-w", "-o", BUILD / "relay", HERE / "quickfix_relay.cpp", "-lquickfix"],
     ]
     if not shutil.which("haproxy") or any(subprocess.run(command).returncode for command in commands):
@@ -65,14 +103,14 @@ listen relay
     return ["haproxy", "-db", "-f", site.write("haproxy.cfg", text)]
 
 
-def _quickfix_settings(site: Site) -> str:
+def _quickfix_settings(site: Site, dictionary: str = "UseDataDictionary=N") -> str:
     text = f"""[DEFAULT]
 BeginString=FIX.4.4
 SenderCompID=GW
 FileStorePath={site.folder}
 StartTime=00:00:00
 EndTime=00:00:00
-UseDataDictionary=N
+{dictionary}
 SocketNodelay=Y
 SocketAcceptPort={site.port}
 [SESSION]
@@ -93,7 +131,8 @@ def quickfix_cpp(site: Site) -> list[str]:
 
 
 def quickfix_python(site: Site) -> list[str]:
-    return [sys.executable, str(HERE / "quickfix_relay.py"), _quickfix_settings(site)]
+    settings = _quickfix_settings(site, f"DataDictionary={FIX_SPECS_DIR / 'FIX44.xml'}")  # for the groups
+    return [sys.executable, str(HERE / "quickfix_relay.py"), settings]
 
 
 @dataclass(frozen=True)
@@ -108,9 +147,9 @@ class Crossgate:
 
     def __call__(self, site: Site) -> list[str]:
         text = 'state_dir = "state"\n'
-        if site.is_binary:
-            text += f"instruments = {json.dumps([str(ROOT / 'config' / 'ilink3' / 'instruments.csv')])}\n"
-        protocol = "ilink3" if site.is_binary else "fix"
+        if site.load.exchange_is_binary:
+            text += f"instruments = {json.dumps([site.write('instruments.csv', day.instruments_csv())])}\n"
+        protocol = "ilink3" if site.load.trader_is_binary else "fix"
         text += f'[listen]\n{protocol} = "127.0.0.1:{site.port}"\nhttp = "127.0.0.1:0"\n'
         if not self.polls:
             text += "poll_us = 0\n"
@@ -119,7 +158,7 @@ class Crossgate:
             subprocess.run(["openssl", *request.split()], cwd=site.folder, check=True, capture_output=True)
             text += '[listen.tls]\ncertificate = "cert.pem"\nkey = "key.pem"\n'
         text += f"[journal]\nfsync = {json.dumps(self.fsync)}\n"
-        text += _binary_route(site) if site.is_binary else self._fix_routes(site)
+        text += _binary_route(site) if site.load.exchange_is_binary else self._fix_routes(site)
         source = [] if self.is_compiled else ["env", f"PYTHONPATH={ROOT}"]
         return [
             *source,
@@ -168,16 +207,16 @@ system_vendor = "ACME"
 
 
 class Rig:
-    def __init__(self, stack: ExitStack, relay: Relay | None, routes: int, is_binary: bool) -> None:
+    def __init__(self, stack: ExitStack, relay: Relay | None, routes: int, load: Load) -> None:
         self._stack = stack
         self._generator_core, *_, self._relay_core = sorted(os.sched_getaffinity(0))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crossgate-bench-")))
-        mode = ["ilink3"] if is_binary else ["tls"] if getattr(relay, "tls", False) else []
-        command = [str(BUILD / "loadgen"), str(routes), *mode]
+        mode = ["tls"] if getattr(relay, "tls", False) else []
+        command = [str(BUILD / "loadgen"), str(routes), *load.scripts(), *mode]
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self._generator = self._start(command, self._generator_core, **pipes)
         exchange_port = int(self._generator.stdout.readline())
-        self._site = Site(folder, _free_port() if relay else exchange_port, exchange_port, routes, is_binary)
+        self._site = Site(folder, _free_port() if relay else exchange_port, exchange_port, routes, load)
         if relay is not None:
             self._command = relay(self._site)
             self.start_relay()
@@ -186,10 +225,23 @@ class Rig:
     def run(self, *command: object) -> dict[str, float]:
         """See loadgen.c for the commands."""
         print(*command, file=self._generator.stdin, flush=True)
+        return self._figures()
+
+    def run_during(self, per_second: float, work: Callable[[], object]) -> dict[str, float]:
+        """Offers requests at that rate for as long as `work` takes."""
+        print("rate", per_second, 3600, file=self._generator.stdin, flush=True)
+        work()
+        self._generator.send_signal(signal.SIGUSR1)
+        return self._figures()
+
+    def _figures(self) -> dict[str, float]:
         if not (answer := self._generator.stdout.readline()):
-            log = self._site.folder / "relay.log"
-            sys.exit(f"The load generator gave up.\n{log.read_text()[-2000:] if log.exists() else ''}")
+            raise RigError(f"The load generator gave up.\n{self.relay_log()[-1000:]}")
         return json.loads(answer)
+
+    def relay_log(self) -> str:
+        log = self._site.folder / "relay.log"
+        return log.read_text() if log.exists() else ""
 
     def start_relay(self) -> float:
         """Returns the seconds until it listens."""
@@ -200,7 +252,7 @@ class Rig:
             )
         while not _is_listening(self._site.port):
             if self.relay.poll() is not None or time.monotonic() - began > _START_TIMEOUT_S:
-                sys.exit(f"The relay did not start.\n{(self._site.folder / 'relay.log').read_text()}")
+                raise RigError(f"The relay did not start.\n{self.relay_log()}")
             time.sleep(0.01)
         return time.monotonic() - began
 
@@ -213,6 +265,10 @@ class Rig:
         status = Path(f"/proc/{self.relay.pid}/status").read_text()
         return int(status.partition("VmRSS:")[2].split()[0]) / 1024
 
+    def relay_cpu_s(self) -> float:
+        user, system = Path(f"/proc/{self.relay.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+
     def _start(self, command: list[str], core: int, **options: object) -> subprocess.Popen:
         process = subprocess.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, {core}), **options)
         self._stack.callback(_end, process)
@@ -220,9 +276,10 @@ class Rig:
 
 
 @contextmanager
-def rig_for(relay: Relay | None, routes: int = 1, is_binary: bool = False) -> Iterator[Rig]:
+def rig_for(relay: Relay | None, routes: int = 1, load: Load = FIX) -> Iterator[Rig]:
+    assert day.LANES % routes == 0, "an order's requests must all go on one route"
     with ExitStack() as stack:
-        yield Rig(stack, relay, routes, is_binary)
+        yield Rig(stack, relay, routes, load)
 
 
 def _end(process: subprocess.Popen) -> None:
