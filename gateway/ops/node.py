@@ -1,10 +1,9 @@
 """One running process, as its operator sees it. In a cluster, its Service comes and goes with its lease."""
 
 import asyncio
-import threading
 from collections import deque
 from collections.abc import Callable, Mapping
-from concurrent.futures import Future
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, Final
 
@@ -15,7 +14,7 @@ from gateway.clock import read_clock
 from gateway.errors import InputError
 from gateway.guard.decision import Decision
 from gateway.inputs.config import Config
-from gateway.inputs.reference import load_reference
+from gateway.inputs.reload import StarvedError, load_in_child
 from gateway.proxy import control
 from gateway.proxy.service import Service
 from gateway.rulebook.reference import Reference
@@ -60,7 +59,7 @@ class Node:
         """Read the rule, instrument and consent files again. If one is bad, nothing changes."""
         async with self._reloading:
             try:
-                reference = await _load_in_thread(self.config)
+                reference = await self._load()
             except Exception as error:  # even a loader's own fault must leave the next reload possible
                 problem = self.reload_error = str(error) if isinstance(error, InputError) else repr(error)
                 log.warning("reload failed: the old files stay in force", detail=problem, by=by)
@@ -74,21 +73,15 @@ class Node:
             log.info("reload", detail=done, by=by)
             return done
 
+    async def _load(self) -> Reference:
+        # A gateway that polls leaves no idle time on its core, which may be the only one that the child has.
+        with self.service.without_polling() if self.service else nullcontext():
+            try:
+                return await load_in_child(self.config, when_idle=True)
+            except StarvedError:
+                log.warning("reload starts again at normal priority: the machine has no idle time")
+                return await load_in_child(self.config, when_idle=False)
+
     def _decided(self, decision: Decision) -> None:
         self.decisions.append(decision)
         self.decision_count += 1
-
-
-async def _load_in_thread(config: Config) -> Reference:
-    """Uses a daemon thread, not an executor, so that a read that hangs cannot hold up the exit."""
-    loaded: Future[Reference] = Future()
-    loaded.set_running_or_notify_cancel()
-
-    def load() -> None:
-        try:
-            loaded.set_result(load_reference(config))
-        except Exception as error:
-            loaded.set_exception(error)
-
-    threading.Thread(target=load, name="reload", daemon=True).start()
-    return await asyncio.wrap_future(loaded)

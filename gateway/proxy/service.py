@@ -2,7 +2,8 @@
 
 import gc
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Final, TypeVar
 
@@ -93,6 +94,14 @@ class Service:
         finally:
             self.gateway.routes.carry_out(now)
             self.shell.transmit(now)
+
+    @contextmanager
+    def without_polling(self) -> Iterator[None]:
+        polling, self.shell.polling = self.shell.polling, Polling(0)
+        try:
+            yield
+        finally:
+            self.shell.polling = polling
 
     async def stop(self) -> None:
         """End the holds, log both sides out, and let the journal go."""

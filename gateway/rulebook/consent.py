@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
+from gateway.rulebook.packed import PackedTable
+
 
 @dataclass(frozen=True, slots=True)
 class Consent:
@@ -18,12 +20,14 @@ class ConsentRegister:
     """Accounts match exactly: two that differ in letter case may be two clients."""
 
     def __init__(self, consents: Iterable[Consent] = ()) -> None:
-        self._by_account: dict[str, list[Consent]] = {}
+        spans: dict[str, list[str]] = {}
         for consent in consents:
-            self._by_account.setdefault(consent.account, []).append(consent)
+            spans.setdefault(consent.account, []).append(f"{consent.first}/{consent.last}")
+        self._by_account = PackedTable.of_dict({account: " ".join(it) for account, it in spans.items()})
 
     def __len__(self) -> int:
         return len(self._by_account)
 
     def covers(self, account: str, trade_date: date) -> bool:
-        return any(c.first <= trade_date <= c.last for c in self._by_account.get(account, ()))
+        spans = (it.split("/") for it in (self._by_account.get(account) or "").split())
+        return any(first <= trade_date.isoformat() <= last for first, last in spans)

@@ -77,6 +77,14 @@ class Rulebook:
         self._lapse = lapse
         self._cached_ruling = lru_cache(maxsize=MAX_CACHED_RULINGS)(self._make_ruling)
 
+    def __getstate__(self) -> dict[str, object]:
+        """A reload pickles a rulebook. Its cache stays behind."""
+        return {name: value for name, value in vars(self).items() if name != "_cached_ruling"}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._cached_ruling = lru_cache(maxsize=MAX_CACHED_RULINGS)(self._make_ruling)
+
     @property
     def amended_warning(self) -> str:
         """For the log at start-up: what the newest edition rests on, and every warning."""

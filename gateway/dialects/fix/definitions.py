@@ -10,8 +10,8 @@ from itertools import zip_longest
 from typing import Final, NamedTuple
 
 from gateway.dialects.fix.decimals import parse_decimal
-from gateway.rulebook.instruments.directory import ListedLeg
 from gateway.rulebook.instruments.identifiers import ONE, format_decimal
+from gateway.rulebook.instruments.listed import ListedLeg
 from gateway.rulebook.terms import Kind
 
 SOH: Final = "\x01"

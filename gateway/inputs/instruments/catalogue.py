@@ -12,7 +12,7 @@ from gateway.inputs.schema import Model, validate
 from gateway.inputs.text import read_toml
 from gateway.resources import CONFIG_DIR
 from gateway.rulebook.instruments.identifiers import ONE
-from gateway.rulebook.instruments.series import Expiry, Series, StrikeScale
+from gateway.rulebook.instruments.series import DefinedSeries, Expiry, Series, StrikeScale
 from gateway.rulebook.instruments.symbols import Catalogue, Classification, classification
 from gateway.rulebook.terms import Kind
 
@@ -72,8 +72,7 @@ def load_catalogue(roots: Mapping[tuple[str, Kind], Classification]) -> Catalogu
     )
 
 
-def load_series() -> Series:
-    """A new one each time, since definition files add to it."""
+def load_series(defined: DefinedSeries) -> Series:
     file = _series_file()
     scales = {
         root: StrikeScale(int(it.unit * ONE), int((it.step or it.unit) * ONE), it.width)
@@ -86,7 +85,7 @@ def load_series() -> Series:
         for kind, roots in ((Kind.FUTURE, it.futures), (Kind.OPTION, it.options))
         for root in _each_week(roots)
     }
-    return Series(scales, expiries, file.friday_weeklies)
+    return Series(scales, expiries, file.friday_weeklies, defined)
 
 
 @cache

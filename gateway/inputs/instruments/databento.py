@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from gateway.clock import rfc3339
 from gateway.dialects.fix.definitions import Listing
 from gateway.errors import InputError
-from gateway.rulebook.instruments.directory import ListedLeg
+from gateway.rulebook.instruments.listed import ListedLeg
 from gateway.rulebook.terms import Kind
 
 if TYPE_CHECKING:

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping
 
 from gateway.dialects.fix.definitions import Listing
 from gateway.inputs.instruments.catalogue import CatalogueFile, load_series
-from gateway.rulebook.instruments.directory import Instruments, Listed, pack_legs
+from gateway.rulebook.instruments.directory import Instruments
 from gateway.rulebook.instruments.identifiers import name_of
+from gateway.rulebook.instruments.listed import Collected, Listed, pack_legs
+from gateway.rulebook.instruments.series import DefinedSeries
 from gateway.rulebook.instruments.symbols import (
     Catalogue,
     Classification,
@@ -30,10 +32,10 @@ class Classifier:
         self._stated: set[str] = set()
         self._stated_ids: set[str] = set()
         self._stated_factors: dict[str, int] = {}
-        self._series = load_series()
-        self._listed = Listed()
-        self._defined = self._listed.classes
-        self._names_by_id = self._listed.names_by_id
+        self._series = DefinedSeries()
+        self._collected = Collected()
+        self._defined = self._collected.classes
+        self._names_by_id = self._collected.names_by_id
         # Products that the catalogue lacks, each with the name of one of its instruments.
         self._new_products: dict[tuple[str, Kind], str] = {}
         self._waiting: dict[str, Listing] = {}  # for a leg or an underlying that may come later
@@ -45,11 +47,11 @@ class Classifier:
         self._defined[name] = found
         if security_id:
             self._stated_ids.add(security_id)
-            self._listed.stated_ids[name] = security_id
+            self._collected.stated_ids[name] = security_id
             self._names_by_id[security_id] = name
 
-    def state_aliases(self, names_by_alias: Mapping[tuple[str, str], str]) -> None:
-        self._listed.names_by_alias |= names_by_alias
+    def state_aliases(self, names_by_alias: Mapping[str, str]) -> None:
+        self._collected.names_by_alias |= names_by_alias
 
     def add(self, listings: Iterable[Listing]) -> None:
         for listing in listings:
@@ -60,9 +62,9 @@ class Classifier:
             if security_id and security_id not in self._stated_ids:
                 self._names_by_id[security_id] = name
             if listing.display_factor:
-                self._listed.display_factors[name] = listing.display_factor
+                self._collected.display_factors[name] = listing.display_factor
             if listing.legs:
-                self._listed.legs[name] = pack_legs(listing.legs)
+                self._collected.legs[name] = pack_legs(listing.legs)
             elif listing.kind and listing.exchange in self._exchanges:
                 self._series.add(name, listing.strikes, listing.expiry_date)
                 if not self._catalogue.product(listing.product, listing.kind):
@@ -82,9 +84,9 @@ class Classifier:
         self._classify_waiting()
         for product, name in self._new_products.items():
             if found := self._defined[name]:
-                self._listed.products[product] = classification(found.groups, found.kind)
-        self._listed.display_factors |= self._stated_factors
-        return Instruments(self._catalogue, self._series, self._listed)
+                self._collected.products[product] = classification(found.groups, found.kind)
+        self._collected.display_factors |= self._stated_factors
+        return Instruments(self._catalogue, load_series(self._series), Listed(self._collected))
 
     def _classify_waiting(self) -> None:
         """Repeats until no more can be classified, since a leg may itself be a waiting spread."""

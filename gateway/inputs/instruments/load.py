@@ -20,8 +20,9 @@ from gateway.inputs.rules.rulebook import load_rulebook, product_roots
 from gateway.inputs.schema import choices
 from gateway.inputs.table import read_rows, reject_reformatted
 from gateway.inputs.text import decode, encoding_of, unreadable
-from gateway.rulebook.instruments.directory import Instruments, alias_key
+from gateway.rulebook.instruments.directory import Instruments
 from gateway.rulebook.instruments.identifiers import IdSource
+from gateway.rulebook.instruments.listed import alias_key
 from gateway.rulebook.instruments.symbols import Classification, classification, has_strike, normalise
 from gateway.rulebook.rulebook import Rulebook
 from gateway.rulebook.terms import Kind
@@ -139,7 +140,7 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
     """A later file overrides an earlier one, but one file may not contradict itself."""
     stated: dict[str, Classification] = {}
     names_by_id: dict[str, str] = {}
-    names_by_alias: dict[tuple[str, str], str] = {}
+    names_by_alias: dict[str, str] = {}
     factors: dict[str, int] = {}
     optional = ("security_id", "a_cross_listed", "display_factor", *_ALIAS_COLUMNS)
     for line, row in read_rows(text, path, ("symbol", "product_group", "kind"), optional):

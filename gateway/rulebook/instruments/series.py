@@ -10,6 +10,7 @@ from typing import Final
 
 from gateway.rulebook.instruments.contracts import YearReader, parse_month, split_symbol
 from gateway.rulebook.instruments.identifiers import ONE
+from gateway.rulebook.packed import PackedTable
 from gateway.rulebook.terms import Kind
 
 _UNITS: Final = [10**power for power in range(7)]
@@ -36,45 +37,66 @@ class Expiry:
     last_day: int
 
 
-class Series:
-    def __init__(
-        self,
-        scales: Mapping[str, StrikeScale],
-        expiries: Mapping[tuple[str, Kind], Expiry],
-        weeklies: Mapping[str, str],
-    ) -> None:
-        self._scales = scales
-        self._expiries = expiries
-        self._weeklies = weeklies
-        # From definitions. None marks what two of them disagree on.
-        self._codes: dict[tuple[str, int], str | None] = {}
-        self._strikes: dict[tuple[str, str], tuple[int, ...] | None] = {}
-        self._months: dict[tuple[str, Kind], dict[str, tuple[str, str] | None]] = {}  # by expiry date
+class DefinedSeries:
+    """What definitions say, as it is collected. None marks what two of them disagree on."""
+
+    def __init__(self) -> None:
+        self.codes: dict[tuple[str, int], str | None] = {}
+        self.strikes: dict[tuple[str, str], tuple[int, ...] | None] = {}
+        self.months: dict[tuple[str, Kind], dict[str, str | None]] = {}  # such as H7, by expiry date
 
     def add(self, symbol: str, strikes: tuple[int, ...], expiry_date: str) -> None:
         """Take what a definition says of one contract. `strikes` is its strike in each unit in use."""
         if (parts := split_symbol(symbol)) is None:
             return
         root, month_code, year, code = parts
-        if code and strikes and root not in self._scales and self._strikes.get((root, code)) != strikes:
-            self._strikes[root, code] = None if (root, code) in self._strikes else strikes
+        if code and strikes and self.strikes.get((root, code)) != strikes:
+            self.strikes[root, code] = None if (root, code) in self.strikes else strikes
             for strike in strikes:
-                if self._codes.setdefault((root, strike), code) != code:
-                    self._codes[root, strike] = None
+                if self.codes.setdefault((root, strike), code) != code:
+                    self.codes[root, strike] = None
         if expiry_date:
-            months = self._months.setdefault((root, Kind.OPTION if code else Kind.FUTURE), {})
-            if months.setdefault(expiry_date, (month_code, year)) != (month_code, year):
+            months = self.months.setdefault((root, Kind.OPTION if code else Kind.FUTURE), {})
+            if months.setdefault(expiry_date, month_code + year) != month_code + year:
                 months[expiry_date] = None
+
+
+class Series:
+    def __init__(
+        self,
+        scales: Mapping[str, StrikeScale],
+        expiries: Mapping[tuple[str, Kind], Expiry],
+        weeklies: Mapping[str, str],
+        defined: DefinedSeries,
+    ) -> None:
+        self._scales = scales
+        self._expiries = expiries
+        self._weeklies = weeklies
+        self._codes = PackedTable.of_dict(
+            {
+                f"{root} {strike}": code
+                for (root, strike), code in defined.codes.items()
+                if code is not None and defined.strikes[root, code] is not None
+            }
+        )
+        self._agreed_codes = PackedTable.of_dict(
+            {f"{root} {code}": "" for (root, code), it in defined.strikes.items() if it is not None}
+        )
+        self._months = PackedTable.of_dict(
+            {
+                f"{root} {kind}": " ".join(f"{date}={month or ''}" for date, month in months.items())
+                for (root, kind), months in defined.months.items()
+            }
+        )
 
     def strike_code(self, root: str, strike: int) -> str | None:
         if root in self._scales:
             return self._scales[root].code(strike)
-        code = self._codes.get((root, strike))
-        return code if code is not None and self._strikes[root, code] is not None else None
+        return self._codes.get(f"{root} {strike}")
 
     def contradicts(self, root: str, code: str, strike: int) -> bool:
         """Whether a strike sent beside a whole symbol is another one, in whatever unit it is meant."""
-        if "." in code or not (root in self._scales or self._strikes.get((root, code)) is not None):
+        if "." in code or not (root in self._scales or self._agreed_codes.get(f"{root} {code}") is not None):
             return False
         readings = {strike * unit for unit in _UNITS} | {strike // it for it in _UNITS if not strike % it}
         codes = filter(None, (self.strike_code(root, reading) for reading in readings))
@@ -82,7 +104,8 @@ class Series:
 
     def month_expiring(self, root: str, kind: Kind, date: str, years: YearReader) -> int | None:
         """The contract month that expires on a date, which is often not the date's own month."""
-        defined = {day: it and years.month(*it) for day, it in self._months.get((root, kind), {}).items()}
+        pairs = (it.split("=") for it in (self._months.get(f"{root} {kind}") or "").split())
+        defined = {day: years.month(it[0], it[1:]) if it else None for day, it in pairs}
         if date in defined:
             return defined[date]
         expiry, month, day = self._expiries.get((root, kind)), parse_month(date[:6]), date[6:]

@@ -1,6 +1,6 @@
 import asyncio
+import os
 import socket
-import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
@@ -12,7 +12,6 @@ from gateway.clock import read_clock
 from gateway.engine.store import StoreError
 from gateway.inputs.reference import load_reference
 from gateway.journal import Journal
-from gateway.ops import node as node_module
 from gateway.ops.http import views
 from gateway.ops.http.server import MAX_CONNECTIONS, http_server
 from gateway.ops.node import Node
@@ -81,19 +80,15 @@ def test_a_reload_judges_holds_again_and_a_bad_file_leaves_the_old_ones_in_force
     assert live.get("/api/status").json["reload_error"] is None
 
 
-def test_orders_flow_while_a_reload_waits_for_its_files(live, monkeypatch):
-    reading, answered = threading.Event(), threading.Event()
-
-    def slow_disk(config):
-        reading.set()
-        assert answered.wait(20)
-        return load_reference(config)
-
-    monkeypatch.setattr(node_module, "load_reference", slow_disk)
+def test_orders_flow_while_a_reload_waits_for_its_files(live):
+    consent = live.config.rules.consent
+    consent.unlink()
+    os.mkfifo(consent)
     with ThreadPoolExecutor() as pool:
         reload = pool.submit(live.post, "reload")
-        assert reading.wait(20) and trades(live)
-        answered.set()
+        with consent.open("w") as slow_disk:  # opens once the reload has begun to read
+            assert trades(live)
+            slow_disk.write("account,from,until\n")
         assert reload.result().status == 200
 
 
