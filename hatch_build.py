@@ -1,4 +1,4 @@
-"""Compiles the modules on the order path with mypyc when a wheel is built.
+"""Compiles the modules on the order path when a wheel is built: Python with mypyc, and one kernel in C.
 
 The wheel holds their source too, and behaves the same without the compiled files, only slower. So a machine
 with no C compiler gets a pure wheel. CROSSGATE_COMPILE=0 asks for one, and CROSSGATE_COMPILE=1 forbids it.
@@ -18,10 +18,14 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 _SETUP = """
 import sys
 from mypyc.build import mypycify
-from setuptools import setup
+from setuptools import Extension, setup
 
+python, c = ([it for it in sys.argv[1:] if it.endswith(suffix)] for suffix in (".py", ".c"))
 options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
-modules = mypycify([*options, *sys.argv[1:]], opt_level="2", debug_level="0", group_name="crossgate")
+modules = mypycify([*options, *python], opt_level="2", debug_level="0", group_name="crossgate")
+modules += [Extension(it[:-2].replace("/", "."), [it], extra_compile_args=["-O3", "-g0"]) for it in c]
+for module in modules:  # so that one compiled function calls another directly, or takes it inline
+    module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden"]
 setup(name="compiled", packages=[], ext_modules=modules, script_args=["build_ext", "--build-lib=compiled"])
 """
 
@@ -38,7 +42,9 @@ class CompileHook(BuildHookInterface):
             str(path.relative_to(scratch)) for glob in self.config["modules"] for path in scratch.glob(glob)
         ]
         command = [sys.executable, "-c", _SETUP, *sorted(it for it in modules if "__init__" not in it)]
-        run = subprocess.run(command, cwd=scratch, capture_output=True, text=True)
+        run = subprocess.run(
+            [*command, *self.config["c-modules"]], cwd=scratch, capture_output=True, text=True
+        )
         if run.returncode == 0:
             compiled = scratch / "compiled"
             build_data["force_include"] |= {

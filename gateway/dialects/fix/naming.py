@@ -9,7 +9,6 @@ from gateway.dialects.dialect import Dialect
 from gateway.dialects.fix.decimals import parse_decimal
 from gateway.fix.wire import tags
 from gateway.fix.wire.codec import decode, number
-from gateway.fix.wire.layout import Layout
 from gateway.fix.wire.message import Field, Message
 from gateway.rulebook.instruments.identifiers import (
     CALL,
@@ -61,8 +60,7 @@ LEG_NAMING_TAGS: Final = frozenset(_LEG) - {0} | {LEG_RATIO_QTY, LEG_SIDE, LEG_O
 _LEG_TAGS: Final = LEG_NAMING_TAGS | {LEG_PRICE, LEG_QTY}
 
 _BESIDE_THE_SYMBOL: Final = (*_INSTRUMENT[1:-1], EX_DESTINATION, NO_LEGS)
-_MAX_LAYOUTS: Final = 1024
-_other_tags: Final[dict[Layout, tuple[int, ...]]] = {}
+_SPELLINGS: Final = {tag: (tag, *_BESIDE_THE_SYMBOL) for tag in (_INSTRUMENT.symbol, _INSTRUMENT.description)}
 
 _OPTION_TYPES: Final = (b"OPT", b"OOF", b"OOC", b"OOP")
 _OUTRIGHT_TYPES: Final = frozenset({None, b"FUT", *_OPTION_TYPES})
@@ -77,17 +75,10 @@ def read_identifiers(message: Message, dialect: Dialect) -> Identifiers:
 
 def spelling_of(message: Message, symbol_tag: int) -> object:
     """A key that is cheap to make. Two messages with the same one have the same identifiers."""
-    layout = message.layout
-    others = _other_tags.get(layout)
-    if others is None:
-        if len(_other_tags) >= _MAX_LAYOUTS:
-            _other_tags.clear()
-        others = _other_tags[layout] = tuple([tag for tag in _BESIDE_THE_SYMBOL if tag in layout.first_cell])
-    symbol = message.get(symbol_tag)
-    if not others:
-        return symbol
-    legs = _split_legs(message.body()) if others[-1] == NO_LEGS else None
-    return symbol_tag, symbol, others, *[message.get(tag) for tag in others], legs and repr(legs)
+    spelling = message.pick(_SPELLINGS[symbol_tag])
+    if message.has(NO_LEGS):
+        return symbol_tag, spelling, repr(_split_legs(message.body()))
+    return spelling
 
 
 def identifiers_in(fields: list[Field], dialect: Dialect) -> Identifiers:

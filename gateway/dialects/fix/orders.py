@@ -89,6 +89,6 @@ def read_report(message: Message) -> Report:
 
 
 def check_unrepeated(message: Message, read_tags: frozenset[int]) -> None:
-    repeated = message.layout.repeated
+    repeated = message.repeated
     if repeated and not repeated.isdisjoint(read_tags):
         raise UnreadableError(f"tag {min(repeated & read_tags)} appears more than once; send it once")

@@ -11,8 +11,7 @@ PRIVATE_TAGS: Final = frozenset({CROSS_PROTOCOL, CROSS_LINK_ID, CROSS_ROLE})
 
 
 def has_private_tags(message: Message) -> bool:
-    layout = message.layout
-    return layout.highest_tag >= CROSS_PROTOCOL and not PRIVATE_TAGS.isdisjoint(layout.first_cell)
+    return message.highest_tag >= CROSS_PROTOCOL and any(map(message.has, PRIVATE_TAGS))
 
 
 def public_payload(message: Message) -> bytes:

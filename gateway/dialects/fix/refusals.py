@@ -38,7 +38,7 @@ def listed_orders(message: Message) -> list[Message]:
     """Each order of a NewOrderList (35=E), as a 35=D. Raises GroupError."""
     entries, _ = split_group(message.body(), _NO_ORDERS)
     head = encode([(tags.MSG_TYPE, msgtypes.NEW_ORDER_SINGLE)]) + join(message.header())
-    orders = [parse(frame(message.layout.begin_string, head + join(entry))) for entry in entries]
+    orders = [parse(frame(message.begin_string, head + join(entry))) for entry in entries]
     for order in orders:
         order.source = message.source
     return orders

@@ -59,7 +59,7 @@ def read_definition(message: Message, dialect: Dialect, asked_legs: Legs) -> Def
     """None if the exchange refused the request, or its answer teaches nothing."""
     if message.get(tags.SECURITY_RESPONSE_TYPE) in _REFUSALS:
         return None
-    if not message.layout.repeated.isdisjoint((dialect.symbol_tag, tags.SECURITY_ID)):
+    if not message.repeated.isdisjoint((dialect.symbol_tag, tags.SECURITY_ID)):
         return None  # a list of securities
     legs = read_legs(message.body(), dialect)
     # An answer may give only the legs' IDs, which mean nothing without an instruments file.

@@ -102,7 +102,7 @@ def split_sides(message: Message) -> list[Part]:
             raise UnreadableError(f"tag {repeated[0]} appears more than once in a side; send it once")
     outside = [tag for tag, _ in shared]
     for tag in _ONCE_IN_A_SIDE:
-        if tag in outside and (tag in message.layout.repeated or tag in (tags.SIDE, tags.CL_ORD_ID)):
+        if tag in outside and (tag in message.repeated or tag in (tags.SIDE, tags.CL_ORD_ID)):
             raise UnreadableError(f"tag {tag} is outside the sides; give it once in each")
     unclear_tag = _first_unclear([tag for tag, _ in after])
     return [Part(message, entry, shared, unclear_tag) for entry in (first, last)]

@@ -41,7 +41,11 @@ WRONG_COMP_ID: Final = Fault(SessionRejectReason.COMPID_PROBLEM, None, "CompID p
 
 class Checks:
     def __init__(self, settings: SessionSettings) -> None:
-        self._settings = settings
+        # Copied, since compiled code reads its own attributes many times faster than a dataclass's.
+        self._us, self._peer = settings.sender_comp_id, settings.target_comp_id
+        self._clock_skew_ns = settings.limits.clock_skew_ns
+        self._appl_ver_id = settings.default_appl_ver_id
+        self._validate = settings.validate
         self._stamp = b""  # the last SendingTime read: in a burst the next is often the same
         self._stamp_ns: int | None = None
 
@@ -49,9 +53,8 @@ class Checks:
         """A fault that ends the session: the message is from someone else, or from another time."""
         if message.is_checked:
             return None
-        settings = self._settings
         sender, target = message.get(tags.SENDER_COMP_ID), message.get(tags.TARGET_COMP_ID)
-        if (sender and sender != settings.target_comp_id) or (target and target != settings.sender_comp_id):
+        if (sender and sender != self._peer) or (target and target != self._us):
             return WRONG_COMP_ID
         stamp = message.get(tags.SENDING_TIME) or b""
         if stamp != self._stamp:
@@ -59,7 +62,7 @@ class Checks:
         sent_ns = self._stamp_ns
         if sent_ns is None:
             message.fault = message.fault or _bad_format(tags.SENDING_TIME)
-        elif abs(sent_ns - now.wall_ns) > settings.limits.clock_skew_ns:
+        elif not -self._clock_skew_ns <= sent_ns - now.wall_ns <= self._clock_skew_ns:
             return CLOCK_SKEW
         elif message.has(tags.POSS_DUP_FLAG):
             return _check_copy(message, sent_ns)
@@ -71,12 +74,12 @@ class Checks:
             return None
         if message.fault is not None:
             return message.fault
-        version = self._settings.default_appl_ver_id
+        version = self._appl_ver_id
         if version is not None and (message.get(tags.APPL_VER_ID) or version) != version:
             return Fault(SessionRejectReason.UNSUPPORTED_APPLICATION_VERSION, tags.APPL_VER_ID)
-        validate = self._settings.validate
+        validate = self._validate
         fault = None if validate is None else validate(message)
-        if fault is None and message.layout.is_session_level:
+        if fault is None and message.is_session_level:
             return check_session_message(message)
         return fault
 

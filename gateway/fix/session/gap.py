@@ -35,7 +35,7 @@ class Gap:
 
     def keep(self, message: Message) -> None:
         if message.seq not in self.waiting:
-            self.waiting[message.seq] = message.detached()
+            self.waiting[message.seq] = message
             self._waiting_bytes += len(message.raw)
 
     def take(self, seq: int) -> Message | None:

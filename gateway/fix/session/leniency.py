@@ -16,7 +16,7 @@ WRONG_VERSION: Final = Fault(
 
 
 def first_fault(checks: Checks, begin_string: bytes, message: Message, now: Instant) -> Fault | None:
-    if message.layout.begin_string != begin_string:
+    if message.begin_string != begin_string:
         return WRONG_VERSION
     fault = checks.fatal_fault(message, now)
     return checks.fault(message) if fault is None else fault
@@ -27,7 +27,7 @@ def excused(message: Message, fault: Fault, is_own: Callable[[Message], bool]) -
     is_foreign = fault is WRONG_COMP_ID or fault is WRONG_VERSION
     if fault.reason is SessionRejectReason.INVALID_MSGTYPE or (whole := mended(message, fault)) is None:
         return None
-    if message.layout.is_session_level:
+    if message.is_session_level:
         if is_foreign or fault is CLOCK_SKEW or check_session_message(whole) is not None:
             return None
     elif is_foreign and not is_own(whole):

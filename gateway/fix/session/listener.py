@@ -43,7 +43,7 @@ class _LogonReader:
         return session
 
     def _find_session(self, logon: Message) -> FixSession:
-        begin_string = logon.layout.begin_string
+        begin_string = logon.begin_string
         sender, target = logon.get(tags.SENDER_COMP_ID), logon.get(tags.TARGET_COMP_ID)
         by_sub_ids = {
             session.settings.peer_sub_ids: session

@@ -14,7 +14,7 @@ def logon_fault(settings: SessionSettings, checks: Checks, message: Message, now
     """Why this is no Logon that the session can take, whatever its numbers."""
     if message.msg_type != msgtypes.LOGON:
         return "the first message must be a Logon"
-    if message.layout.begin_string != settings.version.begin_string:
+    if message.begin_string != settings.version.begin_string:
         return f"BeginString must be {settings.version.begin_string.decode()}"
     if (fault := checks.fatal_fault(message, now) or checks.fault(message)) is not None:
         return str(fault)

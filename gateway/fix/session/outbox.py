@@ -14,7 +14,8 @@ from gateway.engine.store import VOID_ORIGIN, Numbers, Sent, Store, Traffic
 from gateway.fix.session.application import Application
 from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire import msgtypes, tags
-from gateway.fix.wire.codec import SOH, digits, frame
+from gateway.fix.wire.codec import SOH
+from gateway.fix.wire.kernel import compose
 from gateway.fix.wire.message import join, parse
 from gateway.fix.wire.timestamps import format_timestamp
 
@@ -47,6 +48,8 @@ class Outbox:
     ) -> None:
         self._settings = settings
         self._begin_string = settings.version.begin_string
+        self._sender, self._target = settings.sender_comp_id, settings.target_comp_id
+        self._sends_369 = settings.last_msg_seq_num_processed
         self._header = [(b"\x01%d=" % tag, join([(tag, value)])) for tag, value in settings.header]
         self._numbers = numbers
         self._traffic = traffic
@@ -170,7 +173,7 @@ class Outbox:
             if self._resend is not resend:  # the application has ended the session
                 return
             # A stored message has its secrets masked, and a wrong password is worse than none.
-            if is_wanted and not message.layout.has_secrets:
+            if is_wanted and not message.has_secrets:
                 self._fill_gap(resend, sent.seq, now)
                 first_sent = message.get(tags.SENDING_TIME)
                 self._put_copy(message.msg_type, sent.seq, first_sent, message.payload(), now)
@@ -231,16 +234,16 @@ class Outbox:
         return b"".join([field for start, field in self._header if start not in fields]) + payload
 
     def _compose(self, msg_type: bytes, seq: int, payload: bytes, now: Instant) -> bytes:
-        settings = self._settings
         if now.wall_ns // MILLISECOND != self._identity_ms:
             self._identity_ms = now.wall_ns // MILLISECOND
-            sender, target = settings.sender_comp_id, settings.target_comp_id
-            self._identity = b"49=%b\x0152=%b\x0156=%b\x01" % (sender, format_timestamp(now.wall_ns), target)
-        if settings.last_msg_seq_num_processed:
+            self._identity = b"49=%b\x0152=%b\x0156=%b\x01" % (
+                self._sender,
+                format_timestamp(now.wall_ns),
+                self._target,
+            )
+        if self._sends_369:
             payload = b"369=%d\x01%b" % (self._numbers.next_in - 1, payload)
-        return frame(
-            self._begin_string, b"35=%b\x0134=%b\x01%b%b" % (msg_type, digits(seq), self._identity, payload)
-        )
+        return compose(self._begin_string, msg_type, seq, self._identity, payload)
 
 
 def _msg_type_of(raw: bytes) -> bytes:

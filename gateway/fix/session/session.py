@@ -94,7 +94,7 @@ class FixSession(Session):
     def forward(self, message: Message, now: Instant) -> int:
         """Send on what another session received. Returns the number that it was given here."""
         seq = self.send(message.msg_type, message.onward(message.payload()), now, message.seq)
-        if message.layout.has_secrets:
+        if message.has_secrets:
             self.outbox.mask_last()
         return seq
 
@@ -219,7 +219,6 @@ class FixSession(Session):
 
     def accept(self, connection: Connection, framer: Framer, message: Message, now: Instant) -> str | None:
         """Take a connection and its Logon, or say why not. A refusal changes nothing."""
-        message.seq = number(message.get(tags.MSG_SEQ_NUM))
         admit = self.settings.admit
         refusal = (admit(message, connection) if admit else None) or logon_fault(
             self.settings, self._checks, message, now
@@ -299,12 +298,11 @@ class FixSession(Session):
 
     def _receive_message(self, message: Message, now: Instant) -> None:
         self._hear(now)
-        message.seq = number(message.get(tags.MSG_SEQ_NUM))
         if self.settings.is_lenient:
             message = self._excuse(message, now)
         if self.state is State.LOGON_SENT:
             self._receive_logon_answer(message, now)
-        elif message.layout.begin_string != self._begin_string and not message.is_checked:
+        elif message.begin_string != self._begin_string and not message.is_checked:
             self._log_out_for(message, None, "Incorrect BeginString", now)
         elif message.seq < 0:
             self.hang_up("MsgSeqNum (34) is missing or not a number", now)
@@ -312,7 +310,7 @@ class FixSession(Session):
             self._log_out_for(message, fault, str(fault), now)
         else:
             had_gap = bool(self._gap.waiting)
-            if not (message.layout.is_session_level and self._act_at_once(message, now)):
+            if not (message.is_session_level and self._act_at_once(message, now)):
                 self._put_in_sequence(message, now)
             if self._gap.waiting:
                 self._close_gap(now)
@@ -352,10 +350,10 @@ class FixSession(Session):
             self._reject(message, fault, now)
             self._tell_of_refusal(message, str(fault), now)
             return
-        if not message.layout.is_session_level and self._is_taken_as_repeat(message, now):
+        if not message.is_session_level and self._is_taken_as_repeat(message, now):
             return
         self._count(message)
-        if not message.layout.is_session_level:
+        if not message.is_session_level:
             self.application.on_message(message, now)
         elif message.msg_type == msgtypes.REJECT:
             self.observer.on_reject(message, now)
@@ -367,7 +365,7 @@ class FixSession(Session):
 
     def _count(self, message: Message) -> None:
         self.numbers.next_in += 1
-        is_plain = not message.layout.is_session_level
+        is_plain = not message.is_session_level
         self.traffic.received.append(message.masked() if is_plain else self.settings.masked(message))
         self.received_count += 1
         self.touch()
@@ -427,13 +425,13 @@ class FixSession(Session):
         self.notify("message rejected", f"MsgSeqNum {message.seq}: {fault}")
 
     def _tell_of_refusal(self, message: Message, why: str, now: Instant) -> None:
-        if not message.layout.is_session_level or message.msg_type == msgtypes.REJECT:
+        if not message.is_session_level or message.msg_type == msgtypes.REJECT:
             self.observer.on_refused(message.seq, message, why, now)
 
     def _log_out_for(self, message: Message, fault: Fault | None, reason: str, now: Instant) -> None:
         # A clock that is wrong, or our own stall, must not cost an exchange's report. It is left uncounted,
         # so the exchange resends it after the next logon.
-        is_spared = fault is CLOCK_SKEW and self.settings.initiator and not message.layout.is_session_level
+        is_spared = fault is CLOCK_SKEW and self.settings.initiator and not message.is_session_level
         if not is_spared:
             if message.seq == self.numbers.next_in:
                 self.numbers.next_in += 1
@@ -510,12 +508,12 @@ class FixSession(Session):
         if missing is not None:
             self.observer.on_skipped(missing[0], missing[1], is_gap_fill, now)
         for message in arrived:
-            if message.layout.is_session_level and message.msg_type != msgtypes.REJECT:
+            if message.is_session_level and message.msg_type != msgtypes.REJECT:
                 continue
             if self.settings.is_lenient and message.seq >= expected:  # a skipped report is still true
                 self.numbers.next_in = message.seq
                 self._process(message, now)
-            elif not message.layout.is_session_level:
+            elif not message.is_session_level:
                 self.traffic.set_aside.append(message.masked())
                 self.notify("message withdrawn by the peer", f"its SequenceReset skips {message.seq}")
         self.numbers.next_in = new_seq_no

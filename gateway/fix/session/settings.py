@@ -43,7 +43,7 @@ class SessionSettings:
     def masked(self, message: Message) -> bytes:
         """As `Message.masked`. A peer's Logon may echo the secrets of ours."""
         if self.secret_logon_tags and message.msg_type == msgtypes.LOGON:
-            return message.masking(message.layout.secret_tags | self.secret_logon_tags)
+            return message.masking(message.secret_tags | self.secret_logon_tags)
         return message.masked()
 
     @property

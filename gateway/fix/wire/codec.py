@@ -27,6 +27,11 @@ def checksum(data: bytes) -> int:
     return total & 0xFF
 
 
+def sums_up(raw: bytes) -> bool:
+    """Whether a message ends with a field of its own that is the right CheckSum."""
+    return raw.endswith(SOH + TRAILERS[checksum(raw[: len(raw) - TRAILER_BYTES])])
+
+
 def frame(begin_string: bytes, body: bytes) -> bytes:
     """Put BeginString, BodyLength and CheckSum around fields that start with MsgType."""
     message = b"8=%b\x019=%b\x01%b" % (begin_string, digits(len(body)), body)

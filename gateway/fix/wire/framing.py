@@ -4,17 +4,14 @@ import re
 from typing import Final
 
 from gateway.fix.wire import tags
-from gateway.fix.wire.codec import TRAILER_BYTES, TRAILERS, checksum, digits, number
+from gateway.fix.wire.codec import TRAILER_BYTES, number, sums_up
 from gateway.fix.wire.faults import GarbledError
-from gateway.fix.wire.layout import Layout
-from gateway.fix.wire.message import Message, parse
+from gateway.fix.wire.message import Message, parse, read_regular
 
 _START: Final = b"8=FIX"
 _HEAD: Final = re.compile(rb"8=FIX[^\x01]{1,8}\x019=([0-9]{1,18})\x01(?=35=)")
 _UNFINISHED_HEAD: Final = re.compile(rb"8=FIX[^\x01]{0,8}(\x01(9(=[0-9]{0,18}(\x01(35?)?)?)?)?)?")
 _MSG_SEQ_NUM: Final = re.compile(rb"\x0134=([0-9]{1,18})\x01")
-_FRAME_BYTES: Final = len(b"8=|9=|") + TRAILER_BYTES
-_RECENT_LAYOUTS: Final = 12
 
 
 class OversizeError(ValueError):
@@ -26,14 +23,12 @@ class OversizeError(ValueError):
 class Framer:
     """Feed it bytes, then call `next` until it gives None."""
 
-    def __init__(self, max_message_bytes: int, recent_layouts: int = _RECENT_LAYOUTS) -> None:
-        self._recent_layouts = recent_layouts
+    def __init__(self, max_message_bytes: int) -> None:
         self._max_message_bytes = max_message_bytes
         self._buffer = b""
         self._position = 0
         self._wanted = 1  # no use looking again until this many bytes are waiting
         self._in_noise = False
-        self._recent: list[Layout] = []  # compiled layouts, the latest first
 
     def feed(self, data: bytes) -> None:
         self._buffer = data if self._position == len(self._buffer) else self._buffer[self._position :] + data
@@ -44,30 +39,11 @@ class Framer:
         if len(self._buffer) - self._position < self._wanted:
             return None
         self._wanted = 1
-        message = self._match_recent()
-        return self._read_slowly() if message is None else message
-
-    def _match_recent(self) -> Message | None:
-        recent = self._recent
-        for layout in recent:
-            assert layout.pattern is not None
-            match = layout.pattern.match(self._buffer, self._position)
-            if match is None:
-                continue
-            raw: bytes = match[0]
-            message = Message(raw, layout, match, None)
-            stated = message.get(tags.BODY_LENGTH) or b""
-            length = len(raw) - len(stated) - len(layout.begin_string) - _FRAME_BYTES
-            is_framed = stated == digits(length) or int(stated) == length  # it may have leading zeros
-            if not is_framed or len(raw) > self._max_message_bytes or not _sums_up(raw):
-                return None
-            if layout is not recent[0]:
-                recent.remove(layout)
-                recent.insert(0, layout)
-            self._position += len(raw)
+        message = read_regular(self._buffer, self._position, self._max_message_bytes) or self._read_slowly()
+        if message is not None:
+            self._position += len(message.raw)
             self._in_noise = False
-            return message
-        return None
+        return message
 
     def _read_slowly(self) -> Message | None:
         buffer = self._buffer
@@ -88,13 +64,15 @@ class Framer:
             self._wanted = size
             return None
         raw = buffer[start : start + size]
-        if not raw.startswith(b"\x0110=", size - TRAILER_BYTES - 1) or not _sums_up(raw):
+        if not sums_up(raw):
             # Go on after the stated body: what lies inside it must never be taken for a message.
             raise self._garbled(body_end, "wrong BodyLength or CheckSum")
-        self._position += size
-        self._in_noise = False
-        message = parse(raw)
-        self._remember(message.layout)
+        try:
+            message = parse(raw)
+        except GarbledError:
+            self._position, self._in_noise = start + size, False
+            raise
+        message.seq = number(message.get(tags.MSG_SEQ_NUM))
         return message
 
     def _skip_to_start(self) -> bool:
@@ -114,17 +92,6 @@ class Framer:
         self._position = resume_at
         self._in_noise = True
         return GarbledError(why)
-
-    def _remember(self, layout: Layout) -> None:
-        if layout.pattern is None:
-            layout.sighted()
-        if layout.pattern is not None and layout not in self._recent:
-            self._recent.insert(0, layout)
-            del self._recent[self._recent_layouts :]
-
-
-def _sums_up(raw: bytes) -> bool:
-    return raw.endswith(TRAILERS[checksum(raw[: len(raw) - TRAILER_BYTES])])
 
 
 def split_messages(data: bytes) -> list[bytes]:

@@ -30,7 +30,7 @@ _ONCE_IN_A_REPORT: Final = frozenset({*_NAMES, *_STATES, *_AMOUNTS, tags.EXEC_ID
 def mended(message: Message, fault: Fault) -> Message | None:
     """The message with its fields put right and its `raw` unchanged. None if it can be read in two ways."""
     plain = _ODD_TAG.sub(b"\x01\\1=", message.raw)
-    if plain != message.raw and not ANY_LENGTH_TAGS.keys().isdisjoint(message.layout.tags):
+    if plain != message.raw and not ANY_LENGTH_TAGS.keys().isdisjoint(message.tag_order):
         return None  # the odd tag may be part of the raw data
     # A body that is not at fault is for the trader to judge, as it would be under a good header.
     is_judged = message.msg_type == msgtypes.EXECUTION_REPORT and _is_in_body(message, message.fault or fault)
@@ -38,7 +38,7 @@ def mended(message: Message, fault: Fault) -> Message | None:
         fields = parse(plain).fields()
         if not _is_clear(fields, is_judged):
             return None
-        whole = parse(frame(message.layout.begin_string, join(_in_order(message, fields, is_judged))))
+        whole = parse(frame(message.begin_string, join(_in_order(message, fields, is_judged))))
     except GarbledError:
         return None
     if whole.fault is not None:
@@ -50,7 +50,7 @@ def mended(message: Message, fault: Fault) -> Message | None:
 def _is_in_body(message: Message, fault: Fault) -> bool:
     if fault.tag is None:
         return fault.reason not in _OF_THE_HEADER
-    return fault.tag not in message.layout.version.header_tags
+    return fault.tag not in message.version.header_tags
 
 
 def _is_clear(fields: list[Field], is_report: bool) -> bool:
@@ -68,7 +68,7 @@ def _is_clear(fields: list[Field], is_report: bool) -> bool:
 
 def _in_order(message: Message, fields: list[Field], is_report: bool) -> list[Field]:
     """The header first, with each field once; no empty field; and each length counted afresh."""
-    version = message.layout.version
+    version = message.version
     lengths = {ANY_LENGTH_TAGS.get(tag) for tag, _ in fields if tag in version.length_tags}
     header: list[Field] = []
     body: list[Field] = []

@@ -1,14 +1,24 @@
-"""A received message. Its bytes are never rebuilt: they are read in place and passed on in runs."""
+"""A received message. Its bytes are never rebuilt: they are read in place and passed on as they came."""
 
 import re
 from collections.abc import Container
-from typing import Any, Final
+from typing import Final
 
-from gateway.fix.wire import tags
+from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import SOH, decode, frame, number, readable
 from gateway.fix.wire.faults import Fault, GarbledError, SessionRejectReason
-from gateway.fix.wire.layout import LOW_TAGS, SESSION_TAGS, TRAILER_TAGS, Layout, layout_of
-from gateway.fix.wire.versions import ANY_LENGTH_TAGS, version_of
+from gateway.fix.wire.kernel import scan
+from gateway.fix.wire.layout import (
+    SECRETS,
+    SECRETS_IN_LOGON,
+    SESSION_TAGS,
+    TAG_KINDS,
+    TRAILER_TAGS,
+    Fields,
+    ListedFields,
+    find_fault,
+)
+from gateway.fix.wire.versions import ANY_LENGTH_TAGS, Version, version_of
 
 MASK: Final = b"********"
 
@@ -17,33 +27,58 @@ Field = tuple[int, bytes]
 _ODD_TAG: Final = re.compile(rb"[-+ ]?[0-9]{1,9} ?")
 _UNCLEAR_DATA: Final = "The end of the raw data is ambiguous"
 _HEADER_FIELDS: Final = 7  # the fewest that a whole header has
+_LOGONS: Final = frozenset({msgtypes.LOGON, msgtypes.USER_REQUEST})
 
 
 class Message:
-    def __init__(self, raw: bytes, layout: Layout, cells: Any, fault: Fault | None) -> None:
+    def __init__(
+        self,
+        raw: bytes,
+        begin_string: bytes,
+        msg_type: bytes,
+        fields: Fields,
+        repeated: frozenset[int],
+        highest_tag: int,
+    ) -> None:
         self.raw = raw
-        self.layout = layout
-        self.msg_type = layout.msg_type
-        self.fault = fault
-        self.seq = 0  # MsgSeqNum, once a session (or a log reader) has read it
+        self.begin_string = begin_string
+        self.msg_type = msg_type
+        self.repeated = repeated  # the tags that appear more than once
+        self.highest_tag = highest_tag
+        self.is_session_level = msg_type in msgtypes.SESSION_LEVEL
+        self.has_secrets = False
+        self.fault: Fault | None = None
+        self.seq = 0  # MsgSeqNum, once a framer (or a log reader) has read it; -1 if it is not a number
         self.is_checked = False  # a session has found no fault in it, or has excused one
         self.source: object = None  # where a log reader found it
-        self._cells = cells  # a match of the layout's pattern, or a list numbered the same way
+        self._fields = fields
 
     def __repr__(self) -> str:
         return f"<{readable(self.masked())}>"
 
+    @property
+    def version(self) -> Version:
+        return version_of(self.begin_string)
+
+    @property
+    def tag_order(self) -> list[int]:
+        return [tag for tag, _ in self.fields()]
+
+    @property
+    def secret_tags(self) -> frozenset[int]:
+        secrets = SECRETS_IN_LOGON if self.msg_type in _LOGONS else SECRETS
+        return frozenset([tag for tag in secrets if self.has(tag)])
+
     def get(self, tag: int) -> bytes | None:
         """The tag's first value."""
-        layout = self.layout
-        cell = layout.low_cells[tag] if tag < LOW_TAGS else layout.first_cell.get(tag, 0)
-        if cell == 0:
-            return None
-        value: bytes = self._cells[cell]
-        return value
+        return self._fields[tag]
 
     def has(self, tag: int) -> bool:
-        return self.layout.low_cells[tag] != 0 if tag < LOW_TAGS else tag in self.layout.first_cell
+        return tag in self._fields
+
+    def pick(self, wanted: tuple[int, ...]) -> bytes:
+        """The first field with each of these tags, byte for byte, in the order asked for."""
+        return self._fields.pick(wanted)
 
     def text(self, tag: int) -> str | None:
         value = self.get(tag)
@@ -53,27 +88,22 @@ class Message:
         return self.get(tag) == b"Y"
 
     def fields(self) -> list[Field]:
-        layout = self.layout
-        return [(tag, self._cells[cell]) for tag, cell in zip(layout.tags, layout.field_cells, strict=True)]
+        return self._fields.pairs()
 
     def header(self) -> list[Field]:
         """The header fields that pass through a proxy."""
-        header_tags = self.layout.version.header_tags
+        header_tags = self.version.header_tags
         return [field for field in self.fields() if field[0] in header_tags and field[0] not in SESSION_TAGS]
 
     def body(self) -> list[Field]:
-        header_tags = self.layout.version.header_tags
+        header_tags = self.version.header_tags
         return [
             field for field in self.fields() if field[0] not in header_tags and field[0] not in TRAILER_TAGS
         ]
 
     def payload(self) -> bytes:
         """Everything but the session fields and the trailer, byte for byte."""
-        cells = self.layout.run_cells
-        if len(cells) == 1:
-            run: bytes = self._cells[cells[0]]
-            return run
-        return b"".join([self._cells[cell] for cell in cells])
+        return self._fields.payload()
 
     def onward(self, payload: bytes) -> bytes:
         """A payload made from this message, for the next hop. 43=Y ends here, so 97=Y warns instead."""
@@ -91,24 +121,18 @@ class Message:
             [field for field in self.fields() if field[0] not in SESSION_TAGS and field[0] not in unwanted]
         )
 
-    def detached(self) -> "Message":
-        """Make the message cheap to keep: a match pins the whole buffer that it was made on."""
-        if not isinstance(self._cells, list):
-            self._cells = [self.raw, *self._cells.groups()]
-        return self
-
     def masked(self) -> bytes:
         """The message with passwords and signatures blotted out, for anything that is kept or shown."""
-        return self.masking(self.layout.secret_tags) if self.layout.has_secrets else self.raw
+        return self.masking(self.secret_tags) if self.has_secrets else self.raw
 
     def masking(self, secret_tags: frozenset[int]) -> bytes:
-        layout = self.layout
+        length_tags = self.version.length_tags
         masks = dict.fromkeys(secret_tags, MASK)
         for tag in secret_tags:
-            if tag in layout.version.length_tags:
-                masks[layout.version.length_tags[tag]] = b"%d" % len(MASK)
+            if tag in length_tags:
+                masks[length_tags[tag]] = b"%d" % len(MASK)
         return frame(
-            layout.begin_string, join([(tag, masks.get(tag, value)) for tag, value in self.fields()[2:-1]])
+            self.begin_string, join([(tag, masks.get(tag, value)) for tag, value in self.fields()[2:-1]])
         )
 
 
@@ -116,25 +140,47 @@ def join(fields: list[Field]) -> bytes:
     return b"".join([b"%d=%b\x01" % field for field in fields])
 
 
+def read_regular(buffer: bytes, start: int, max_bytes: int) -> Message | None:
+    """The message at `start`, if it is whole, well framed and so plain that the kernel can vouch for it."""
+    scanned = scan(buffer, start, max_bytes, TAG_KINDS)
+    if scanned is None:
+        return None
+    raw, begin_string, msg_type, seq, fields, repeated, highest_tag = scanned
+    message = Message(raw, begin_string, msg_type, fields, repeated, highest_tag)
+    if msg_type in _LOGONS or (message.is_session_level and repeated):  # these have rules of their own
+        return None
+    message.seq = seq
+    return message
+
+
 def parse(raw: bytes) -> Message:
-    """Read one whole message field by field. BodyLength and CheckSum are the framer's to check."""
-    fields, fault = _split(raw)
-    tag_order = tuple([tag for tag, _ in fields])
+    """Read one whole message. BodyLength and CheckSum are the framer's to check."""
+    message = read_regular(raw, 0, len(raw))
+    if message is None or len(message.raw) != len(raw):
+        return parse_by_field(raw)
+    message.seq = 0
+    return message
+
+
+def parse_by_field(raw: bytes) -> Message:
+    """As `parse`, for any message at all. Only this finds faults."""
+    pairs, fault = _split(raw)
+    tag_order = [tag for tag, _ in pairs]
     if (
-        tag_order[:3] != (tags.BEGIN_STRING, tags.BODY_LENGTH, tags.MSG_TYPE)
+        tag_order[:3] != [tags.BEGIN_STRING, tags.BODY_LENGTH, tags.MSG_TYPE]
         or tag_order[-1] != tags.CHECK_SUM
     ):
         raise GarbledError("a message starts with tags 8, 9 and 35, and ends with 10")
-    layout = layout_of(fields[0][1], fields[2][1], tag_order)
-
-    cells = [raw] * (layout.field_cells[-1] + 1)
-    for cell, (tag, value) in zip(layout.field_cells, fields, strict=True):
-        cells[cell] = value
-        if not value and fault is None and (layout.is_session_level or tag in layout.version.header_tags):
+    payload = join([field for field in pairs if field[0] not in SESSION_TAGS])
+    fields = ListedFields(tag_order, [value for _, value in pairs], payload)
+    message = Message(raw, pairs[0][1], pairs[2][1], fields, fields.repeated(), max(tag_order))
+    version = message.version
+    for tag, value in pairs:
+        if not value and fault is None and (message.is_session_level or tag in version.header_tags):
             fault = Fault(SessionRejectReason.TAG_SPECIFIED_WITHOUT_A_VALUE, tag)
-    for cell, (first, end) in zip(layout.run_cells, layout.runs, strict=True):
-        cells[cell] = join(fields[first:end])
-    return Message(raw, layout, cells, fault or layout.fault)
+    message.fault = fault or find_fault(version, message.msg_type, tag_order, message.repeated)
+    message.has_secrets = bool(message.secret_tags)
+    return message
 
 
 def _split(raw: bytes) -> tuple[list[Field], Fault | None]:

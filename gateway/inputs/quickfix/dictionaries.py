@@ -64,7 +64,7 @@ def load_validator(paths: Sequence[Path], dialect: Dialect) -> Callable[[Message
         text = _safe_for_quickfix(
             message, data_tags, excused_in_logon if message.msg_type == msgtypes.LOGON else excused
         )
-        body = transport if message.layout.is_session_level else application
+        body = transport if message.is_session_level else application
         try:
             parsed = quickfix.Message(text, transport.native, application.native, False)
             quickfix.DataDictionary.validate(parsed, transport.native, body.native)
@@ -78,12 +78,12 @@ def load_validator(paths: Sequence[Path], dialect: Dialect) -> Callable[[Message
 
 
 def _find_length_fault(message: Message, data_tags: frozenset[int]) -> Fault | None:
-    if data_tags.isdisjoint(message.layout.tags):
+    if data_tags.isdisjoint(message.tag_order):
         return None
     latest: dict[int, bytes] = {}
     for tag, value in message.fields():
         if tag in data_tags:
-            length_tag = message.layout.version.length_tags.get(tag, tag - 1)
+            length_tag = message.version.length_tags.get(tag, tag - 1)
             if length_tag not in latest:
                 return Fault(SessionRejectReason.REQUIRED_TAG_MISSING, length_tag)
             if number(latest[length_tag]) != len(value):
@@ -99,7 +99,7 @@ def _safe_for_quickfix(message: Message, data_tags: frozenset[int], excused: fro
 
     QuickFIX follows a stated length without checking it, and a false one would crash the process.
     """
-    raw, present = message.raw, message.layout.tags
+    raw, present = message.raw, message.tag_order
     if not (data_tags.isdisjoint(present) and excused.isdisjoint(present)):
         data = data_tags.intersection(present)
         lengths = {tags.SIGNATURE_LENGTH if tag == tags.SIGNATURE else tag - 1 for tag in data}

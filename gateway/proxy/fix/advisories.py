@@ -32,7 +32,7 @@ def advisory(code: str, detail: str) -> bytes:
 
 def order_status(copy: Part, report: Message) -> bytes:
     """The answer that FIX gives to a duplicate order: its status, here as the latest report left it."""
-    is_42, status = copy.message.layout.version is FIX42, report.get(tags.ORD_STATUS)
+    is_42, status = copy.message.version is FIX42, report.get(tags.ORD_STATUS)
     fields: list[tuple[int, Value]] = [
         *reverse_route(copy.message),
         (tags.ORDER_ID, report.get(tags.ORDER_ID) or "NONE"),

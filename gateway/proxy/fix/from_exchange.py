@@ -156,7 +156,7 @@ class FromExchange:
 
     def _traders_request(self, seq: int) -> Message | None:
         sent = self._exchange.find_sent(seq)
-        if sent is None or sent.layout.is_session_level or writing.is_own_id(sent.get(tags.CL_ORD_ID)):
+        if sent is None or sent.is_session_level or writing.is_own_id(sent.get(tags.CL_ORD_ID)):
             return None
         return None if self._is_own_rfq(sent.get(tags.QUOTE_REQ_ID) or b"") else sent
 
@@ -213,7 +213,7 @@ class FromExchange:
     def may_resend(self, sent: Sent, message: Message, now: Instant) -> bool:
         if self._exchange.is_closing_gap:
             self._limit_wait_behind_gap(now)
-        if message.layout.has_secrets:
+        if message.has_secrets:
             self._withdraw(
                 sent, message, "the exchange missed this, and its password was not kept; send it again", now
             )

@@ -173,7 +173,7 @@ class FromTrader:
 
     def _read_cross(self, message: Message) -> CrossRequest:
         read = read_cross if message.msg_type in msgtypes.CROSSES else read_linked_order
-        cross = read(message.detached(), self._route.dialect)
+        cross = read(message, self._route.dialect)
         if self._guard.policy.auto_rfq:
             cross.auto_rfq_id = writing.own_rfq_id(message)
         return cross

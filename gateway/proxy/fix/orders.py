@@ -51,7 +51,7 @@ class Orders:
             self._to_exchange.forward(message, now)
             return
         if guard.needs_check(book, order, message.get(tags.ACCOUNT) if book.held else None, now):
-            part, account = Part(message.detached()), message.get(tags.ACCOUNT)
+            part, account = Part(message), message.get(tags.ACCOUNT)
             if answer_repeat(self._route, message, [part], now) or not guard.check_new_order(
                 book, order, account, part, now
             ):

@@ -141,10 +141,10 @@ class ToExchange:
     ) -> int:
         """Send what has been made of a trader's message."""
         seq = self.session.send(msg_type, message.onward(payload), now, message.seq, deadline_ns)
-        if message.layout.has_secrets:
+        if message.has_secrets:
             self.session.mask_last()
         if self.open_orders is not None:
-            sent = parse(frame(message.layout.begin_string, b"35=%b\x01%b" % (msg_type, payload)))
+            sent = parse(frame(message.begin_string, b"35=%b\x01%b" % (msg_type, payload)))
             self.open_orders.sent(sent, now.wall_ns)
         return seq
 

@@ -18,7 +18,7 @@ _FRAME_FIELD: Final = re.compile(rb"\x01(?:9|35)=[^\x01]*")
 class Parser:
     def __init__(self, tally: Tally) -> None:
         self._tally = tally
-        self._framer = Framer(MAX_MESSAGE_BYTES)  # much faster than `parse`, on shapes that it has seen
+        self._framer = Framer(MAX_MESSAGE_BYTES)
 
     def message(self, source: LogLine, raw: bytes | None = None) -> Message | None:
         """`raw` replaces the recorded bytes, except as evidence. None if the message cannot be read."""

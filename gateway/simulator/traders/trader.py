@@ -189,7 +189,7 @@ class Trader:
     # Called by the session
 
     def on_message(self, message: Message, now: Instant) -> None:
-        self.heard.append(Heard(now.mono_ns, message.detached()))
+        self.heard.append(Heard(now.mono_ns, message))
         self._has_message.set()
 
     def on_logon(self, now: Instant) -> None:

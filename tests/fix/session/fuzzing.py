@@ -5,11 +5,10 @@ says how much help it gets: see `_play`.
 """
 
 from gateway.engine.limits import Limits
-from gateway.fix.wire.framing import Framer
 from gateway.fix.wire.message import parse
 from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End, Recorder, framed, unframed, wire
-from tests.fix.wire.readings import read, slow_framer
+from tests.fix.wire.readings import read, read_by_field
 
 SEEDS = [
     b"\x00\x40n35=D|11=a|55=ES\nn35=1|112=x\nn35=2|7=1|16=0\nw9\nn35=5|58=bye\nc",
@@ -27,11 +26,9 @@ def check(data):
     stream = _play(role, version, data[2:].decode("latin-1").split("\n")[:40])
 
     chunks = [stream[start : start + chunk_bytes + 1] for start in range(0, len(stream), chunk_bytes + 1)]
-    readings = read(slow_framer(), chunks)
-    warm = Framer(1000)
-    read(warm, [reading[0] for reading in readings if len(reading) > 1])
-    assert read(warm, chunks) == readings, "the compiled path and the slow path disagree"
-    whole = read(slow_framer(), [stream])
+    readings = read_by_field(chunks)
+    assert read(chunks) == readings, "the kernel and the reading by field disagree"
+    whole = read_by_field([stream])
     assert [it for it in whole if it != ("garbled",)] == [it for it in readings if it != ("garbled",)], (
         "what is read depends on where the stream is cut"
     )
@@ -50,7 +47,7 @@ def _play(role, version, lines):
             end.session.forward(message, now)
             copy = parse(end.session.traffic.sent[-1])
             assert copy.fault is None, "what we took, we wrote in a form that we would refuse"
-            assert message.layout.has_secrets or (copy.header(), copy.body()) == (
+            assert message.has_secrets or (copy.header(), copy.body()) == (
                 message.header(),
                 message.body(),
             ), "forwarding changed the meaning"

@@ -1,10 +1,10 @@
 """Everything that a framer makes of a stream, in a form that can be compared."""
 
+from unittest.mock import patch
+
 from gateway.fix.wire.faults import GarbledError
 from gateway.fix.wire.framing import Framer, OversizeError
-from gateway.fix.wire.layout import SIGHTINGS_BEFORE_COMPILING
-from gateway.fix.wire.message import parse
-from tests.fix.ends import framed
+from gateway.fix.wire.layout import TAG_KINDS
 
 HEADER = "34=2|49=PEER|52=20270112-14:00:00|56=GW"
 SHAPES = [
@@ -16,24 +16,8 @@ SHAPES = [
 ]
 
 
-def warm_framer(limit=1000):
-    """One that has seen enough of each of SHAPES to match them whole."""
-    for raw in map(framed, SHAPES):
-        if parse(raw).layout.pattern is None:
-            for _ in range(SIGHTINGS_BEFORE_COMPILING):
-                parse(raw).layout.sighted()
-    framer = Framer(limit)
-    assert len(read(framer, [raw for raw in map(framed, SHAPES) if len(raw) <= limit])) > 0
-    return framer
-
-
-def slow_framer(limit=1000):
-    """One that reads every message field by field."""
-    return Framer(limit, recent_layouts=0)
-
-
-def read(framer, chunks):
-    readings = []
+def read(chunks, limit=1000):
+    framer, readings = Framer(limit), []
     for chunk in chunks:
         framer.feed(chunk)
         while True:
@@ -46,8 +30,18 @@ def read(framer, chunks):
                 return [*readings, ("oversize",)]
             if message is None:
                 break
-            firsts = [message.get(tag) for tag in message.layout.tags]
-            readings.append(
-                (message.raw, message.fault, firsts, message.payload(), message.detached().fields())
-            )
+            readings.append(reading_of(message))
     return readings
+
+
+def read_by_field(chunks, limit=1000):
+    """The kernel is told of no FIX version, so it vouches for no message."""
+    with patch.dict(TAG_KINDS, clear=True):
+        return read(chunks, limit)
+
+
+def reading_of(message):
+    head = (message.begin_string, message.msg_type, message.seq, message.is_session_level)
+    notes = (message.fault, message.repeated, message.highest_tag, message.has_secrets)
+    firsts = [message.get(tag) for tag in message.tag_order]
+    return message.raw, head, notes, firsts, message.payload(), message.fields(), message.pick((55, 11, 34))

@@ -5,19 +5,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gateway.fix.wire.codec import checksum, encode
-from gateway.fix.wire.framing import Framer, split_messages
+from gateway.fix.wire.framing import split_messages
 from gateway.fix.wire.groups import GroupError, check_counts, split_group
 from gateway.fix.wire.message import parse
 from gateway.fix.wire.timestamps import format_timestamp, parse_timestamp
 from gateway.fix.wire.versions import FIX42, FIX44, FIXT11
 from tests.fix.ends import End, framed, unix_ns, wire
-from tests.fix.wire.readings import HEADER, SHAPES, read, slow_framer, warm_framer
+from tests.fix.wire.readings import HEADER, SHAPES, read, read_by_field
 
 ORDER = framed(f"35=D|{HEADER}|11=a")
 
 
 def raws(*chunks):
-    return [reading[0] for reading in read(Framer(1000), chunks)]
+    return [reading[0] for reading in read(chunks)]
 
 
 @given(st.binary(max_size=2000) | st.integers(0, 2000).map(lambda size: b"\xff" * size))
@@ -111,7 +111,7 @@ ODD = ["", "0", "|", "=", "|10=000", "|55=X", "8=FIX", "x10=123", "\xff", "\n", 
 
 @st.composite
 def near_misses(draw):
-    """A message of a compiled shape with one odd value, in a right frame; or with one byte changed."""
+    """A message with one odd value, in a right frame; or with one byte changed."""
     fields = draw(st.sampled_from(SHAPES)).split("|")
     if draw(st.booleans()):
         index = draw(st.integers(0, len(fields) - 1))
@@ -123,12 +123,12 @@ def near_misses(draw):
 
 
 def assert_paths_agree(*chunks):
-    assert read(warm_framer(120), chunks) == read(slow_framer(120), chunks)
+    assert read(chunks, 120) == read_by_field(chunks, 120)
 
 
 @settings(max_examples=200)
 @given(st.lists(near_misses(), min_size=1, max_size=4).map(b"".join), st.integers(0, 300))
-def test_the_compiled_path_and_the_slow_path_always_agree(stream, cut):
+def test_the_kernel_and_the_reading_by_field_always_agree(stream, cut):
     assert_paths_agree(stream[:cut], stream[cut:])
 
 
@@ -143,18 +143,11 @@ def test_the_paths_agree_on_every_small_change_to_one_message():
             assert_paths_agree(framed("|".join([*fields[:index], changed, *fields[index + 1 :]])))
 
 
-def test_a_shape_that_keeps_coming_is_compiled():
-    plain, with_data = framed(f"35=U7|{HEADER}|11=a"), framed(f"35=U7|{HEADER}|354=1|355=x")
-    assert raws((plain + with_data) * 50) == [plain, with_data] * 50
-    assert parse(plain).layout.pattern is not None
-    assert parse(with_data).layout.pattern is None
-
-
 def test_a_checksum_field_with_more_in_it_fools_neither_path():
     fields = wire(f"{SHAPES[0]}|10=x")
     head = wire(f"8=FIX.4.4|9={len(fields)}|") + fields
     stream = [head + b"10=%03d\x01" % (sum(head) % 256)]
-    assert read(warm_framer(), stream) == read(slow_framer(), stream) == [("garbled",)]
+    assert read(stream) == read_by_field(stream) == [("garbled",)]
 
 
 def test_secrets_are_masked_in_what_is_kept_or_shown():
