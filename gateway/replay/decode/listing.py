@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from gateway.clock import rfc3339
 from gateway.ilink3.wire import decode
 from gateway.replay.decode import fix_fields, ilink3_fields
-from gateway.replay.read.files import LogFile, read_blocks
+from gateway.replay.read.files import LogFile, read_content
 from gateway.replay.read.formats import capture, read_file
 from gateway.replay.read.found import Found, FoundFix
 from gateway.replay.read.journals import JournalLog, incoming_messages, outgoing_messages
@@ -31,9 +31,12 @@ def list_messages(files: Sequence[LogFile], tally: Tally, *, as_json: bool) -> I
         with counting_file(file, tally):
             messages = _in_journal(file, tally) if file.is_journal else _in_file(file, tally)
             texts = ((listed.found.line, render(file.name, listed)) for listed in messages)
-            is_capture = not file.is_journal and capture.recognises(read_blocks(file, _ignore)[0])
-            yield from _by_packet(texts) if is_capture else (text for _, text in texts)
+            yield from _by_packet(texts) if _is_capture(file) else (text for _, text in texts)
     check_any_found(tally)
+
+
+def _is_capture(file: LogFile) -> bool:
+    return not (file.is_journal or file.problem) and capture.recognises(read_content(file).first)
 
 
 def _ignore(done: int) -> None:

@@ -1,6 +1,7 @@
 """From files to messages in time order.
 
-files            opens what the command line names: folders, pipes, compression
+files            opens what the command line names: folders, pipes, and with unpacking/, archives
+text_blocks      undoes encodings and escapes
 formats/         finds the messages in one file. A new log format goes here
 journals         finds them in the gateway's own journal
 selection        which of them a replay needs

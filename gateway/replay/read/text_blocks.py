@@ -19,9 +19,9 @@ _WIDE_MARKS: Final = {
     codecs.BOM_UTF16_LE: "utf-16-le",
     codecs.BOM_UTF16_BE: "utf-16-be",
 }
-# A line in UTF-16 after narrow text, as PowerShell's >> leaves it. The group is set if it is big-endian.
+# A line in UTF-16 after narrow text, as PowerShell's >> leaves it: with a mark, or after a line's end.
 _TO_UTF16: Final = re.compile(
-    rb"\xff\xfe(?:[\t-~]\0){4}|(?<=\n)(?:[\1-~]\0){8}|(\xfe\xff(?:\0[\t-~]){4}|(?<=\n)(?:\0[\1-~]){8})"
+    rb"\xff\xfe(?=(?:[\t-~]\0){4})|\xfe\xff(?=(?:\0[\t-~]){4})|\n(?=(?:[\1-~]\0){8}|(?:\0[\1-~]){8})"
 )
 _NARROW_LINE: Final = rb"(?=(?:\xef\xbb\xbf)?[\1-~]{24})"
 
@@ -67,10 +67,10 @@ class _Recoder:
                 yield self._decoder.decode(text[at:end]).replace("\ufeff", "").encode()
                 encoding = "utf-8"
             else:
-                change = _TO_UTF16.search(text, at)
-                end = change.start() if change else len(text)
-                yield text[at:end]
-                encoding = "utf-16-be" if change and change[1] else "utf-16-le"
+                change = _TO_UTF16.search(text, max(at - 1, 0))
+                end = change.end() if change else len(text)
+                yield text[at : change.start() if change and change[0] != b"\n" else end]
+                encoding = "utf-16-le" if text[end : end + 1].strip(b"\0") else "utf-16-be"
             if change:
                 self._use(encoding)
             at = end

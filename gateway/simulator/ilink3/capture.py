@@ -4,9 +4,8 @@ The frames are real, but for their masked keys. The packets around them are made
 connection on loopback, however often it reconnects.
 """
 
+import struct
 from typing import Final
-
-import dpkt
 
 from gateway.clock import SECOND, Instant
 from gateway.engine.store import Traffic
@@ -19,10 +18,12 @@ _LOOPBACK: Final = bytes([127, 0, 0, 1])
 _VENUE_PORT: Final = 9879
 _FIRST_CLIENT_PORT: Final = 49_152
 _SEQUENCE_SPACE: Final = 1 << 32
+_TCP: Final = 6
+_SYN: Final = 0x02
+_ACK: Final = 0x10
+_NANOSECOND_PCAP: Final = 0xA1B23C4D
 
-FILE_HEADER: Final = bytes(
-    dpkt.pcap.LEFileHdr(magic=dpkt.pcap.TCPDUMP_MAGIC_NANO, snaplen=_MAX_PACKET_BYTES, linktype=_RAW_IP)
-)
+FILE_HEADER: Final = struct.pack("<IHH8xII", _NANOSECOND_PCAP, 2, 4, _MAX_PACKET_BYTES, _RAW_IP)
 
 _Ports = tuple[int, int]  # the source and the destination
 
@@ -40,8 +41,8 @@ class Capture:
     def add(self, name: str, traffic: Traffic) -> None:
         if name not in self._client_ports:
             port = self._client_ports[name] = _FIRST_CLIENT_PORT + len(self._client_ports)
-            self._add_packet((port, _VENUE_PORT), dpkt.tcp.TH_SYN, b"")
-            self._add_packet((_VENUE_PORT, port), dpkt.tcp.TH_SYN | dpkt.tcp.TH_ACK, b"")
+            self._add_packet((port, _VENUE_PORT), _SYN, b"")
+            self._add_packet((_VENUE_PORT, port), _SYN | _ACK, b"")
         port = self._client_ports[name]
         for ports, frames in (
             ((port, _VENUE_PORT), traffic.received + traffic.set_aside),
@@ -49,15 +50,13 @@ class Capture:
         ):
             for frame in frames:
                 for start in range(0, len(frame), _SEGMENT_BYTES):
-                    self._add_packet(ports, dpkt.tcp.TH_ACK, frame[start : start + _SEGMENT_BYTES])
+                    self._add_packet(ports, _ACK, frame[start : start + _SEGMENT_BYTES])
 
     def flush(self, now: Instant) -> None:
         if self._packets:
             seconds, nanoseconds = divmod(now.wall_ns, SECOND)
             records = [
-                bytes(dpkt.pcap.LEPktHdr(tv_sec=seconds, tv_usec=nanoseconds, caplen=len(it), len=len(it)))
-                + it
-                for it in self._packets
+                struct.pack("<4I", seconds, nanoseconds, len(it), len(it)) + it for it in self._packets
             ]
             self._write(b"".join(records))
             self._packets.clear()
@@ -66,7 +65,13 @@ class Capture:
         source, destination = ports
         seq, ack = self._next_seq.get(ports, self._first_seq), self._next_seq.get((destination, source), 0)
         self._next_seq[ports] = (seq + (len(data) or 1)) % _SEQUENCE_SPACE  # a SYN takes one number
-        tcp = dpkt.tcp.TCP(sport=source, dport=destination, seq=seq, ack=ack, flags=flags, data=data)
-        self._packets.append(
-            bytes(dpkt.ip.IP(src=_LOOPBACK, dst=_LOOPBACK, p=dpkt.ip.IP_PROTO_TCP, data=tcp))
-        )
+        tcp = struct.pack("!HHIIBBH4x", source, destination, seq, ack, 5 << 4, flags, 0xFFFF) + data
+        ip = struct.pack("!BxH4xBB2x", 0x45, 20 + len(tcp), 64, _TCP) + 2 * _LOOPBACK
+        pseudo_header = 2 * _LOOPBACK + struct.pack("!HH", _TCP, len(tcp))
+        self._packets.append(_with_checksum(ip, 10) + _with_checksum(tcp, 16, pseudo_header))
+
+
+def _with_checksum(data: bytes, at: int, pseudo_header: bytes = b"") -> bytes:
+    """RFC 1071. The ones' complement sum of 16-bit words is the remainder by 0xFFFF."""
+    words = int.from_bytes(pseudo_header + data + bytes(len(data) % 2))
+    return data[:at] + (-words % 0xFFFF).to_bytes(2) + data[at + 2 :]

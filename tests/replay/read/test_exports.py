@@ -6,9 +6,9 @@ from itertools import pairwise
 
 import pytest
 
-from gateway.replay.read import files
 from gateway.replay.read.formats import fix_log, newest_first
 from gateway.replay.read.tally import Flaw
+from gateway.replay.read.unpacking import streams
 from tests.replay.support import OPTION, Log, read, replayed
 
 
@@ -20,7 +20,7 @@ def path(tmp_path):
 @pytest.fixture
 def small_blocks(monkeypatch):
     """What happens once in megabytes happens many times in a short log."""
-    monkeypatch.setattr(files, "BLOCK_BYTES", 1009)
+    monkeypatch.setattr(streams, "BLOCK_BYTES", 1009)
     monkeypatch.setattr(newest_first, "BLOCK_BYTES", 1009)
     monkeypatch.setattr(fix_log, "MAX_MESSAGE_BYTES", 3000)
 

@@ -198,7 +198,7 @@ def test_a_cut_off_archive_gives_what_it_has_and_says_so(path, compress):
         (b"time,symbol\n1,ESM9\n", "no FIX messages found"),
         (bytes(range(256)) * 9, "no FIX messages found"),
         (TEXT.replace(b"\x01", b""), "lost their delimiters"),
-        (b"PK\x03\x04" + TEXT, "archive is zip"),
+        (b"PK\x03\x04" + TEXT, "archive is damaged"),
         (gzip.compress(TEXT)[:15], "gzip data is damaged"),
     ],
     ids=range(6),

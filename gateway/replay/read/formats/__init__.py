@@ -8,11 +8,12 @@ from typing import Final, Protocol
 
 from gateway.errors import InputError
 from gateway.replay.progress import Advance
-from gateway.replay.read.files import DamagedFileError, LogFile, read_blocks
+from gateway.replay.read.files import LogFile, read_content
 from gateway.replay.read.formats import capture, fix_log, ilink3_stream
 from gateway.replay.read.found import Found
 from gateway.replay.read.selection import Selection
 from gateway.replay.read.tally import Flaw, Tally
+from gateway.replay.read.unpacking.streams import DamagedFileError
 
 _REST_UNREAD: Final = " What follows the damage was not read."
 
@@ -36,7 +37,10 @@ FORMATS: Final[tuple[Format, ...]] = (capture, ilink3_stream, fix_log)
 
 
 def read_file(file: LogFile, tally: Tally, selection: Selection, advance: Advance) -> Iterator[Found]:
-    first, blocks = read_blocks(file, advance)
+    if file.problem:
+        tally.warn(f"{file.name} was passed over: {file.problem}.")
+        return
+    first, blocks, _ = read_content(file, advance)
     line = 0
     try:
         for found in _format_of(first).read(file.name, first, blocks, tally, selection):
@@ -54,7 +58,7 @@ def empty_file_error(file: LogFile, tally: Tally) -> InputError:
     elif warning := next((it for it in tally.warnings if it.startswith(f"{file.name}:")), None):
         return InputError(warning.removesuffix(_REST_UNREAD))
     else:
-        first, _ = read_blocks(file, lambda _: None)
+        first = read_content(file).first
         cause = _format_of(first).why_empty(first)
     return InputError(f"{file.name}: no FIX messages found, and no iLink 3 frames. {cause}")
 

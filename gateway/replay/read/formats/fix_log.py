@@ -6,13 +6,13 @@ from typing import Final
 
 import numpy as np
 
-from gateway.replay.read.files import BLOCK_BYTES, DamagedFileError, peek
 from gateway.replay.read.formats.fix_block import HEAD, Block, Places, type_code
 from gateway.replay.read.formats.newest_first import is_newest_first, turned
 from gateway.replay.read.found import FoundFix, Packets
 from gateway.replay.read.selection import ORDER_TYPES, Selection
 from gateway.replay.read.tally import MAX_PLACES, Flaw, Tally
 from gateway.replay.read.text_blocks import as_utf8, unescaped
+from gateway.replay.read.unpacking.streams import BLOCK_BYTES, DamagedFileError, peek
 
 SOH: Final = b"\x01"
 MAX_MESSAGE_BYTES: Final = 1 << 22

@@ -7,10 +7,10 @@ from typing import Final
 
 from gateway.ilink3.wire import Cause, FrameError, parse, templates
 from gateway.ilink3.wire.layout import HEADER_BYTES, uint16
-from gateway.replay.read.files import DamagedFileError
 from gateway.replay.read.found import FoundFrame, Packets, is_frame
 from gateway.replay.read.selection import Selection
 from gateway.replay.read.tally import Flaw, Tally
+from gateway.replay.read.unpacking.streams import DamagedFileError
 
 # A header after its length: the magic number, any block length and template, schema 8, and a version.
 _HEADER: Final = re.compile(rb"\xfe\xca....\x08\x00.\x00", re.DOTALL)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from itertools import groupby, islice
 from typing import IO, Final, NamedTuple
 
-from gateway.replay.read.files import BLOCK_BYTES, DamagedFileError
+from gateway.replay.read.unpacking.streams import BLOCK_BYTES, DamagedFileError
 
 _SAMPLE_BYTES: Final = 1 << 16
 _MAX_TIED: Final = 10_000  # messages with one SendingTime that are put in order together

@@ -1,25 +1,24 @@
 """From a capture's packets to the messages in each TCP stream.
 
-dpkt reads the files and every layer of a packet. Segments are put in order here, since a session lasts
-for days: streams have to be handed on as they grow, and a lost packet has to be reported, not padded.
+A session lasts for days, so streams are handed on as they grow. A lost packet is reported, not padded.
 """
 
-import struct
+import re
 from bisect import bisect_right
-from collections.abc import Callable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from ipaddress import ip_address
-from typing import Any, Final
-
-import dpkt
+from typing import Final
 
 from gateway.ilink3.wire.layout import HEADER_BYTES
-from gateway.replay.read.files import DamagedFileError, as_stream
 from gateway.replay.read.formats.fix_log import Scanner
 from gateway.replay.read.formats.ilink3_stream import FrameScanner
 from gateway.replay.read.formats.ilink3_stream import recognises as is_ilink3
+from gateway.replay.read.formats.packets import Addresses, Segment, UnreadablePacketError, packets, segment_in
 from gateway.replay.read.found import Found
 from gateway.replay.read.selection import Selection
-from gateway.replay.read.tally import Flaw, Tally
+from gateway.replay.read.tally import MAX_CAUSES, Flaw, Tally
+from gateway.replay.read.unpacking.streams import DamagedFileError, as_stream
 
 MAX_STREAMS: Final = 1024
 MAX_WAITING_SEGMENTS: Final = 1024  # behind a gap in one stream
@@ -27,79 +26,57 @@ MAX_BUFFERED_BYTES: Final = 1 << 25  # in all streams together
 BATCH_BYTES: Final = 1 << 16  # of one stream, scanned at once
 
 _SEQUENCE_SPACE: Final = 1 << 32
-_LINK_LAYERS: Final[dict[int, Callable[[bytes], Any]]] = {
-    1: dpkt.ethernet.Ethernet,
-    113: dpkt.sll.SLL,
-    276: dpkt.sll2.SLL2,
-    0: lambda frame: _ip(frame[4:]),  # BSD loopback
-    101: lambda frame: _ip(frame),  # raw IP
-}
-
-StreamKey = tuple[bytes, int, bytes, int]
+_TLS_RECORD: Final = re.compile(rb"[\x14-\x17]\x03[\x01-\x04]")
 
 
-def read_streams(
-    file: str, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
-) -> Iterator[Found]:
-    streams: dict[StreamKey, _Stream] = {}
-    buffered_bytes = 0
+def read_streams(file: str, blocks: Iterator[bytes], tally: Tally, selection: Selection) -> Iterator[Found]:
+    streams: dict[Addresses, _Stream] = {}
+    buffered_bytes, damage = 0, None
+    unread: Counter[str] = Counter()  # packets, by the cause
     try:
-        for number, ip, tcp in _segments(first, blocks):
-            key = (ip.src, tcp.sport, ip.dst, tcp.dport)
-            stream = streams.pop(key, None) or _Stream(file, key, tally, selection)
+        for number, segment in _segments(blocks, unread):
+            key = segment.addresses
+            stream = streams.pop(key, None) or _Stream(file, key, tally, selection, unread)
             streams[key] = stream  # most recently used last
             buffered_bytes -= stream.buffered_bytes
-            yield from stream.receive(number, tcp)
+            yield from stream.receive(number, segment)
             buffered_bytes += stream.buffered_bytes
             while len(streams) > MAX_STREAMS or buffered_bytes > MAX_BUFFERED_BYTES:
                 idle = streams.pop(next(iter(streams)))
                 buffered_bytes -= idle.buffered_bytes
                 yield from idle.close()
-    except DamagedFileError:
-        for stream in streams.values():
-            yield from stream.close()
-        raise
+    except DamagedFileError as error:
+        damage = error
     for stream in streams.values():
         yield from stream.close()
+    for cause, count in unread.most_common(MAX_CAUSES):
+        tally.warn(f"{file}: {count:,} of its packets {cause}, and could not be read.")
+    if damage:
+        raise damage
 
 
-def _segments(first: bytes, blocks: Iterator[bytes]) -> Iterator[tuple[int, Any, Any]]:
-    container = dpkt.pcapng if first.startswith(b"\n\r\r\n") else dpkt.pcap
-    number = 0
-    try:
-        reader = container.Reader(as_stream(blocks))
-        # The interfaces of a pcapng file may differ, and dpkt tells only of the first: so try each kind.
-        declared = _LINK_LAYERS.get(reader.datalink())
-        layers = sorted(_LINK_LAYERS.values(), key=lambda layer: layer is not declared)
-        for number, (_, frame) in enumerate(reader, 1):
-            if found := next(filter(None, (_tcp(layer, frame) for layer in layers)), None):
-                yield number, *found
-    except (dpkt.Error, ValueError, struct.error, MemoryError):
-        raise DamagedFileError(f"the capture is damaged or cut short after packet {number}") from None
-
-
-def _ip(packet: bytes) -> Any:
-    return {4: dpkt.ip.IP, 6: dpkt.ip6.IP6}.get(packet[0] >> 4, bytes)(packet)
-
-
-def _tcp(link_layer: Callable[[bytes], Any], frame: bytes) -> tuple[Any, Any] | None:
-    """The innermost IP packet and its TCP segment, through any tags and tunnels that dpkt knows."""
-    try:
-        layer = link_layer(frame)
-    except (dpkt.Error, IndexError, AttributeError, struct.error):
-        return None
-    while isinstance(layer, dpkt.Packet):
-        if isinstance(layer.data, dpkt.tcp.TCP):
-            return layer, layer.data
-        layer = layer.data
-    return None
+def _segments(blocks: Iterator[bytes], unread: Counter[str]) -> Iterator[tuple[int, Segment]]:
+    for number, packet in enumerate(packets(as_stream(blocks)), 1):
+        try:
+            segment = segment_in(packet)
+        except UnreadablePacketError as error:
+            unread[str(error)] += 1
+            continue
+        if segment:
+            if packet.is_cut:
+                unread[packet.why_cut] += 1
+            yield number, segment
 
 
 class _Stream:
     """One direction of one connection."""
 
-    def __init__(self, file: str, key: StreamKey, tally: Tally, selection: Selection) -> None:
+    def __init__(
+        self, file: str, key: Addresses, tally: Tally, selection: Selection, unread: Counter[str]
+    ) -> None:
         self._file = file
+        self._unread = unread
+        self._is_tls = False
         self._tally = tally
         self._selection = selection
         self._key = key
@@ -115,9 +92,9 @@ class _Stream:
     def buffered_bytes(self) -> int:
         return self._waiting_bytes + len(self._text)
 
-    def receive(self, packet: int, tcp: Any) -> Iterator[Found]:
-        seq, data = tcp.seq, bytes(tcp.data)
-        if tcp.flags & dpkt.tcp.TH_SYN:
+    def receive(self, packet: int, segment: Segment) -> Iterator[Found]:
+        seq, data = segment.seq, segment.data
+        if segment.is_syn:
             seq = (seq + 1) % _SEQUENCE_SPACE
             if seq != self._syn:  # a new connection between the same ports
                 yield from self.close()
@@ -165,6 +142,10 @@ class _Stream:
             yield from found
         else:
             size = len(text) if is_end else len(text) - HEADER_BYTES  # a header may have begun
+            self._is_tls = self._is_tls or _TLS_RECORD.match(text) is not None
+            if self._is_tls and packets:
+                self._unread["are under TLS"] += len(packets)
+                size = len(text)
         del self._text[:size]
         kept = max(bisect_right(packets, size, key=lambda packet: packet[0]) - 1, 0)
         self._packets = [(max(at - size, 0), number) for at, number in packets[kept:] if self._text]
