@@ -33,6 +33,14 @@ class Timeline:
 
 
 @dataclass(frozen=True, slots=True)
+class Meeting:
+    """An order, and the firm's young orders that it would meet: each one's ClOrdID and when it was sent."""
+
+    order_id: bytes
+    resting: tuple[tuple[bytes, int], ...]
+
+
+@dataclass(frozen=True, slots=True)
 class Decision:
     """A held cross is non-public (539.C.2), so nothing here gives its side, price, quantity or accounts."""
 
@@ -51,8 +59,12 @@ class Decision:
     rfq_id: str | None = None
     waited_ns: int | None = None  # from the RFQ or first order to this decision
     notes: tuple[str, ...] = ()
+    # Of the two orders of an undeclared cross. None where nothing shows it: only an audit sees their fills.
+    traded: bool | None = None
+    accounts_differ: bool | None = None
     # For metrics and reports; not part of the published shape.
     timeline: Timeline | None = None
+    meeting: Meeting | None = None  # only in an audit
     held_ns: int | None = None
     late_ns: int | None = None  # how long after its due time a hold was released
     evidence: tuple[object, ...] = ()  # the `source` of each message that the decision rests on
@@ -74,6 +86,8 @@ class Decision:
             "rfq_id": self.rfq_id,
             "waited_s": None if self.waited_ns is None else self.waited_ns / SECOND,
             "notes": list(self.notes),
+            "traded": self.traded,
+            "accounts_differ": self.accounts_differ,
         }
 
 

@@ -43,5 +43,6 @@ class RouteState:
         self.is_clear: Callable[[Instant], bool] = lambda now: True
         # How long after its send a message may enter. An audit sets it for each message, from its stamp.
         self.margin_ns = policy.margin_ns
-        # An audit of a log that begins in mid-session knows nothing of the time before this.
-        self.blind_before_ns: int | None = None
+        # An audit turns this off for each order that it knows to meet none of the firm's own.
+        self.watches_orders = policy.undeclared != "off"
+        self.knows_cross_type = True  # an audit trail does not record it

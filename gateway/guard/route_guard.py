@@ -55,7 +55,6 @@ class RouteGuard:
         self._books = tables.books
         self._firm_books = tables.books.of_firm(route.firm)
         self._young_orders = tables.books.young_orders_of(route)
-        self._watches_orders = route.policy.undeclared != "off"
 
     # The route itself
 
@@ -79,9 +78,13 @@ class RouteGuard:
         """For an audit: how long after its stamp the next message may have entered."""
         self._route.margin_ns = margin_ns
 
-    def set_log_start(self, start_ns: int) -> None:
-        """For an audit: nothing is known of what was sent before this."""
-        self._route.blind_before_ns = start_ns
+    def watch_orders(self, is_on: bool) -> None:
+        """For an audit: whether the next message's orders may meet others of the firm's."""
+        self._route.watches_orders = is_on and self.policy.undeclared != "off"
+
+    def ignore_cross_type(self) -> None:
+        """For an audit of a record that does not say which protocol an RFC asked for."""
+        self._route.knows_cross_type = False
 
     def exchange_was_reset(self, now: Instant) -> None:
         """Nothing will show whether an unanswered RFQ or first order entered, so none may back a cross."""
@@ -215,14 +218,14 @@ class RouteGuard:
         return self._firm_books.has_seen(spelling)
 
     def find_book(self, spelling: object, identifiers: Identifiers, now: Instant) -> Book | None:
-        """None for an instrument that cannot be classified, or is on another market."""
+        """None for an instrument that is not named, or is on another market."""
         return self._firm_books.find(spelling, identifiers, now.wall_ns)
 
     def needs_check(self, book: Book, order: Order, account: bytes | None, now: Instant) -> bool:
         """Whether it may repeat a held order, trade ahead of a held cross, or meet the firm's own order."""
         if (book.held and account in book.held) or order.order_id in self._held.by_order_id:
             return True
-        return self._watches_orders and book.met_by(order, now.mono_ns) is not None
+        return self._route.watches_orders and book.met_by(order, now.mono_ns) is not None
 
     def check_new_order(
         self, book: Book, order: Order, account: bytes | None, request: Request, now: Instant
@@ -253,7 +256,7 @@ class RouteGuard:
         return objection
 
     def order_sent(self, book: Book, order: Order, now: Instant) -> None:
-        if self._watches_orders:
+        if self._route.watches_orders:
             self._books.add(self._young_orders, order, book, now.mono_ns)
 
     def order_ended(self, order_id: bytes) -> None:
@@ -263,6 +266,10 @@ class RouteGuard:
     def order_change_sent(self, order_id: bytes, request_id: bytes) -> None:
         """A cancel or a replace. Give a replace's new terms to `order_sent` next."""
         self._young_orders.withdraw(order_id, request_id)
+
+    def order_change_accepted(self, request_id: bytes) -> None:
+        """Needed only where several changes of an order may have one ID."""
+        self._young_orders.confirm(request_id)
 
     def order_change_refused(self, request_id: bytes) -> None:
         """The order still rests on its old terms, unless it has been reported as ended."""
@@ -385,7 +392,7 @@ class RouteGuard:
     ) -> Cross:
         side = SideRequest(order, account, _UNNAMED, request)
         cross = Cross.of(CrossRequest(Form.PLAIN, None, _UNNAMED, request, [side]), self._route, now.mono_ns)
-        if book is not None:
+        if book is not None and book.is_classified:
             cross.instrument = book.instrument
             cross.ruling = self._tables.reference.rulebook.ruling(book.instrument, now.wall_ns)
         return cross

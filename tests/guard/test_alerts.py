@@ -1,5 +1,8 @@
 """UNDECLARED_CROSS and TRADED_AHEAD."""
 
+from collections import defaultdict
+from itertools import chain
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -48,7 +51,9 @@ def test_how_long_an_order_has_to_rest(rig, symbol, exposure_s, plus_ns, verdict
         ([order(), replace("O1", "O1b", "70"), order("O2", side=2)], []),
         ([order("O2", side=2, price="71"), order(), replace("O1", "O1b", "71")], ALERT),
         ([linked("G", 1), order("O2", side=2)], ALERT),
-        ([order(symbol="NOSUCH"), order("O2", "NOSUCH", side=2)], []),
+        ([order(symbol="NOSUCH"), order("O2", "NOSUCH", side=2)], ALERT),
+        ([order(symbol="NOSUCH"), order("O2", "NOSUCH2", side=2)], []),
+        ([order(symbol="NOSUCH", extra="207=XNYS"), order("O2", "NOSUCH", 2, extra="207=XNYS")], []),
         ([order(extra="202=70"), order("O2", side=2, extra="202=75")], []),
     ],
 )
@@ -117,20 +122,71 @@ def test_trading_ahead_of_a_held_cross(make):
 )
 def test_the_book_agrees_with_a_plain_search(events):
     book, young = Book(Instrument("X", "group", Kind.FUTURE), 5), YoungOrders()
-    resting, now = {}, 0
+    resting, now = defaultdict(list), 0
     for name, buys, price, step, ends in events:
         now, order_id = now + step, b"%d" % name
         if now >= young.sweep_ns:
             young.sweep(now)
         if ends:
             young.remove(order_id)
-            resting.pop(order_id, None)
+            resting[order_id][-1:] = []
             continue
         order = Order(order_id, buys, price, Style.DAY_LIMIT)
         meets = any(
             other_buys != buys and now < at + 5 and (price >= other_price if buys else price <= other_price)
-            for other_buys, other_price, at in resting.values()
+            for other_buys, other_price, at in chain(*resting.values())
         )
         assert (book.met_by(order, now) is not None) == meets
         young.add(order, book, now)
-        resting[order_id] = (buys, price, now)
+        resting[order_id] = [*resting[order_id][-8:], (buys, price, now)]
+
+
+def prices_met_after(steps):
+    """Steps such as "new A 1", "replace A B 2", "cancel A C", "refuse B", "accept B" and "end A"."""
+    book, young = Book(Instrument("X", "group", Kind.FUTURE), 5), YoungOrders()
+    for verb, *words in (step.encode().split() for step in steps.split(", ")):
+        if verb in (b"replace", b"cancel"):
+            young.withdraw(*words[:2])
+        if verb in (b"new", b"replace"):
+            young.add(Order(words[-2], True, int(words[-1]), Style.DAY_LIMIT), book, 0)
+        elif verb != b"cancel":
+            {b"refuse": young.undo, b"accept": young.confirm, b"end": young.remove}[verb](*words)
+    return sorted(it.price for it in book.all_met_by(Order(b"", False, None, Style.IMMEDIATE), 0, 9))
+
+
+@pytest.mark.parametrize(
+    ("steps", "prices"),
+    [
+        ("new A 2, end A", [1]),
+        ("new B 2, cancel B A, refuse A", [1, 2]),
+        ("new B 2, replace B A 3, refuse A", [1, 2]),
+        ("replace A B 2, replace B C 3, refuse B, refuse C", [1]),
+        ("replace A B 2, replace B C 3, refuse C", [2]),
+        ("replace A B 2, replace A C 3, refuse B", [3]),
+        ("replace A B 2, cancel A C, refuse B, refuse C", [1]),
+        ("replace A B 2, end A, refuse B", []),
+        ("replace A A 2, replace A A 3, refuse A, refuse A", [1]),
+        ("replace A A 2, replace A A 3, refuse A, accept A", [3]),
+        ("replace A A 2, replace A A 3, accept A, refuse A", [2]),
+        ("replace A A 2, cancel A A, refuse A, refuse A", [1]),
+        ("replace A A 2, replace A A 3, end A, refuse A, refuse A", []),
+        ("replace OLD B 2, refuse B", [1]),
+    ],
+)
+def test_what_rests_after_reused_ids_and_overlapping_changes(steps, prices):
+    assert prices_met_after(f"new A 1, {steps}") == prices
+
+
+def test_an_order_outlives_the_refusal_of_another_with_its_id(rig):
+    rig.trader.send(order(), order(price="60"))
+    rig.exchange.send(report("O1", "8"))
+    rig.trader.send(order("O2", side=2))
+    assert rig.verdicts == ALERT
+
+
+@pytest.mark.parametrize("policy", ["hold", "reject"])
+def test_an_order_in_an_unclassified_instrument_is_never_stopped(make, policy):
+    rig = make(undeclared=policy)
+    rig.trader.send(order(symbol="NOSUCH"), order("O2", "NOSUCH", side=2))
+    assert (rig.verdicts, len(rig.exchange.take())) == (ALERT, 2)
+    assert (rig.decisions[0].instrument, rig.decisions[0].kind) == ("NOSUCH", None)

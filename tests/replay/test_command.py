@@ -18,7 +18,7 @@ from tests.replay.support import Log, crossgate_replay, replayed
 SAMPLE = Path(__file__).parents[2] / "examples/sample.log"
 FIELDS = (
     "time route firm cross_id instrument product_group kind protocol edition verdict reason detail rfq_id "
-    "waited_s notes"
+    "waited_s notes traded accounts_differ"
 )
 
 

@@ -167,7 +167,7 @@ class Enforcer:
 
     def _watch(self, cross: Cross, side: Side, now: Instant) -> None:
         books, route = self._tables.books, side.route
-        if cross.instrument is not None and route.policy.undeclared != "off":
+        if cross.instrument is not None and route.watches_orders:
             book = books.of_firm(route.firm).book_of(cross.instrument)
             books.add(books.young_orders_of(route), side.order, book, now.mono_ns)
 

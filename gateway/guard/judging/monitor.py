@@ -152,11 +152,6 @@ class Monitor:
             if len(self._judged_halves) >= _MAX_JUDGED_HALVES:
                 del self._judged_halves[next(iter(self._judged_halves))]
             self._judged_halves[cross.route.firm, cross.cross_id, cross.form] = now.mono_ns
-            blind_before_ns = cross.route.blind_before_ns
-            gap_ns = self._tables.reference.rulebook.values.sequence_gap_ns
-            may_be_cut_off = cross.form is Form.SECOND and objection.reason is Reason.BAD_SEQUENCE
-            if may_be_cut_off and blind_before_ns is not None and now.mono_ns - gap_ns < blind_before_ns:
-                is_certain = False
         return _Judgement(cross, Verdict.VIOLATION if is_certain else Verdict.UNDETERMINED, objection)
 
     def _completes_a_judged_half(self, cross: Cross, now: Instant) -> bool:

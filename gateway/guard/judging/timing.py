@@ -88,11 +88,11 @@ class CrossTiming:
     # G-Cross
 
     def _time_by_first_order(self, first: FirstOrder | None) -> Finding:
-        route, now_ns = self._cross.route, self._now.mono_ns
+        now_ns = self._now.mono_ns
         again = "start the cross again, with the initiator's order first"
         if first is None:
             text = f"no initiator's order with this link ID is unmatched; {again}"
-            return Finding(Objection(Reason.NO_FIRST_ORDER, text), route.blind_before_ns is None)
+            return Finding(Objection(Reason.NO_FIRST_ORDER, text))
         if first.is_refused or (self._can_wait and not first.rests(self._now)):
             fate = "was refused" if first.is_refused else "no longer rests"
             return Finding(Objection(Reason.NO_FIRST_ORDER, f"the first order {fate}; {again}"), basis=first)
@@ -181,13 +181,7 @@ class CrossTiming:
             elif finding.objection.reason is Reason.TOO_EARLY:
                 early = finding
                 break
-        finding = self._check_gap(possible or early or self._explain_lack())
-        blind_before_ns = self._cross.route.blind_before_ns
-        if blind_before_ns is not None and self._now.mono_ns - self._longest_ns < blind_before_ns:
-            assert finding.objection is not None
-            text = "the log begins in mid-session, and the RFQ could lie before its start"
-            return Finding(Objection(finding.objection.reason, text), is_certain=False)
-        return finding
+        return self._check_gap(possible or early or self._explain_lack())
 
     def _judge_against(self, basis: Basis) -> Finding:
         entered_by_ns, now_ns = max(basis.likely_entered_by_ns, self._shown_from_ns), self._now.mono_ns

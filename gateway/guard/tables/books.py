@@ -13,25 +13,31 @@ from gateway.guard.policy import RouteState
 from gateway.rulebook.instruments.contracts import READING_PERIOD_NS
 from gateway.rulebook.instruments.directory import Instrument
 from gateway.rulebook.instruments.identifiers import Identifiers
+from gateway.rulebook.instruments.unknown import as_named
 from gateway.rulebook.reference import Reference
 
 MAX_YOUNG_ORDERS: Final = 250_000  # for each route; further orders are checked but not remembered
 _MAX_BOOKS: Final = 65_536
 _MAX_SPELLING_LENGTH: Final = 1024
 _MAX_CHANGES: Final = 4_096  # the latest so many cancels and replaces can be undone
+_MAX_NAMESAKES: Final = 8
 _SPARE_LEVELS: Final = 256
 _SWEEP_SLICE: Final = 500  # orders in one step, so that a sweep never makes a release late
 _SWEEP_PAUSE_NS: Final = 100 * MILLISECOND
 
 
 class YoungOrder:
-    """An order that rests, and has not yet been exposed for long enough."""
+    """An order that has not yet been exposed for long enough. A replace makes a new one."""
 
-    def __init__(self, order_id: bytes, price: int, rested_at_ns: int) -> None:
+    def __init__(self, order_id: bytes, price: int, rested_at_ns: int, side: "BookSide") -> None:
         self.order_id = order_id
         self.price = price
         self.rested_at_ns = rested_at_ns  # when it will have rested long enough
-        self.side: BookSide | None = None
+        self.side = side
+        self.is_listed = False  # in its side of the book
+        self.has_ended = False
+        self.changes = 0  # the cancels and replaces that were sent for it, and have not been refused
+        self.namesake: YoungOrder | None = None  # an earlier order that still rests under the same ID
 
 
 class BookSide:
@@ -52,7 +58,7 @@ class BookSide:
             level = self._levels[rank] = {}
             heappush(self._ranks, rank)
         level[order] = None
-        order.side = self
+        order.is_listed = True
         self.count += 1
 
     def put_back(self, order: YoungOrder) -> None:
@@ -63,7 +69,7 @@ class BookSide:
 
     def remove(self, order: YoungOrder) -> None:
         del self._levels[order.price * self._sign][order]
-        order.side = None
+        order.is_listed = False
         self.count -= 1
 
     def young_within(self, limit: int | None, now_ns: int) -> YoungOrder | None:
@@ -76,10 +82,21 @@ class BookSide:
                 if now_ns < youngest.rested_at_ns:
                     return youngest
                 for order in level:
-                    order.side = None
+                    order.is_listed = False
                 self.count -= len(level)
             del self._levels[heappop(ranks)]
         return None
+
+    def all_young_within(self, limit: int | None, now_ns: int, count: int) -> list[YoungOrder]:
+        """The first so many, in the order in which they would trade."""
+        found: list[YoungOrder] = []
+        for rank in sorted([it for it in self._levels if limit is None or it <= limit * self._sign]):
+            for order in self._levels[rank]:
+                if len(found) == count:
+                    return found
+                if now_ns < order.rested_at_ns:
+                    found.append(order)
+        return found
 
     def _drop_empty_levels(self) -> None:
         self._levels = {rank: level for rank, level in self._levels.items() if level}
@@ -92,6 +109,7 @@ class Book:
 
     def __init__(self, instrument: Instrument, exposure_ns: int) -> None:
         self.instrument = instrument
+        self.is_classified = bool(instrument.product_group)
         self.exposure_ns = exposure_ns
         self.bids = BookSide(-1)
         self.offers = BookSide(1)
@@ -103,6 +121,9 @@ class Book:
         if side.count == 0 or order.style is DORMANT:
             return None
         return side.young_within(order.price, now_ns)
+
+    def all_met_by(self, order: Order, now_ns: int, count: int) -> list[YoungOrder]:
+        return (self.offers if order.buys else self.bids).all_young_within(order.price, now_ns, count)
 
 
 class FirmBooks:
@@ -129,8 +150,11 @@ class FirmBooks:
         return spelling in self._by_spelling
 
     def find(self, spelling: object, identifiers: Identifiers, wall_ns: int) -> Book | None:
-        """None for an instrument that cannot be classified, or is on another market."""
-        instrument = self._reference.instrument(identifiers, wall_ns)
+        """None for an instrument that is not named, or is on another market."""
+        reference = self._reference
+        instrument = reference.instrument(identifiers, wall_ns)
+        if instrument is None:
+            instrument = as_named(identifiers, reference.instruments)
         if len(self._by_spelling) >= _MAX_BOOKS:
             self._by_spelling.clear()
         book = None if instrument is None else self.book_of(instrument)
@@ -158,6 +182,15 @@ class FirmBooks:
         self._books_limit = len(self._books) + _MAX_BOOKS
 
 
+class Change:
+    """A cancel or a replace that the exchange may yet refuse."""
+
+    def __init__(self, old: YoungOrder | None) -> None:
+        self.old = old  # None if that was not young
+        self.new: YoungOrder | None = None
+        self.later: Change | None = None  # the next that has the same ID, as iLink 3 allows
+
+
 class YoungOrders:
     """One route's share of its firm's books, by order ID and oldest first."""
 
@@ -165,55 +198,128 @@ class YoungOrders:
         self.by_id: dict[bytes, YoungOrder] = {}
         self.sweep_ns = NEVER
         # Orders that a cancel or a replace has been sent for. If that is refused, they still rest.
-        self._withdrawn: dict[bytes, tuple[YoungOrder, BookSide]] = {}  # by the order's ID
-        self._changes: dict[bytes, YoungOrder] = {}  # by the request's ID
+        self._withdrawn: dict[bytes, YoungOrder] = {}  # by the order's ID
+        self._changes: dict[bytes, Change] = {}  # by the request's ID
+        self._latest: Change | None = None  # the next order is its new terms, if that has `_latest_id`
+        self._latest_id = b""
 
     def add(self, order: Order, book: Book, now_ns: int) -> None:
-        price = order.price
+        price, change, self._latest = order.price, self._latest, None
         if price is None or not order.rests or len(self.by_id) >= MAX_YOUNG_ORDERS:
             return
-        if order.order_id in self.by_id:
-            self._unlist(order.order_id)
-        young = self.by_id[order.order_id] = YoungOrder(order.order_id, price, now_ns + book.exposure_ns)
-        (book.bids if order.buys else book.offers).add(young)
+        side = book.bids if order.buys else book.offers
+        young = YoungOrder(order.order_id, price, now_ns + book.exposure_ns, side)
+        self._name(young)
+        side.add(young)
+        if change is not None and self._latest_id == order.order_id:
+            change.new = young
         if self.sweep_ns == NEVER:
             self.sweep_ns = young.rested_at_ns
 
     def remove(self, order_id: bytes) -> None:
-        self._unlist(order_id)
-        if self._withdrawn:
-            self._withdrawn.pop(order_id, None)
+        """Of several orders with this ID the last goes, since an exchange refuses the reuse of an ID."""
+        order = self.by_id.get(order_id)
+        if order is not None:
+            self._unlist(order)
+            order.has_ended = True
+        if self._withdrawn and (order is None or order.namesake is None):
+            order = self._withdrawn.pop(order_id, None)
+            if order is not None:
+                order.has_ended = True
 
     def withdraw(self, order_id: bytes, request_id: bytes) -> None:
+        if len(self._changes) >= 2 * _MAX_CHANGES or len(self._withdrawn) >= 2 * _MAX_CHANGES:
+            self._changes = dict(list(self._changes.items())[-_MAX_CHANGES:])
+            self._withdrawn = dict(list(self._withdrawn.items())[-_MAX_CHANGES:])
         order = self.by_id.get(order_id)
-        if order is not None and order.side is not None:
-            if len(self._changes) >= 2 * _MAX_CHANGES or len(self._withdrawn) >= 2 * _MAX_CHANGES:
-                self._changes = dict(list(self._changes.items())[-_MAX_CHANGES:])
-                self._withdrawn = dict(list(self._withdrawn.items())[-_MAX_CHANGES:])
-            self._withdrawn[order_id], self._changes[request_id] = (order, order.side), order
-        self._unlist(order_id)
+        if order is None:
+            order = self._withdrawn.get(order_id)
+        else:
+            self._unlist(order)
+            self._withdrawn[order_id] = order
+        if order is not None:
+            order.changes += 1
+        change = self._latest = Change(order)
+        self._latest_id = request_id
+        earlier = self._changes.get(request_id) if request_id == order_id else None
+        for _ in range(_MAX_NAMESAKES):
+            if earlier is None:
+                break
+            if earlier.later is None:
+                earlier.later = change
+                return
+            earlier = earlier.later
+        self._changes[request_id] = change
+
+    def confirm(self, request_id: bytes) -> None:
+        self._take_change(request_id)
 
     def undo(self, request_id: bytes) -> None:
         """A cancel or replace was refused: drop its new terms, and put the old order back."""
-        self._unlist(request_id)
-        order = self._changes.pop(request_id, None)
-        if order is not None and (withdrawn := self._withdrawn.pop(order.order_id, None)) is not None:
-            order, side = withdrawn
-            self._unlist(order.order_id)
-            self.by_id[order.order_id] = order
-            side.put_back(order)
+        change = self._take_change(request_id)
+        if change is None:
+            return
+        old, new = change.old, change.new
+        if new is not None:
+            self._unlist(new)
+            if old is not None and new.has_ended and old.order_id == new.order_id:
+                old.has_ended = True
+            new.has_ended = True
+            later = change.later
+            while later is not None:  # those that were to change the new terms will change the old
+                if later.old is new:
+                    later.old = old
+                    if old is not None:
+                        old.changes += 1
+                        self._withdrawn[old.order_id] = old
+                later = later.later
+        if old is not None:
+            old.changes -= 1
+            if old.changes == 0 and not old.has_ended:
+                self._withdrawn.pop(old.order_id, None)
+                self._name(old)
+                old.side.put_back(old)
+                self.sweep_ns = min(self.sweep_ns, old.rested_at_ns)
 
-    def _unlist(self, order_id: bytes) -> None:
-        order = self.by_id.pop(order_id, None)
-        if order is not None and order.side is not None:
+    def _take_change(self, request_id: bytes) -> Change | None:
+        """The oldest with this ID, since answers come in the order of their requests."""
+        self._latest = None
+        change = self._changes.pop(request_id, None)
+        if change is not None and change.later is not None:
+            self._changes[request_id] = change.later
+        return change
+
+    def _name(self, order: YoungOrder) -> None:
+        last = order.namesake = self.by_id.pop(order.order_id, None)
+        self.by_id[order.order_id] = order
+        depth = 0
+        while last is not None:
+            depth += 1
+            if depth > _MAX_NAMESAKES:
+                self._unlist(last)
+            last = last.namesake
+
+    def _unlist(self, order: YoungOrder) -> None:
+        if order.is_listed:
             order.side.remove(order)
+        later = self.by_id.get(order.order_id)
+        if later is order:
+            if order.namesake is None:
+                del self.by_id[order.order_id]
+            else:
+                self.by_id[order.order_id] = order.namesake
+            return
+        while later is not None:
+            if later.namesake is order:
+                later.namesake = order.namesake
+            later = later.namesake
 
     def sweep(self, now_ns: int) -> None:
         for order in list(islice(self.by_id.values(), _SWEEP_SLICE)):
             if now_ns < order.rested_at_ns:
                 self.sweep_ns = order.rested_at_ns + _SWEEP_PAUSE_NS
                 return
-            self._unlist(order.order_id)
+            self._unlist(order)
         self.sweep_ns = now_ns + MILLISECOND if self.by_id else NEVER
 
 

@@ -50,7 +50,7 @@ class Cancels:
         """`book` is of the instrument that it names. Any other scope cancels every hold of the route."""
         if message.get(_MASS_ACTION_TYPE) != _RELEASE_FROM_SUSPENSION:
             scope = message.get(tags.MASS_CANCEL_REQUEST_TYPE) or message.get(tags.MASS_ACTION_SCOPE)
-            only_in = book if scope == _ONE_SECURITY else None
+            only_in = book if scope == _ONE_SECURITY and book and book.is_classified else None
             self._guard.cancel_holds(MASS_CANCELLED, now, only_in=only_in)
         self._to_exchange.forward(message, now)
 

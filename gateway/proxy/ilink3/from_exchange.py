@@ -112,6 +112,8 @@ class FromExchange:
     def _on_accepted(self, report: Message, now: Instant) -> None:
         order = self._open_orders.accepted(report.octets("ClOrdID"), report)
         self._note_answer(order.order_id)
+        if report.template == templates.EXECUTION_REPORT_MODIFY:
+            self._guard.order_change_accepted(order.order_id)
         if order.is_abandoned and not order.is_cancel_sent and self._exchange.is_up:
             self._to_exchange.cancel(order, now)
 

@@ -11,11 +11,13 @@ from gateway.guard.decision import Decision, Verdict, lone_first_order
 from gateway.guard.policy import Policy
 from gateway.inputs.config import Config
 from gateway.replay.evidence import LogLine
+from gateway.replay.judge.doubts import Doubts
 from gateway.replay.judge.fix_parser import Parser
 from gateway.replay.judge.offline_gateway import OfflineGateway, is_for_route
 from gateway.replay.judge.private_tags import PrivateTags
 from gateway.replay.judge.recorded_routes import RecordedRoute, RecordedRoutes
 from gateway.replay.progress import Progress, counting
+from gateway.replay.read.found import Lack
 from gateway.replay.read.recording import Entry
 from gateway.replay.read.senders import Party
 from gateway.rulebook.reference import Reference
@@ -46,9 +48,10 @@ class Audit:
             it: self._gateway.add_route(it.settings(_policy(it, config, alerts=logs.selection.everything)))
             for it in recorded.all
         }
-        # Where a session's log begins in mid-session, any of its firm's crosses may rest on an RFQ before it.
-        late = [it for it in recorded.all if not it.sender.starts_at_one]
-        self._late_starts = deque(sorted((logs.starts_ns[it.sender.first_file], it.firm) for it in late))
+        self._doubts = Doubts(recorded, reference.rulebook)
+        for it, route in self._routes.items():
+            if Lack.CROSS_TYPE in it.sender.lacks:
+                route.guard.ignore_cross_type()
 
     def run(self, progress: Progress) -> None:
         logs, first_hops, parser = self._logs, self._recorded.first_hops, Parser(self._logs.tally)
@@ -69,8 +72,6 @@ class Audit:
     def _feed(self, recorded: RecordedRoute, entry: Entry, party: Party) -> None:
         route, line = self._routes[recorded], LogLine.of(entry, self._logs.tally)
         now = self._gateway.advance(entry.time_ns)
-        while self._late_starts and self._late_starts[0][0] <= now.mono_ns:
-            self._set_log_start(*self._late_starts.popleft())
         while self._alerts and self._alerts[0].time_ns < now.mono_ns:
             self._emit(self._alerts.popleft())
         if party is Party.EXCHANGE:
@@ -93,12 +94,7 @@ class Audit:
             decision = replace(decision, verdict=Verdict.UNDETERMINED, detail=detail)
         # A detail may end with advice on what to send, which is of no use after the event.
         finding, advice, _ = decision.detail.partition("; send ")
-        self._emit(replace(decision, detail=finding) if advice else decision)
-
-    def _set_log_start(self, start_ns: int, firm: str) -> None:
-        for route in self._routes.values():
-            if route.guard.firm == firm:
-                route.guard.set_log_start(start_ns)
+        self._emit(self._doubts.applied_to(replace(decision, detail=finding) if advice else decision))
 
 
 def _policy(recorded: RecordedRoute, config: Config | None, *, alerts: bool) -> Policy:

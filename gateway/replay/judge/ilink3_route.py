@@ -100,7 +100,7 @@ class OfflineILinkRoute(OfflineRoute):
             self._on_file = None
             self._tally.warn(
                 f"{self.guard.name}: SecurityID {security_id} is not on file, and there may be others. Their "
-                "crosses cannot be judged, nor their orders examined. Give --instruments or --config."
+                "crosses cannot be judged, and their orders count as options. Give --instruments or --config."
             )
 
     def _receive_from_exchange(self, message: Message, now: Instant) -> None:

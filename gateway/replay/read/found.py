@@ -1,6 +1,7 @@
 """A message as a log format hands it on. `line` is a line, a packet, a record or a frame, counted from 1."""
 
 from collections.abc import Sequence
+from enum import Flag, auto
 from typing import NamedTuple
 
 from gateway.ilink3.wire import Message
@@ -9,10 +10,20 @@ from gateway.ilink3.wire.layout import MAGIC, uint16
 Packets = Sequence[tuple[int, int]]  # where each begins in a stream's bytes, and its number in the capture
 
 
+class Lack(Flag):
+    """What a kind of recording never holds, so that its absence shows nothing."""
+
+    NOTHING = 0
+    RFQS = auto()
+    CROSS_TYPE = auto()
+    SEQUENCE_NUMBERS = auto()
+
+
 class FoundFix(NamedTuple):
     raw: bytes  # with SOH between its fields
     line: int
     prefix: bytes  # what the log wrote before it, which may say whether it came in or went out
+    lacks: Lack = Lack.NOTHING
 
 
 class FoundFrame(NamedTuple):

@@ -110,6 +110,8 @@ class Logs:
         sender = sender or self.senders.find(fields, raw, found.prefix, file)
         sender.saw(msg_type, seq_num, time_ns, file, found.line)
         sender.speaks_ilink2 = sender.speaks_ilink2 or shows_ilink2(fields)
+        if found.lacks:
+            sender.lacks |= found.lacks
 
         ref = get(_ID_TAGS.get(msg_type, b"11")) or b"\x01%d" % seq_num
         repeat = (

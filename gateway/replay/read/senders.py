@@ -10,6 +10,7 @@ from gateway.clock import NEVER
 from gateway.errors import InputError
 from gateway.fix.wire.codec import decode
 from gateway.guard.policy import Policy
+from gateway.replay.read.found import Lack
 from gateway.rulebook.instruments.symbols import has_globex_form
 
 MAX_SENDERS: Final = 10_000
@@ -61,6 +62,7 @@ class Sender:
     starts_at_one: bool = False  # its earliest message is the first of the session
     first_logon: tuple[int, int, int] = (NEVER, 0, 0)  # its time, file and line
     speaks_ilink2: bool = False
+    lacks: Lack = Lack.NOTHING
     journalled: Journalled | None = None
 
     def __str__(self) -> str:

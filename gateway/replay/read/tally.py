@@ -7,6 +7,7 @@ from typing import Any, Final
 
 MAX_PLACES: Final = 100  # kept for each kind of flaw; the counts go on
 MAX_WARNINGS: Final = 100
+MAX_UNEXAMINED: Final = 1000
 MAX_CAUSES: Final = 20  # of bad frames, so that they leave room for other warnings
 
 
@@ -64,6 +65,7 @@ class Tally:
     flaws: Counter[Flaw] = field(default_factory=Counter)
     places: dict[Flaw, list[Place]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+    unexamined: dict[str, str] = field(default_factory=dict)  # why, by what
 
     def has_room(self, flaw: Flaw) -> bool:
         return self.flaws[flaw] < MAX_PLACES
@@ -90,6 +92,13 @@ class Tally:
             self.warnings.append(text)
         else:
             self.warnings[-1] = f"There are more warnings than the {MAX_WARNINGS - 1} shown."
+
+    def not_examined(self, what: str, why: str) -> None:
+        """Names a part of the input for the report's coverage: a file, a session or a kind of message."""
+        if len(self.unexamined) < MAX_UNEXAMINED:
+            self.unexamined.setdefault(what, why)
+        elif what not in self.unexamined:
+            self.unexamined["More"] = f"only the first {MAX_UNEXAMINED:,} are named"
 
     @property
     def skipped(self) -> int:

@@ -11,7 +11,7 @@ from gateway.replay.report.summary import Summary
 
 CSV_COLUMNS: Final = (
     *("time", "route", "firm", "cross_id", "instrument", "product_group", "kind", "protocol", "edition"),
-    *("verdict", "reason", "detail", "rfq_id", "waited_s", "notes", "evidence"),
+    *("verdict", "reason", "detail", "rfq_id", "waited_s", "notes", "evidence", "traded", "accounts_differ"),
 )
 _FORMULA_STARTS: Final = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 

@@ -2,10 +2,11 @@
 
 import csv
 import io
+from hashlib import sha256
 from typing import Final
 
 from gateway.rulebook.instruments.contracts import split_symbol
-from gateway.rulebook.instruments.directory import ConflictingIdentifiers, Instruments
+from gateway.rulebook.instruments.directory import ConflictingIdentifiers, Instrument, Instruments
 from gateway.rulebook.instruments.identifiers import Identifiers, IdSource, Term, name_of
 from gateway.rulebook.instruments.identity import identify, other_market
 from gateway.rulebook.instruments.symbols import has_strike
@@ -46,6 +47,21 @@ def may_be_any(identifiers: Identifiers, instruments: Instruments) -> bool:
     symbol = name_of(identifiers.symbol, None)
     is_vague = symbol is None or instruments.catalogue.is_root(symbol)
     return is_vague and not other_market(identifiers, instruments)
+
+
+def as_named(identifiers: Identifiers, instruments: Instruments) -> Instrument | None:
+    """An unclassified instrument, with no product group. Its identity is all that the message says of it.
+
+    It counts as an option, which has to rest longer, unless its components describe a future.
+    """
+    name, terms = identifiers.name, dict(identifiers.terms)
+    if (name is None and not identifiers.legs) or other_market(identifiers, instruments):
+        return None
+    is_future = Term.MONTH in terms and Term.TYPE not in terms and not identifiers.has_option
+    said = repr((name, identifiers.security_id, identifiers.terms, identifiers.legs))
+    identity = "?" + sha256(said.encode()).hexdigest()  # of a bounded size, whatever a trader sends
+    kind = Kind.FUTURE if is_future else Kind.OPTION
+    return Instrument((name or "a spread")[:_MAX_SHOWN], "", kind, identity=identity)
 
 
 def _row(identifiers: Identifiers, instruments: Instruments) -> dict[str, str]:

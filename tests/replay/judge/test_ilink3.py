@@ -108,13 +108,16 @@ def test_a_security_id_that_is_not_on_file_is_undetermined(capture, arguments):
         assert "42" in result.decisions[0]["detail"]
 
 
-def test_orders_that_are_not_on_file_get_a_warning_in_place_of_an_alert(capture, arguments):
+def test_orders_that_are_not_on_file_get_an_alert_and_a_warning(capture, arguments):
     session = capture.connect().establish()
     session.order(1, "BUY", 1)
     session.order(2, "SELL", 2)
     result = replayed(arguments()[0])
     (warning,) = result.summary["warnings"]
-    assert (result.outcomes, "SecurityID 1004 is not on file" in warning) == ([], True)
+    assert (result.outcomes, "SecurityID 1004 is not on file" in warning) == (
+        ["alert UNDECLARED_CROSS"],
+        True,
+    )
 
 
 @pytest.mark.parametrize("alerts", ["--alerts", "--no-alerts"])
