@@ -10,6 +10,7 @@ from pathlib import Path
 
 from gateway.errors import InputError
 from gateway.inputs.schema import choices
+from gateway.inputs.text import CheckStart, read_text
 
 _DELIMITERS = ",;\t|"
 _MAX_TITLE_LINES = 50
@@ -43,6 +44,14 @@ def read_rows(
         raise InputError(
             f"{path}, line {line}: not valid CSV ({error}); look for an unclosed quote"
         ) from None
+
+
+def read_table(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
+    return read_rows(read_text(path, check_start=header_check(path, columns)), path, columns)
+
+
+def header_check(path: Path, required: Sequence[str]) -> CheckStart:
+    return lambda start: _find_header(start, path, required)
 
 
 def reject_reformatted(column: str, cell: str) -> None:

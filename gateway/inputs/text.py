@@ -2,8 +2,9 @@
 
 import codecs
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from gateway.errors import InputError
 
@@ -15,6 +16,10 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_START_BYTES = 1024 * 1024
+_MAX_SETTINGS_MB = 16
+
+CheckStart = Callable[[str], object]  # raises InputError if a file that starts so is of the wrong kind
 
 
 def unreadable(path: Path, error: OSError) -> InputError:
@@ -23,6 +28,10 @@ def unreadable(path: Path, error: OSError) -> InputError:
     if isinstance(error, IsADirectoryError):
         return InputError(f"{path}: this is a folder; name a file")
     return InputError(f"{path}: cannot be read: {error.strerror or error}")
+
+
+def too_large(path: Path) -> InputError:
+    return InputError(f"{path}: there is not enough memory to load it; allow more, or give a shorter file")
 
 
 def encoding_of(head: bytes) -> str:
@@ -58,11 +67,33 @@ def decode(data: bytes, path: Path, errors: str = "strict") -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def read_text(path: Path, errors: str = "strict") -> str:
+def read_text(path: Path, errors: str = "strict", check_start: CheckStart | None = None) -> str:
     try:
-        return decode(path.read_bytes(), path, errors)
+        with path.open("rb") as file:
+            return read_stream(file, path, errors, check_start)
     except OSError as error:
         raise unreadable(path, error) from None
+
+
+def read_stream(
+    stream: BinaryIO, path: Path, errors: str = "strict", check_start: CheckStart | None = None
+) -> str:
+    """A log that is named by mistake is refused before it fills the memory.
+
+    With `check_start` a file may be of any length. Without, it is taken to hold settings, which are short.
+    """
+    if check_start is None:
+        data = stream.read((_MAX_SETTINGS_MB << 20) + 1)
+        if len(data) > _MAX_SETTINGS_MB << 20:
+            raise InputError(f"{path}: it is over {_MAX_SETTINGS_MB} MB long; is it the right file?")
+        return decode(data, path, errors)
+    data = stream.read(_START_BYTES)
+    if len(data) == _START_BYTES:
+        check_start(decode(data, path, "replace"))
+    try:
+        return decode(data + stream.read(), path, errors)
+    except MemoryError:
+        raise too_large(path) from None
 
 
 def read_toml(path: Path) -> dict[str, Any]:

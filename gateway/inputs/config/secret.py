@@ -10,6 +10,7 @@ from gateway.inputs.config.values import RelativePath, Text
 from gateway.inputs.schema import Model
 from gateway.inputs.text import decode, unreadable
 
+_MAX_BYTES = 1024 * 1024
 _FORMS = 'must be { env = "VARIABLE" } or { file = "path" }; a secret is never written in the config'
 
 
@@ -54,8 +55,13 @@ class Secret(Model):
                 raise self.mistake(f"the environment variable {self.env} is not set")
             return value
         try:
-            return decode(self.file.read_bytes(), self.file)
+            with self.file.open("rb") as file:
+                data = file.read(_MAX_BYTES + 1)
         except OSError as error:
             raise self.mistake(str(unreadable(self.file, error))) from None
+        if len(data) > _MAX_BYTES:
+            raise self.mistake(f"{self.file} is too long for a secret; is it the right file?")
+        try:
+            return decode(data, self.file)
         except InputError:  # its text would quote a byte of the secret
             raise self.mistake(f"{self.file} is not UTF-8 text") from None

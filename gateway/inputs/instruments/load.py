@@ -6,6 +6,8 @@ import re
 import zlib
 from collections.abc import Collection, Container, Iterator, Sequence
 from contextlib import contextmanager
+from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, cast
 
@@ -18,8 +20,8 @@ from gateway.inputs.instruments.catalogue import catalogue_file, load_catalogue
 from gateway.inputs.instruments.listings import Classifier
 from gateway.inputs.rules.rulebook import load_rulebook, product_roots
 from gateway.inputs.schema import choices
-from gateway.inputs.table import read_rows, reject_reformatted
-from gateway.inputs.text import decode, encoding_of, unreadable
+from gateway.inputs.table import header_check, read_rows, reject_reformatted
+from gateway.inputs.text import encoding_of, read_stream, too_large, unreadable
 from gateway.rulebook.instruments.directory import Instruments
 from gateway.rulebook.instruments.identifiers import IdSource
 from gateway.rulebook.instruments.listed import alias_key
@@ -33,12 +35,17 @@ if TYPE_CHECKING:
 _GZIP = b"\x1f\x8b"
 _ZSTD = b"\x28\xb5\x2f\xfd"
 _CHUNK_BYTES = 1 << 16
+_ZSTD_CHUNK_BYTES = 512  # zstd returns all that a chunk holds, which may be 30,000 times its size
+_MAX_LINE = 1 << 20
 
+_REQUIRED_COLUMNS = ("symbol", "product_group", "kind")
 _ALIAS_COLUMNS = {
     "ric": IdSource.RIC,
     "bloomberg": IdSource.BLOOMBERG,
     "bloomberg_ticker": IdSource.BLOOMBERG,
 }
+_THOUSANDS = re.compile(r"[1-9][0-9]{0,2},[0-9]{3}")
+_SCIENTIFIC = re.compile(r"[0-9](\.[0-9]+)?[Ee][+-]?[0-9]{1,2}")
 _KINDS = dict.fromkeys(("future", "futures"), Kind.FUTURE) | dict.fromkeys(("option", "options"), Kind.OPTION)
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0", ""), False)
 
@@ -53,10 +60,12 @@ def load_instruments(files: Sequence[Path] = (), rulebook: Rulebook | None = Non
     for path in files:
         with _opened(path) as stream:
             head = stream.read(_CHUNK_BYTES)
-            if _is_databento(head) or _delimiter(head):
-                definition_files.append((path, head))
-            else:
-                _read_csv(decode(head + stream.read(), path), path, rulebook.groups, classifier)
+        if _is_databento(head) or _delimiter(head):
+            definition_files.append((path, head))
+            continue
+        with _opened(path) as stream:
+            text = read_stream(stream, path, check_start=header_check(path, _REQUIRED_COLUMNS))
+            _read_csv(text, path, rulebook.groups, classifier)
     for path, head in definition_files:
         with _opened(path) as stream:
             classifier.add(_read_listings(stream, head, path, roots))
@@ -81,6 +90,8 @@ def _opened(path: Path) -> Iterator[BinaryIO]:
         raise InputError(f"{path}: the file is damaged or cut short; download it again") from None
     except OSError as error:
         raise unreadable(path, error) from None
+    except MemoryError:
+        raise too_large(path) from None
 
 
 class _Unzstd(io.RawIOBase):
@@ -96,7 +107,7 @@ class _Unzstd(io.RawIOBase):
 
     def readinto(self, buffer: "WriteableBuffer") -> int:
         while not (count := self._ready.readinto(buffer)):
-            packed = self._frame.unused_data or self._file.read(_CHUNK_BYTES)
+            packed = self._frame.unused_data or self._file.read(_ZSTD_CHUNK_BYTES)
             if not packed:
                 if self._frame.eof:
                     return 0
@@ -124,7 +135,9 @@ def _read_listings(
     delimiter = _delimiter(head) or SOH
     # Identifiers are ASCII; a description in some code page is never read.
     lines = io.TextIOWrapper(stream, encoding_of(head), errors="replace")
-    for number, line in enumerate(lines, 1):
+    for number, line in enumerate(iter(partial(lines.readline, _MAX_LINE), ""), 1):
+        if len(line) == _MAX_LINE:
+            raise InputError(f"{path}, line {number}: too long for a definition; put each on its own line")
         line = line.strip(" \t\n\ufeff\x1a")
         if not line or line[0] == "#":
             continue
@@ -143,7 +156,7 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
     names_by_alias: dict[str, str] = {}
     factors: dict[str, int] = {}
     optional = ("security_id", "a_cross_listed", "display_factor", *_ALIAS_COLUMNS)
-    for line, row in read_rows(text, path, ("symbol", "product_group", "kind"), optional):
+    for line, row in read_rows(text, path, _REQUIRED_COLUMNS, optional):
         symbol, group, kind, security_id, listed, factor_text, *aliases = row
         name = normalise(symbol)
         security_id = re.sub(r"^([0-9]+)[.,]0{1,2}$", r"\1", security_id)  # a spreadsheet wrote 123 as 123.0
@@ -168,13 +181,16 @@ def _read_csv(text: str, path: Path, groups: Collection[str], classifier: Classi
 
 
 def _display_factor(text: str) -> int:
-    """A comma is refused, since 1,000 may be one or a thousand."""
-    if text and not display_factor_of(text):
+    """Spreadsheets write 0.0000001 as 1E-07, and some write 0,01. But 1,000 may be one or a thousand."""
+    plain = text if _THOUSANDS.fullmatch(text) else text.replace(",", ".")
+    if _SCIENTIFIC.fullmatch(plain):
+        plain = f"{Decimal(plain):f}"
+    if text and not display_factor_of(plain):
         raise ValueError(
             f"display_factor is {text!a}; write a number above zero with a point and at most nine decimals, "
             "such as 0.01"
         )
-    return display_factor_of(text)
+    return display_factor_of(plain)
 
 
 def _classification(name: str, group: str, kind: str, listed: str, groups: Collection[str]) -> Classification:

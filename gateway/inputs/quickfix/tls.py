@@ -170,6 +170,9 @@ class TlsDrafter:
 
 def _is_pem(path: Path) -> bool:
     try:
-        return path.suffix.lower() == ".pem" or (path.is_file() and _PEM_HEAD in path.read_bytes())
+        if path.suffix.lower() == ".pem" or not path.is_file():
+            return path.suffix.lower() == ".pem"
+        with path.open("rb") as file:
+            return _PEM_HEAD in file.read(1024 * 1024)
     except OSError:
         return False

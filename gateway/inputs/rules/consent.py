@@ -6,8 +6,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from gateway.errors import InputError
-from gateway.inputs.table import read_rows, reject_reformatted
-from gateway.inputs.text import read_text
+from gateway.inputs.table import read_table, reject_reformatted
 from gateway.rulebook.consent import Consent, ConsentRegister
 
 _TIME = re.compile(r"[T ]0?0:00(:00(\.0+)?)?Z?$| 12:00(:00)? AM$")  # midnight, as spreadsheets add it
@@ -16,7 +15,7 @@ _SPELLINGS = ("%Y %m %d", "%d %b %Y", "%d %B %Y", "%b %d %Y", "%B %d %Y")
 
 
 def load_consent(path: Path) -> ConsentRegister:
-    rows = list(read_rows(read_text(path), path, ("account", "from", "until")))
+    rows = list(read_table(path, ("account", "from", "until")))
     day_first = _day_first(cell for _, row in rows for cell in row[1:])
     consents = []
     for line, (account, first, last) in rows:

@@ -13,7 +13,7 @@ from typing import Any, Final
 
 from gateway.errors import InputError
 from gateway.guard.decision import Decision, Verdict
-from gateway.inputs.table import read_rows
+from gateway.inputs.table import header_check, read_rows
 from gateway.inputs.text import read_text
 from gateway.replay.report.data import as_text_cell
 
@@ -96,7 +96,7 @@ def _saved(decision: dict[str, Any]) -> Saved:
 
 
 def _load(path: Path) -> Iterator[Saved]:
-    text = read_text(path)
+    text = read_text(path, check_start=lambda start: _check_start(start, path))
     is_json = path.suffix.lower() in (".json", ".jsonl") or text.lstrip().startswith(("{", "["))
     if not text.strip():
         raise InputError(f"{path}: the file is empty; save decisions in it with --format json or csv")
@@ -117,6 +117,13 @@ def _load(path: Path) -> Iterator[Saved]:
                     f"{path}, {place}: waited_s is {waited!r}; write seconds, like 5.01"
                 ) from None
         yield saved
+
+
+def _check_start(start: str, path: Path) -> None:
+    if not start.lstrip().startswith(("{", "[")):
+        header_check(path, _REQUIRED)(start)
+    elif '"cross_id"' not in start and '"decisions"' not in start:
+        raise InputError(f"{path}: it does not start with decisions; save them with --format json or csv")
 
 
 def _from_json(text: str, path: Path) -> Iterator[tuple[str, Saved]]:

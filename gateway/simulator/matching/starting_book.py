@@ -6,8 +6,7 @@ from pathlib import Path
 from typing import Final, NamedTuple
 
 from gateway.errors import InputError
-from gateway.inputs.table import read_rows
-from gateway.inputs.text import read_text
+from gateway.inputs.table import read_table
 from gateway.rulebook.instruments.directory import Instrument
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.rulebook.reference import Reference
@@ -32,7 +31,7 @@ class StartingOrder(NamedTuple):
 def read_starting_book(path: Path, reference: Reference, wall_ns: int) -> list[StartingOrder]:
     orders: list[StartingOrder] = []
     books: dict[str, Book] = {}
-    for line, cells in read_rows(read_text(path), path, ("symbol", "side", "price", "quantity")):
+    for line, cells in read_table(path, ("symbol", "side", "price", "quantity")):
         try:
             instrument = _read_instrument(cells[0], reference, wall_ns)
             order = _read_order(instrument, *cells[1:])

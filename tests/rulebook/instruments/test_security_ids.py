@@ -85,7 +85,13 @@ def test_a_csv_outranks_a_definition_on_the_display_factor(instruments):
     assert [instruments.display_factor_of(name) for name in names] == expected
 
 
-@pytest.mark.parametrize("factor", ["0", "-1", '"0,01"', "1E-07", "0.0000000001", "1%"])
+@pytest.mark.parametrize(("factor", "billionths"), [('"0,001"', 10**6), ("1E-07", 100), ('"1,5E-08"', 15)])
+def test_a_display_factor_is_read_as_spreadsheets_write_it(tmp_path, factor, billionths):
+    (tmp_path / "own.csv").write_text(f"symbol,product_group,kind,display_factor\nA,cme-fx,future,{factor}\n")
+    assert load_instruments([tmp_path / "own.csv"]).display_factor_of("A") == billionths
+
+
+@pytest.mark.parametrize("factor", ["0", "-1", '"1,000"', "1E-10", "0.0000000001", "1%"])
 def test_a_doubtful_display_factor_is_refused(tmp_path, factor):
     (tmp_path / "own.csv").write_text(CSV.replace("0.01", factor))
     with pytest.raises(InputError, match="line 2: display_factor is"):
