@@ -19,6 +19,7 @@ from gateway.inputs.config import ClientTls
 from gateway.inputs.tls import client_context
 from gateway.journal import Reader
 from gateway.ops.mqtt.pipe import DRAIN_S, SILENCE_S, Report, Settings, line_of
+from gateway.ops.mqtt.retained import Retained
 from gateway.ops.mqtt.topics import Message, Topics
 
 _QOS: Final = 1
@@ -40,6 +41,7 @@ class Follower:
         self._topics = Topics(settings.prefix, settings.sessions, self._new_id(), time.time_ns())
         self._waiting: deque[tuple[int, Message]] = deque()  # each with its record's number
         self._is_connected = False
+        self._may_subscribe = True
         self._reported = Report(False, settings.after)
         self._skipped = 0
         self.is_ending = False
@@ -83,14 +85,25 @@ class Follower:
         )
         client.pending_calls_threshold = _IN_FLIGHT
         async with client, asyncio.TaskGroup() as tasks:
-            watch = tasks.create_task(_fail_on_disconnection(client))
-            await self._publish(client)
-            watch.cancel()
+            retained = Retained(time.monotonic())
+            listening = tasks.create_task(_listen(client, retained))
+            await _send(client, self._topics.retained())
+            await self._subscribe(client)
+            await self._publish(client, retained)
+            listening.cancel()
 
-    async def _publish(self, client: aiomqtt.Client) -> None:
-        await _send(client, [self._topics.status(True), *self._topics.states()])
+    async def _subscribe(self, client: aiomqtt.Client) -> None:
+        """Some brokers answer a forbidden subscription by hanging up, so the next connection goes without."""
+        if self._may_subscribe:
+            self._may_subscribe = False
+            await client.subscribe([(it, 0) for it in self._topics.retained_filters()])
+        self._may_subscribe = True
+
+    async def _publish(self, client: aiomqtt.Client, retained: Retained) -> None:
         self._is_connected = True
         while True:
+            if not self.is_ending:  # by then, what has replaced ours may be the truth
+                await _send(client, retained.to_repeat(self._topics, time.monotonic()))
             has_more = self._read()
             messages = [message for _, message in self._waiting]
             await _send(client, messages)
@@ -139,11 +152,11 @@ async def _send(client: aiomqtt.Client, messages: list[Message]) -> None:
         )
 
 
-async def _fail_on_disconnection(client: aiomqtt.Client) -> None:
-    """There are no subscriptions. A publish learns of a lost connection only by timing out."""
+async def _listen(client: aiomqtt.Client, retained: Retained) -> None:
+    """It also fails as soon as the connection is lost, which a publish learns only by timing out."""
     try:
-        async for _ in client.messages:
-            pass
+        async for message in client.messages:
+            retained.hear(message.topic.value, message.payload)
     except aiomqtt.MqttError:
         raise aiomqtt.MqttError("the connection was lost") from None
 

@@ -30,8 +30,12 @@ class Topics:
     def status(self, is_online: bool) -> Message:
         return self._message(["status"], {"state": "online" if is_online else "offline"}, retain=True)
 
-    def states(self) -> list[Message]:
-        return list(self._states.values())
+    def retained(self) -> list[Message]:
+        """What the broker should hold while the gateway runs."""
+        return [self.status(True), *self._states.values()]
+
+    def retained_filters(self) -> list[str]:
+        return [f"{self._prefix}/status", f"{self._prefix}/sessions/#"]
 
     def messages(self, event: Event, wall_ns: int) -> list[Message]:
         body = event.body

@@ -3,7 +3,7 @@ import json
 import os
 import signal
 import ssl
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
 import pytest
@@ -15,6 +15,7 @@ from gateway.errors import InputError
 from gateway.inputs.config import Mqtt
 from gateway.journal import Event, Reader
 from gateway.ops.mqtt import publisher as mqtt
+from gateway.ops.mqtt.retained import Retained
 from gateway.ops.mqtt.topics import Topics
 from tests.ops.brokers import USERNAME, Mosquitto, Nats, Subscriber, free_port, until
 from tests.support.rig import CORN_OPTION, INDEX_OPTION, Rig, cross, order, rfq
@@ -151,6 +152,37 @@ async def test_a_killed_process_leaves_its_will_and_is_started_again(broker, rig
         rig.trader.send(cross("MEANWHILE", INDEX_OPTION))
         await until(lambda: cross_ids(subscriber) == ["MEANWHILE"])
         assert [it.body["state"] for it in subscriber.under("status")] == ["online", "offline", "online"]
+
+
+@pytest.mark.parametrize("last_word", ["goodbye", "will"])
+async def test_the_node_that_has_taken_over_outlasts_the_last_word_of_another_client_id(
+    broker, rig, tmp_path_factory, monkeypatch, last_word
+):
+    monkeypatch.setattr(mqtt, "_RESTART_PAUSE_S", 60)
+    await broker.start()
+    with closing(Rig(tmp_path_factory.mktemp("standby"))) as standby:
+        async with Subscriber(broker.port) as subscriber, AsyncExitStack() as old_node:
+            await old_node.enter_async_context(publishing(rig, broker.port, client_id="a"))
+            await until(lambda: subscriber.states() == ONLINE)
+            old_pid = follower_pid()
+            async with publishing(standby, broker.port, client_id="b") as publisher:
+                await until(lambda: publisher.is_connected)
+                if last_word == "will":
+                    os.kill(old_pid, signal.SIGKILL)
+                await old_node.aclose()
+                await until(lambda: "offline" in [it.body["state"] for it in subscriber.under("status")])
+                await until(lambda: subscriber.states() == ONLINE, 5)
+                async with Subscriber(broker.port, "latecomer") as latecomer:
+                    await until(lambda: latecomer.states() == ONLINE, 5)
+            await until(lambda: subscriber.states() == OFFLINE)
+
+
+def test_a_user_that_hears_nothing_repeats_its_states_once_the_old_will_is_due():
+    topics = Topics("p", {"a/trader": True}, "first", 0)
+    deaf, hearing = Retained(0), Retained(0)
+    hearing.hear(*topics.status(True)[:2])
+    assert [deaf.to_repeat(topics, at) for at in (29, 30, 60)] == [[], topics.retained(), []]
+    assert hearing.to_repeat(topics, 30) == []
 
 
 async def test_a_broker_that_has_lost_its_store_is_told_the_states_again(broker, rig):
