@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Final
 
-from gateway.clock import NEVER, Instant
+from gateway.clock import NEVER, SECOND, Instant
 from gateway.guard.decision import Summary, text_of
 from gateway.guard.events import Form
 from gateway.guard.judging.deciding import summary_of
@@ -12,6 +12,7 @@ from gateway.guard.tables.cross import Cross
 from gateway.rulebook.reference import Reference
 from gateway.rulebook.terms import CrossProtocol
 
+_MINUTE: Final = 60 * SECOND
 _AFTER_AN_RFQ: Final = (CrossProtocol.A, CrossProtocol.R)
 
 Windows = dict[CrossProtocol, tuple[int, int]]  # when each opens and closes, after the RFQ was sent
@@ -77,8 +78,19 @@ def _windows(rfq: Rfq, reference: Reference, now: Instant) -> Windows:
     if now.wall_at(rfq.sent_ns) < ruling.session_open_ns:
         return {}
     entered_ns = (now.mono_ns if rfq.entered_by_ns == NEVER else rfq.entered_by_ns) - rfq.sent_ns
+    sent_ns = now.wall_at(rfq.sent_ns)
+
+    def longest_ns(protocol: CrossProtocol, max_wait_ns: int) -> int:
+        """Less if the hours end or a session opens first. Both fall on whole minutes."""
+        for minute_ns in range(now.wall_ns + -now.wall_ns % _MINUTE, sent_ns + max_wait_ns + 1, _MINUTE):
+            for wall_ns in (minute_ns, minute_ns + 1):
+                later = reference.rulebook.ruling(instrument, wall_ns)
+                if later.objection(protocol) or sent_ns < later.session_open_ns:
+                    return wall_ns - 1 - sent_ns
+        return max_wait_ns
+
     return {
-        protocol: (entered_ns + row.min_wait_ns, (row.max_wait_ns or 0) - rfq.margin_ns)
+        protocol: (entered_ns + row.min_wait_ns, longest_ns(protocol, row.max_wait_ns or 0) - rfq.margin_ns)
         for protocol in _AFTER_AN_RFQ
         if (row := ruling.permitted.get(protocol))
     }

@@ -1,5 +1,7 @@
 """What the console is told agrees with what the guard then does."""
 
+from contextlib import closing
+
 import pytest
 
 from gateway.ops.http import views
@@ -37,6 +39,16 @@ def test_an_rfq_is_shown_open_exactly_when_a_cross_would_enter(rig, seconds, plu
     assert newest_rfq(rig)["state"] == state
     rig.trader.send(cross())
     assert rig.verdicts == [verdict]
+
+
+@pytest.mark.parametrize("at", ["2017-03-13 12:44:40Z", "2026-12-21 14:29:40Z"], ids=["hours end", "an open"])
+@pytest.mark.parametrize("late_s", [-0.001, 0.001])
+def test_a_window_that_the_clock_cuts_short_is_shown_so(tmp_path, at, late_s):
+    with closing(Rig(tmp_path, at=at)) as rig:
+        (window,) = newest_rfq(rig.quoted())["windows"]
+        assert window["closes_s"] == 19.75
+        rig.at(window["closes_s"] + late_s).trader.send(cross())
+        assert (rig.verdicts == ["forwarded"]) == (late_s < 0)
 
 
 def test_each_protocol_has_its_own_window(rig):
