@@ -16,7 +16,8 @@ USER 10001:10001
 WORKDIR /etc/crossgate
 VOLUME /var/lib/crossgate
 EXPOSE 9878 9539
+# The config gives the port and its certificate. The second try is for a config kept under another name.
 HEALTHCHECK --interval=10s --timeout=5s --start-period=20s \
-    CMD ["python", "-c", "import urllib.request as web; web.urlopen('http://127.0.0.1:9539/healthz', timeout=3)"]
+    CMD ["sh", "-c", "crossgate ctl health || crossgate ctl health --url 127.0.0.1:9539"]
 ENTRYPOINT ["crossgate"]
 CMD ["run"]

@@ -10,3 +10,6 @@ scrape_configs:
     static_configs:
       # Give a gateway and its standby one `pair` label, and each pair another: labels: { pair: chicago }
       - targets: ["gateway:9539"]
+    # For a gateway with listen.http_tls:
+    # scheme: https
+    # tls_config: { ca_file: ca.pem }

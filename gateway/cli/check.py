@@ -17,6 +17,7 @@ def check(
     config: Annotated[Path, typer.Option(metavar="FILE", help="The config.")] = Path("crossgate.toml"),
 ) -> None:
     """Validate a config and every file and secret that it names."""
+    from gateway.inputs.certificates import security_warnings
     from gateway.inputs.config import load_config
     from gateway.inputs.preflight import preflight
 
@@ -29,7 +30,7 @@ def check(
     typer.echo(f"{config} is valid.")
     for label, text in _summary(loaded, reference):
         typer.echo(f"  {label:<12} {text}")
-    for warning in reference.rulebook.warnings:
+    for warning in (*reference.rulebook.warnings, *security_warnings(loaded, read_clock().wall_ns)):
         typer.echo(f"Warning: {warning}")
 
 
@@ -37,7 +38,7 @@ def _summary(config: "Config", reference: "Reference") -> Iterator[tuple[str, st
     listen, instruments = config.listen, reference.instruments
     tls = " with TLS" if listen.tls else ""
     ports = [f"{name} on {it}{tls}" for name, it in (("FIX", listen.fix), ("iLink 3", listen.ilink3)) if it]
-    yield "listen", ", ".join([*ports, f"HTTP on {listen.http}"])
+    yield "listen", ", ".join([*ports, f"HTTP{'S' if listen.http_tls else ''} on {listen.http}"])
     yield "state", str(config.state_dir)
     edition = reference.rulebook.edition_at(read_clock().wall_ns)
     chosen = "in force today" if config.rules.edition == "auto" else "fixed by rules.edition"

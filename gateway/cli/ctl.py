@@ -62,6 +62,23 @@ def status(config: ConfigOption = None, url: UrlOption = None, as_json: JsonOpti
 
 
 @app.command()
+def health(
+    ready: Annotated[bool, typer.Option("--ready", help="Ask whether an order could be forwarded.")] = False,
+    config: ConfigOption = None,
+    url: UrlOption = None,
+) -> None:
+    """For a health check: exit with 0 if the gateway answers, and with 1 otherwise."""
+    from gateway.replay.text import printable
+
+    try:
+        is_well, text = _client(config, url).probe("readyz" if ready else "healthz")
+    except InputError as error:  # Docker reserves status 2
+        is_well, text = False, str(error)
+    typer.echo("\n".join(map(printable, text.splitlines())))
+    raise typer.Exit(0 if is_well else 1)
+
+
+@app.command()
 def holds(
     route: RouteOption = None,
     limit: Annotated[int, typer.Option(help="How many to list, up to 500.")] = 100,

@@ -7,13 +7,15 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Final
 
 import structlog
 import typer
 import uvloop
 
+from gateway.clock import read_clock
 from gateway.errors import InputError
+from gateway.inputs.certificates import security_warnings
 from gateway.inputs.config import Config, load_config
 from gateway.inputs.preflight import preflight
 from gateway.inputs.reference import load_reference
@@ -23,7 +25,11 @@ from gateway.ops.http.server import http_server
 from gateway.ops.metrics.metrics import Metrics
 from gateway.ops.mqtt.publisher import Publisher
 from gateway.ops.node import Node
+from gateway.ops.retrying import retrying, try_ports
 from gateway.proxy.service import Service, tune_gc
+
+_RETRY_PAUSE_S: Final = 0.5
+_CLUSTER_RETRY_PAUSE_S: Final = 5.0  # each try may take the lease, and log on to the exchange
 
 log = structlog.get_logger()
 
@@ -41,11 +47,17 @@ class Running:
 
 def run(
     config: Annotated[Path, typer.Option("--config", help="The gateway's config.")] = Path("crossgate.toml"),
+    retry_s: Annotated[
+        float,
+        typer.Option(
+            min=0, metavar="SECONDS", help="How long to wait out a busy port or a full disk; inf is for ever."
+        ),
+    ] = 3,
 ) -> None:
     """Run the gateway until SIGTERM or Ctrl-C. SIGHUP reloads rules, instruments and consent."""
     loaded = load_config(config)
     configure_logging()
-    uvloop.run(_serve(loaded))
+    uvloop.run(_serve(loaded, retry_s))
 
 
 @asynccontextmanager
@@ -98,24 +110,27 @@ async def _in_background(name: str, work: Coroutine[None, None, None]) -> AsyncI
         await asyncio.wait([task])
 
 
-async def _serve(config: Config) -> None:
+async def _serve(config: Config, retry_s: float) -> None:
     loop, stopping, hung_up = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
     loop.add_signal_handler(signal.SIGTERM, stopping.set)
     loop.add_signal_handler(signal.SIGINT, stopping.set)
     loop.add_signal_handler(signal.SIGHUP, hung_up.set)
-    await (_serve_in_cluster if config.cluster else _serve_alone)(config, stopping, hung_up)
+    serve = partial(_serve_in_cluster if config.cluster else _serve_alone, config, stopping, hung_up)
+    await retrying(serve, stopping, retry_s, _CLUSTER_RETRY_PAUSE_S if config.cluster else _RETRY_PAUSE_S)
     log.info("gateway stopped")
 
 
 async def _serve_alone(config: Config, stopping: asyncio.Event, hung_up: asyncio.Event) -> None:
+    try_ports(config, "http", "fix", "ilink3")
     async with running(config) as gateway, _in_background("reload", _reload_on(hung_up, gateway.node)):
         tune_gc()
-        log.warning(gateway.node.reference.rulebook.amended_warning)
+        _log_warnings(gateway.node)
         gateway.service.log_listening(http=str(gateway.http))
         await stopping.wait()
 
 
 async def _serve_in_cluster(config: Config, stopping: asyncio.Event, hung_up: asyncio.Event) -> None:
+    try_ports(config, "http")  # the others may be the serving node's, until this one takes over
     # A standby uses most of its config only when it takes over, which is too late to find a mistake.
     node = Node(config, preflight(config))
     from gateway.cluster.node import ClusterNode
@@ -125,9 +140,15 @@ async def _serve_in_cluster(config: Config, stopping: asyncio.Event, hung_up: as
     node.registry.register(cluster_node)
     async with http_server(node) as http, _in_background("reload", _reload_on(hung_up, node)):
         tune_gc()
-        log.warning(node.reference.rulebook.amended_warning)
+        _log_warnings(node)
         log.info("joining the cluster", http=str(http), routes=len(config.routes))
         await cluster_node.run(stopping)
+
+
+def _log_warnings(node: Node) -> None:
+    log.warning(node.reference.rulebook.amended_warning)
+    for warning in security_warnings(node.config, read_clock().wall_ns):
+        log.warning(warning)
 
 
 async def _reload_on(asked: asyncio.Event, node: Node) -> None:

@@ -56,6 +56,9 @@ def simulate(
     repeat_answers: Annotated[int, _share("send this share of answers again, flagged as a copy.")] = 0,
     odd_headers: Annotated[int, _share("put header fields after the body in this share of answers.")] = 0,
     bad_122: Annotated[int, _share("give this share of answers 43=Y, and a late 122 or none.")] = 0,
+    key_days: Annotated[
+        int | None, typer.Option(min=0, max=65_534, help="Fault: say that iLink 3 keys expire in N days.")
+    ] = None,
     lose_numbers_s: Annotated[
         int,
         typer.Option(min=0, max=86_400, help="Fault: lose a session's numbers this long after it logs on."),
@@ -89,6 +92,7 @@ def simulate(
         repeat_percent=repeat_answers,
         odd_header_percent=odd_headers,
         bad_122_percent=bad_122,
+        key_days=key_days,
         lose_numbers_ns=lose_numbers_s * SECOND,
         refused_logons=refuse_logons,
         resend_limit=resend_limit,

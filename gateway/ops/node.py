@@ -2,19 +2,22 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import nullcontext
 from functools import partial
 from typing import Any, Final
 
 import structlog
-from prometheus_client import CollectorRegistry
+from prometheus_client import CollectorRegistry, Metric
 
-from gateway.clock import read_clock
+from gateway.clock import SECOND, read_clock
 from gateway.errors import InputError
 from gateway.guard.decision import Decision
+from gateway.ilink3.session.initiator import Initiator
+from gateway.inputs.certificates import certificate_expiries, expiry_warnings
 from gateway.inputs.config import Config
 from gateway.inputs.reload import StarvedError, load_in_child
+from gateway.ops.metrics.page import gauge
 from gateway.proxy import control
 from gateway.proxy.service import Service
 from gateway.rulebook.reference import Reference
@@ -31,7 +34,9 @@ class Node:
         self.service: Service | None = None
         # Cheap to call. It gives at least "summary", one line for people, and "healthy".
         self.cluster: Callable[[], Mapping[str, Any]] | None = None
+        self.certificate_expiries = certificate_expiries(config)
         self.registry = CollectorRegistry()  # what /metrics serves
+        self.registry.register(self)
         self.started = read_clock()
         self.decisions: deque[Decision] = deque(maxlen=KEPT_DECISIONS)  # oldest first
         self.decision_count = 0
@@ -46,6 +51,21 @@ class Node:
         if self.service is not None:
             self.service.on_decision.remove(self._decided)
             self.service = None
+
+    def collect(self) -> Iterator[Metric]:
+        yield gauge(
+            "certificate_expiry_timestamp_seconds",
+            "When the file of certificates that this setting names expires.",
+            [({"setting": key}, it // SECOND) for key, it in self.certificate_expiries.items() if it],
+        )
+
+    def expiry_warnings(self, wall_ns: int) -> list[str]:
+        keys = {
+            f"the iLink 3 key of {it.name}": it.key_expiry_ns
+            for it in (self.service.gateway.sessions.values() if self.service else ())
+            if isinstance(it, Initiator) and it.key_expiry_ns
+        }
+        return list(expiry_warnings({**self.certificate_expiries, **keys}, wall_ns))
 
     def change(self, body: control.Body, by: str) -> str:
         service = self.service

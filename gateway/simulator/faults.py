@@ -25,6 +25,7 @@ class Faults:
     bad_122_percent: int = 0  # FIX only
     lose_numbers_ns: int = 0  # after a session's first logon; 0 never loses them
     refused_logons: int = 0  # the first of each session
+    key_days: int | None = None  # iLink 3 only: how long each key is said to last
     resend_limit: int = 0  # FIX only: messages in one ResendRequest; 0 is no limit
 
 

@@ -74,6 +74,17 @@ def test_with_a_url_the_token_comes_from_the_environment(live, monkeypatch):
     assert ctl("resume", *url) == "No halt was set everywhere."
 
 
+def test_health_exits_with_1_and_never_2_for_a_gateway_that_is_not_ready_or_not_there(live):
+    def health(*arguments):
+        result = CliRunner().invoke(app, ["ctl", "health", *arguments], catch_exceptions=False)
+        return result.exit_code, result.stdout.strip()
+
+    live.do(live.node.detach)
+    assert (health(), health("--ready")) == ((0, "ok"), (1, "this node is not serving"))
+    live.stop_gateway()
+    assert health() == (1, f"cannot reach a gateway at http://{live.http}: connection refused")
+
+
 def test_no_gateway_gets_a_plain_message(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "crossgate.toml: no such file" in ctl("status", exit_code=2)

@@ -1,18 +1,28 @@
 """`crossgate run` as a real process."""
 
+import asyncio
+import errno
 import json
+import math
+import re
 import signal
 import socket
 import subprocess
 import sys
 
 import pytest
+from structlog.testing import capture_logs
 from typer.testing import CliRunner
 
 from gateway.cli import run
 from gateway.cli.main import app
+from gateway.clock import read_clock
+from gateway.errors import InputError
 from gateway.journal import Reader
+from gateway.ops.retrying import retrying
+from gateway.proxy.gateway import open_journal
 from tests.ops.live_gateway import CONSENT, PRICE, LiveGateway, eventually, write_config
+from tests.ops.stack import DEPLOY
 
 
 def logged(path, event):
@@ -68,12 +78,57 @@ def test_sighup_reloads_and_sigterm_ends_holds_with_reports_and_logs_both_sides_
 
 
 @pytest.mark.parametrize("taken", ["http_port", "fix_port"])
-def test_a_port_in_use_gets_a_plain_message(tmp_path, monkeypatch, taken):
+def test_a_port_that_stays_in_use_gets_a_plain_message(tmp_path, monkeypatch, taken):
     monkeypatch.setattr(run, "configure_logging", lambda: None)
-    with socket.create_server(("127.0.0.1", 0)) as server:
+    with socket.create_server(("127.0.0.1", 0)) as server, capture_logs():
         port = server.getsockname()[1]
         config = write_config(tmp_path, 0, **{taken: port})
-        result = CliRunner().invoke(app, ["run", "--config", str(config.path)], catch_exceptions=False)
+        command = ["run", "--config", str(config.path), "--retry-s", "0.1"]
+        result = CliRunner().invoke(app, command, catch_exceptions=False)
     assert result.exit_code == 2
     (line,) = result.stderr.splitlines()
     assert f"cannot listen on 127.0.0.1:{port}: address already in use" in line
+    assert not config.state_dir.exists()
+
+
+def test_the_units_command_waits_out_a_busy_port_and_then_a_locked_journal(tmp_path):
+    unit = (DEPLOY / "crossgate.service").read_text()
+    arguments = re.search(r"ExecStart=\S+ (.*)", unit)[1].replace("/etc/crossgate", str(tmp_path)).split()
+    log = tmp_path / "log"
+
+    def waits_for(cause):
+        eventually(lambda: any(cause in it["detail"] for it in logged(log, "cannot start yet")), 60)
+
+    with socket.create_server(("127.0.0.1", 0)) as server, log.open("w") as stderr:
+        config = write_config(tmp_path, 0, fix_port=server.getsockname()[1])
+        journal = open_journal(config, read_clock(), "boot")
+        process = subprocess.Popen([sys.executable, "-m", "gateway", *arguments], stderr=stderr)
+        try:
+            waits_for("address already in use")
+            server.close()
+            waits_for("is using the journal")
+            journal.close()
+            eventually(lambda: logged(log, "gateway listening"))
+            process.terminate()
+            assert process.wait(20) == 0
+        finally:
+            process.kill()
+            process.wait()
+    assert len(logged(log, "cannot start yet")) == 2
+
+
+async def test_only_a_trouble_that_may_pass_is_tried_again_and_a_signal_ends_the_wait():
+    stopping, causes = asyncio.Event(), [errno.ENOSPC, errno.EADDRNOTAVAIL, errno.EACCES, errno.EMFILE]
+
+    async def attempt():
+        if len(causes) == 1:
+            stopping.set()
+        try:
+            raise OSError(causes.pop(0), "why")
+        except OSError as error:
+            raise InputError(errno.errorcode[error.errno]) from None
+
+    with pytest.raises(InputError, match="EACCES"):
+        await retrying(attempt, stopping, math.inf, 0)
+    await asyncio.wait_for(retrying(attempt, stopping, math.inf, 60), 5)
+    assert causes == []

@@ -29,7 +29,7 @@ def write_config(folder, exchange_port, http_port=0, fix_port=0, extra=""):
     (folder / "consent.csv").write_text(CONSENT)
     text = (
         'state_dir = "state"\nrules = { edition = "2020-04-06", consent = "consent.csv" }\n'
-        f'listen = {{ fix = "127.0.0.1:{fix_port}", http = "127.0.0.1:{http_port}" }}\n{extra}\n'
+        f'listen.fix = "127.0.0.1:{fix_port}"\nlisten.http = "127.0.0.1:{http_port}"\n{extra}\n'
     )
     for name in ("east", "west"):
         text += (

@@ -39,6 +39,8 @@ def show_status(status: Json) -> None:
             console.print(line)
     if status["reload_error"]:
         console.print(_text(f"The last reload failed: {status['reload_error']}", "yellow"))
+    for warning in status.get("expiring", ()):
+        console.print(_text(f"Warning: {warning}", "yellow"))
     for halt in status["halts"]:
         place = f"on {halt['route']}" if halt["route"] else "everywhere"
         console.print(_text(f"Halted: {_HALTED[halt['scope']]} {place}", "bold red"))

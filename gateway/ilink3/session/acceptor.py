@@ -154,6 +154,7 @@ class Acceptor(ILinkSession):
         interval_ms = logon.integer("KeepAliveInterval")
         values = _logon_answer(logon, state.previous_uuid, state.previous_last)
         values.update(NextSeqNo=self.numbers.next_out, KeepAliveInterval=interval_ms)
+        values.update(SecretKeySecureIDExpiration=self.settings.key_days)
         self._say(templates.ESTABLISHMENT_ACK, values, now)
         self._become_active(interval_ms, now)
         for first, count in state.not_applied:  # the connection may have dropped before they were read

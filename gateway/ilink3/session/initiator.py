@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Final
 
-from gateway.clock import Instant
+from gateway.clock import SECOND, Instant
 from gateway.engine.connection import Connection
 from gateway.engine.session import SessionGroup, State
 from gateway.ilink3.session import codes
@@ -43,6 +43,7 @@ class Initiator(ILinkSession):
         self.on_caught_up: Callable[[Instant], None] | None = None
         self.on_renumbered: Callable[[int, Instant], None] | None = None  # given the old next_in
         self.is_behind = False  # the exchange has sent messages that have yet to be handed on
+        self.key_expiry_ns = 0  # a wall time, once the exchange has said how many days the key has left
         self._attempts = LogonAttempts(self._stored.failed_logons_ns)
         self._inbox = Inbox(settings.limits.messages_behind_gap)
         self._previous_inbox = Inbox(settings.limits.messages_behind_gap)
@@ -128,6 +129,8 @@ class Initiator(ILinkSession):
         elif message.integer("UUID") != self._logon_uuid:
             self.terminate(codes.INVALID_UUID, f"{message.name} with another UUID", now)
         else:
+            if (days := message.optional_integer("SecretKeySecureIDExpiration")) is not None:
+                self.key_expiry_ns = now.wall_ns + days * 24 * 3600 * SECOND
             self._attempts.note_accepted()
             self._save()
             if message.template == templates.ESTABLISHMENT_ACK:

@@ -30,3 +30,4 @@ class ILinkSettings:
     admit: Callable[[Connection], str | None] | None = None  # why to turn this peer away, if at all
     # As CME: refuse last week's UUID, and leave reports under the UUID that they were numbered for.
     acts_as_exchange: bool = False
+    key_days: int | None = None  # how long its answer to a logon says that the peer's key will last

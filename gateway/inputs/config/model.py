@@ -75,7 +75,8 @@ class Listen(Model):
     http: HostPort = Address("127.0.0.1", 9539)
     allow_unauthenticated: StrictBool = False
     poll_us: Annotated[int, Field(strict=True, ge=0, le=1_000_000)] = 1000
-    tls: ServerTls | None = None
+    tls: ServerTls | None = None  # for traders
+    http_tls: ServerTls | None = None
 
 
 class RouteRules(Model):

@@ -4,7 +4,8 @@ import asyncio
 import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from functools import partial
+from dataclasses import replace
+from functools import lru_cache, partial
 from importlib import resources
 from typing import Any, Final
 
@@ -13,10 +14,13 @@ from aiohttp import web
 from aiohttp.typedefs import Handler, Middleware
 
 from gateway.errors import InputError
+from gateway.inputs.sessions import limits_of
 from gateway.net.shell import Address, cannot_listen
+from gateway.net.tls_listener import TlsListener
 from gateway.ops.http import views
 from gateway.ops.http.access import Access
 from gateway.ops.http.api import Api, answer
+from gateway.ops.http.certificate import Certificate
 from gateway.ops.http.tokens import provide_token
 from gateway.ops.metrics.metrics import CONTENT_TYPE, render
 from gateway.ops.node import Node
@@ -33,6 +37,7 @@ _HEADERS: Final = {
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
         "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
     ),
+    "Cross-Origin-Opener-Policy": "same-origin",  # a page that opens the console gets no hold on its window
     "Cross-Origin-Resource-Policy": "same-origin",
     "X-Content-Type-Options": "nosniff",
     "Referrer-Policy": "no-referrer",
@@ -58,9 +63,7 @@ async def http_server(node: Node) -> AsyncIterator[Address]:
     assert runner.server is not None
     try:
         try:
-            listener: Any = await asyncio.get_running_loop().create_server(
-                partial(_admit, runner.server), *config.listen.http
-            )
+            listener = await _listen(node, runner.server)
         except OSError as error:
             raise InputError(
                 f"{config.path}: listen.http: {cannot_listen(config.listen.http, error)}"
@@ -71,6 +74,26 @@ async def http_server(node: Node) -> AsyncIterator[Address]:
             listener.close()
     finally:
         await runner.cleanup()
+
+
+async def _listen(node: Node, server: web.Server) -> Any:
+    listen = node.config.listen
+    if listen.http_tls is None:
+        return await asyncio.get_running_loop().create_server(partial(_admit, server), *listen.http)
+    certificate = Certificate(listen.http_tls, node.certificate_expiries)
+
+    def admit() -> asyncio.Protocol:
+        certificate.renew()
+        return _admit(server)
+
+    @lru_cache(maxsize=MAX_CONNECTIONS)  # once, since a scraper with the wrong settings never gives up
+    def notify(peer: str, event: str, detail: str) -> None:
+        log.warning(f"HTTP {event}", subject=peer, detail=detail)
+
+    limits = replace(limits_of(node.config), pending_logons=MAX_CONNECTIONS)
+    listener = TlsListener(limits, certificate.context, admit, notify)
+    await listener.bind(*listen.http)
+    return listener
 
 
 def _application(node: Node, access: Access) -> web.Application:

@@ -3,6 +3,8 @@
 from importlib import metadata
 from typing import Any, Final
 
+import msgspec
+
 from gateway.clock import SECOND, Instant, rfc3339
 from gateway.engine.session import Session
 from gateway.guard.guard import EVERYWHERE
@@ -10,6 +12,7 @@ from gateway.guard.views import HoldView, RfqView
 from gateway.ops.node import Node
 from gateway.proxy.control import stops_in_words
 from gateway.proxy.gateway import Gateway
+from gateway.proxy.route_status import Stop
 
 Json = dict[str, Any]
 
@@ -52,6 +55,7 @@ def status(node: Node, now: Instant) -> Json:
         "edition": edition and edition.name,
         "notice": edition and edition.notice,
         "reload_error": node.reload_error,
+        "expiring": node.expiry_warnings(now.wall_ns),
         "cluster": dict(node.cluster()) if node.cluster else None,
         "halts": [
             {"route": None if where == EVERYWHERE else where, "scope": halt.value}
@@ -71,7 +75,7 @@ def route(gateway: Gateway, name: str, now: Instant | None = None) -> Json:
         "dialect": gateway.routes.by_name[name].settings.dialect,
         "mode": guard.policy.mode,
         "halt": guard.halt and guard.halt.value,
-        "stopped": stop and {"time": stop.time, "reason": stop.reason, "command": stop.command},
+        "stopped": stop and _stop(stop),
         "warning": warning and {"time": rfc3339(warning.wall_ns), "text": warning.text},
         "holds": guard.hold_count,
         "rfqs": guard.rfq_count,
@@ -121,6 +125,12 @@ def clipped(row: Json) -> Json:
         if isinstance(value, str) and len(value) > _MAX_TEXT:
             row[name] = f"{value[:_MAX_TEXT]}…"
     return row
+
+
+def _stop(stop: Stop) -> Json:
+    """`next_out` is the number that its command sets. Without one, the command is a reset."""
+    next_out = stop.command.partition(" --next-out ")[2]
+    return {**msgspec.structs.asdict(stop), "next_out": int(next_out) if next_out else None}
 
 
 def _session(session: Session) -> Json:

@@ -3,6 +3,7 @@
 import asyncio
 import platform
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import cache
 from importlib.metadata import version
@@ -14,6 +15,8 @@ from prometheus_client import CollectorRegistry, Metric, ProcessCollector
 from gateway.clock import MILLISECOND, SECOND, Instant, read_clock
 from gateway.engine.schedule import Schedule
 from gateway.engine.session import Session
+from gateway.ilink3.session.initiator import Initiator
+from gateway.ilink3.session.session import ILinkSession
 from gateway.logs import dropped_logs
 from gateway.ops.metrics.decisions import NONE, DecisionMetrics
 from gateway.ops.metrics.page import CONTENT_TYPE, Durations, Rows, counter, gauge, histogram, only, render
@@ -31,7 +34,7 @@ _PROBE_NS: Final = 100 * MILLISECOND
 
 
 class Metrics:
-    """Make it before `service.start()`, so that it sees the decisions of status too."""
+    """Make it before `service.start()`, so that it sees the decisions of its recovery too."""
 
     def __init__(self, service: Service) -> None:
         self._gateway = gateway = service.gateway
@@ -41,7 +44,7 @@ class Metrics:
             (dict(zip(("route", "side"), name.split("/"), strict=True)), session)
             for name, session in gateway.sessions.items()
         ]
-        self._logouts = dict.fromkeys(gateway.sessions, 0)
+        self._notices: Counter[tuple[str, str]] = Counter()  # by session and event
         self._refused_connections = 0
         self._latency = Durations(_LATENCY_BOUNDS_S)
         self._lag = Durations(_LAG_BOUNDS_S)
@@ -76,6 +79,7 @@ class Metrics:
         yield from self._of_routes()
         yield from self._of_recovery()
         yield from self._of_sessions()
+        yield from self._of_ilink3()
         yield from self._of_journal()
         yield from self._of_process()
 
@@ -87,8 +91,8 @@ class Metrics:
         latency.sum_ns += duration_ns
 
     def _note(self, notice: Notice) -> None:
-        if notice.event == "logged out" and notice.subject in self._logouts:
-            self._logouts[notice.subject] += 1
+        if notice.subject in self._gateway.sessions:
+            self._notices[notice.subject, notice.event] += 1
         elif notice.event == "connection refused":
             self._refused_connections += 1
 
@@ -172,13 +176,39 @@ class Metrics:
             "Bytes that the peer's connection has not taken yet.",
             each(lambda it: it.connection.backlog_bytes if it.connection else 0),
         )
-        yield counter("session_logouts", "Logons that ended.", each(lambda it: self._logouts[it.name]))
+        yield counter(
+            "session_logouts", "Logons that ended.", each(lambda it: self._notices[it.name, "logged out"])
+        )
         yield counter("session_rejects", "Messages refused with 35=3.", each(lambda it: it.reject_count))
         yield counter("messages_received", "Messages taken in sequence.", each(lambda it: it.received_count))
         yield counter("messages_sent", "Messages given a number.", each(lambda it: it.sent_count))
         yield counter("messages_resent", "Messages sent again.", each(lambda it: it.resent_count))
         yield counter("sequence_gaps", "Gaps in the peer's numbers.", each(lambda it: it.gap_count))
         yield counter("connections_refused", "Connections turned away.", only(self._refused_connections))
+
+    def _of_ilink3(self) -> Iterator[Metric]:
+        sessions = [(labels, it) for labels, it in self._sessions if isinstance(it, ILinkSession)]
+        exchanges = [({"route": labels["route"]}, it) for labels, it in sessions if isinstance(it, Initiator)]
+        yield counter(
+            "ilink3_not_applied",
+            "Times that a NotApplied named requests that never arrived.",
+            [(labels, self._notices[it.name, "messages not applied"]) for labels, it in sessions],
+        )
+        yield counter(
+            "ilink3_new_uuids",
+            "Times that the exchange session left one UUID for another.",
+            [(labels, self._notices[it.name, "new UUID"]) for labels, it in exchanges],
+        )
+        yield gauge(
+            "ilink3_recovering",
+            "1 while reports wait behind a gap that the exchange has yet to fill.",
+            [(labels, int(it.is_behind)) for labels, it in exchanges],
+        )
+        yield gauge(
+            "ilink3_key_expiry_timestamp_seconds",
+            "When the exchange says that the route's key expires.",
+            [(labels, it.key_expiry_ns // SECOND) for labels, it in exchanges if it.key_expiry_ns],
+        )
 
     def _of_journal(self) -> Iterator[Metric]:
         journal, engine = self._gateway.journal, self._gateway.engine

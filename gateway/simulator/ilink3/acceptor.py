@@ -76,7 +76,7 @@ class ILinkAcceptor:
         self._on_drop = on_drop
         self._logging_on: set[Connection] = set()
         settings = replace(counterparty.settings, schedule=None, admit=self._admit, acts_as_exchange=True)
-        self._session = Acceptor(engine.group, settings, self)
+        self._session = Acceptor(engine.group, replace(settings, key_days=faults.key_days), self)
         self._session_faults = SessionFaults(self._session, scheduler, faults, random, self._forget_uuid)
         self._delivery = Delivery(scheduler, faults, random)
         firm.sessions.append(self._session)

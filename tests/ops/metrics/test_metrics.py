@@ -2,6 +2,8 @@ import asyncio
 import re
 import time
 from collections import Counter
+from contextlib import closing
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -17,6 +19,8 @@ from gateway.inputs.reference import load_reference
 from gateway.ops.metrics.metrics import Metrics
 from gateway.ops.metrics.page import Durations
 from gateway.ops.mqtt.publisher import Publisher
+from gateway.ops.node import Node
+from tests.support import binary_rig
 from tests.support.rig import CORN_OPTION, CRUDE_OPTION, INDEX_OPTION, Rig, cancel, cross, order, rfq, worked
 
 
@@ -148,6 +152,43 @@ def test_sessions_halts_and_the_journal(make):
     assert rig.value("journal_stalled") == 1
 
 
+def test_a_binary_sessions_key_gaps_and_uuids(tmp_path):
+    class WatchedBinary(Watched, binary_rig.BinaryRig):
+        pass
+
+    with closing(WatchedBinary(tmp_path)) as rig:
+        node, exchange = Node(rig.config, rig.reference()), rig.exchange
+        node.service = rig.service
+        assert "ilink3_key_expiry" not in str(rig.series())  # until the exchange says
+
+        rig.trader.send(binary_rig.order())
+        exchange.lose()
+        exchange.say = partial(say_with_key_days, exchange.say)
+        exchange.log_on()
+        assert (
+            rig.value("ilink3_not_applied_total", side="exchange")
+            == rig.value("ilink3_not_applied_total")
+            == 1
+        )
+        assert rig.value("ilink3_key_expiry_timestamp_seconds") == rig.now.wall_ns // 10**9 + 9 * 86_400
+        assert node.expiry_warnings(rig.now.wall_ns) == [
+            "the iLink 3 key of desk/exchange expires on 2026-12-30"
+        ]
+
+        assert (rig.value("ilink3_recovering"), rig.value("ilink3_new_uuids_total")) == (0, 0)
+        exchange.next_out += 1
+        exchange.send(binary_rig.report())
+        assert rig.value("ilink3_recovering", route="desk") == 1
+        exchange.drop()
+        exchange.session.renumber(None, None, rig.now)
+        exchange.log_on()
+        assert rig.value("ilink3_new_uuids_total", route="desk") == 1
+
+
+def say_with_key_days(say, template, **values):
+    say(template, **values | ({"SecretKeySecureIDExpiration": 9} if template == 504 else {}))
+
+
 def test_a_session_outside_its_hours_is_not_expected(make):
     rig = make()
     hour = time.gmtime().tm_hour
@@ -200,7 +241,8 @@ async def test_the_page_is_the_librarys_own_but_lets_the_loop_run(make):
         turns += 1
 
     def steady(page):
-        return [line for line in page.decode().splitlines() if not line.startswith("crossgate_process_")]
+        varying_or_empty = re.compile(r"crossgate_process_|# \w+ crossgate_ilink3_")
+        return [line for line in page.decode().splitlines() if not varying_or_empty.match(line)]
 
     assert steady(rendering.result()) == steady(generate_latest(rig.metrics.registry))
     families = list(text_string_to_metric_families(rendering.result().decode()))
@@ -213,6 +255,7 @@ def test_the_manual_lists_every_metric(make):
     rig = make()
     config = rig.config.model_copy(update={"mqtt": Mqtt(broker="127.0.0.1:1")})
     rig.metrics.registry.register(Publisher(config, rig.gateway))
+    rig.metrics.registry.register(Node(config, rig.reference()))
     exported = set(
         re.findall(r"# TYPE crossgate_(?!process_)(\w+)", generate_latest(rig.metrics.registry).decode())
     )
