@@ -44,6 +44,13 @@ def lines(count: int) -> Iterator[str]:
         yield f"{HEAD}|6937={root}|{body}|{TAIL}\n".replace("|", "\x01")
 
 
+def write(folder: Path, count: int) -> Path:
+    path = folder / "secdef.dat.gz"
+    with gzip.open(path, "wt", compresslevel=1) as file:
+        file.writelines(lines(count))
+    return path
+
+
 def split_only(path: Path) -> float:
     start = time.process_time()
     with gzip.open(path, "rt") as file:
@@ -66,9 +73,7 @@ def main() -> int:
     parser.add_argument("--count", type=int, default=1_000_000)
     count = parser.parse_args().count
     with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "secdef.dat.gz"
-        with gzip.open(path, "wt", compresslevel=1) as file:
-            file.writelines(lines(count))
+        path = write(Path(folder), count)
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             classified, wall_s, cpu_s, peak_mb = pool.submit(load, path).result()
         split_s = split_only(path)

@@ -9,12 +9,14 @@ import math
 import os
 import statistics
 import sys
+import tempfile
 import time
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
+import definitions
 from relay.rig import (
     FIX,
     ILINK3,
@@ -29,8 +31,9 @@ from relay.rig import (
     quickfix_python,
     rig_for,
 )
+from relay.rounds import Figures, Rounds
 
-Figures = dict[str, float]
+from gateway.net import shell
 
 IN_FLIGHT = 256
 OFFERED_PER_S = 2_000  # within reach of the slowest relay
@@ -39,38 +42,12 @@ WARM_UP_S = 0.3
 TURNS = 8
 ROUTES = 200
 SLOW_ROUNDS = 3  # at most, of the parts whose rounds are long
-GENERATOR_LIMIT = 90  # percent busy, above which the generator may be what limits a rate
+DEFINITIONS = 1_000_000
+BEFORE_RELOAD_S = 4
 PERCENTILES = {"p50": "p50_us", "p99": "p99_us", "p99.9": "p999_us"}
 
 
-def with_steal(measure: Callable[[], Figures]) -> Figures:
-    """Adds CPU steal: when a virtual machine's host takes its cores away, tail latencies mean little."""
-    before = _cpu_ticks()
-    figures = measure()
-    ticks = [now - then for now, then in zip(_cpu_ticks(), before, strict=True)]
-    return figures | {"stolen %": 100 * ticks[-1] / sum(ticks)}
-
-
-def _cpu_ticks() -> list[int]:
-    """The first columns of /proc/stat. The last of them is steal time."""
-    return [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
-
-
-def _print_table(results: Mapping[str, Figures]) -> None:
-    keys = list(max(results.values(), key=len))
-    print("| |", " | ".join(keys), "|\n|---" + "|---:" * len(keys) + "|")
-    for name, figures in results.items():
-        print(f"| {name} |", " | ".join(f"{figures[key]:,.0f}" for key in keys), "|")
-    print()
-    if limited := [name for name, it in results.items() if it["generator busy %"] >= GENERATOR_LIMIT]:
-        print(f"The load generator may be what limits the rate of: {'; '.join(limited)}.\n")
-
-
-class Bench:
-    def __init__(self, rounds: int, seconds: float) -> None:
-        self.rounds, self.seconds = rounds, seconds
-        self.has_missed = False
-
+class Bench(Rounds):
     def relays(self) -> None:
         contenders = {
             "No relay": (None, FIX),
@@ -84,15 +61,16 @@ class Bench:
         results = self.compare({name: partial(self._profile, *it) for name, it in contenders.items()})
 
         def check(key: str, ours: str, theirs: str, **target: float) -> None:
-            what = f"{key.removesuffix(' µs')} of {ours}, against {theirs}"
-            self._check(what, results[ours][key] / results[theirs][key], **target)
+            what = f"{key.removesuffix(' µs')}: {ours} / {theirs}"
+            self.check(what, results[ours][key] / results[theirs][key], **target)
 
         check("messages/s", "Crossgate", "QuickFIX C++", least=10)
         check("alone p50 µs", "Crossgate", "HAProxy", most=1.5)
-        for load in ("alone", "paced"):
-            check(f"{load} p50 µs", "Crossgate", "QuickFIX C++", most=0.9)
-            check(f"{load} p99 µs", "Crossgate", "QuickFIX C++", most=1)
+        check("alone p99 µs", "Crossgate", "QuickFIX C++", most=1)
         check("alone p50 µs", "Crossgate, poll_us = 0", "QuickFIX C++", most=0.8)
+        check("alone p50 µs", "Crossgate", "QuickFIX C++", most=0.9)
+        check("paced p50 µs", "Crossgate", "QuickFIX C++", most=0.9)
+        check("paced p99 µs", "Crossgate", "QuickFIX C++", most=1)
         check("messages/s", "Crossgate, iLink 3", "Crossgate", least=1)
 
     def layouts(self) -> None:
@@ -101,21 +79,47 @@ class Bench:
                 return self._by_turns(partial(self._rate, one), partial(self._rate, many))
 
         (result,) = self.compare({"1 or 1,000 layouts": measure}).values()
-        self._check("rate with 1,000 layouts, against one", result["many / few %"] / 100, least=0.8)
+        self.check("messages/s: 1,000 layouts / one", result["many / few %"] / 100, least=0.8)
 
     def routes(self) -> None:
         def measure(relay: Relay) -> Figures:
             with rig_for(relay, ROUTES) as rig:
                 rig.run("window", IN_FLIGHT, WARM_UP_S)
-                began, cpu_s = time.monotonic(), rig.relay_cpu_s()
-                figures = self._top_rate(rig)
-                return figures | {
-                    "relay busy %": 100 * (rig.relay_cpu_s() - cpu_s) / (time.monotonic() - began)
-                }
+                return self._top_rate(rig)
 
         contenders = {"HAProxy": partial(measure, haproxy), "Crossgate": partial(measure, Crossgate())}
-        theirs, ours = (it["messages/s"] for it in self.compare(contenders).values())
-        self._check("rate with 200 routes, 256 in flight in all, against HAProxy", ours / theirs, least=0.4)
+        theirs, ours = self.compare(contenders).values()
+        # The generator makes as many system calls as HAProxy, and may keep it waiting. That time is left out.
+        unlimited = theirs["messages/s"] * max(100 / theirs["relay busy %"], 1)
+        what = "messages/s on 200 routes, 256 in flight in all: Crossgate / HAProxy on a fully busy core"
+        self.check(what, ours["messages/s"] / unlimited, least=0.4)
+
+    def reload(self) -> None:
+        """One gateway serves every round, since each start loads the definitions too."""
+
+        def measure(rig: Rig) -> Figures:
+            before = rig.run("rate", OFFERED_PER_S, BEFORE_RELOAD_S)
+            began = time.monotonic()
+            during = rig.run_during(OFFERED_PER_S, partial(rig.reload_relay, DEFINITIONS))
+            return {
+                "seconds": time.monotonic() - began,
+                "before: p50 µs": before["p50_us"],
+                "before: p99 µs": before["p99_us"],
+                "before: slowest µs": before["max_us"],
+                "during: p50 µs": during["p50_us"],
+                "during: p99 µs": during["p99_us"],
+                "during: p99.9 µs": during["p999_us"],
+                "during: slowest µs": during["max_us"],
+                "added to p99 µs": during["p99_us"] - before["p99_us"],
+            }
+
+        with tempfile.TemporaryDirectory(prefix="crossgate-bench-") as folder:
+            path = definitions.write(Path(folder), DEFINITIONS)
+            with rig_for(Crossgate(instruments=path)) as rig:
+                rig.run("window", IN_FLIGHT, WARM_UP_S)
+                contender = {"A million definitions": partial(measure, rig)}
+                (result,) = self.compare(contender, SLOW_ROUNDS).values()
+        self.check("ms that a reload adds to p99", result["added to p99 µs"] / 1000, most=2)
 
     def options(self) -> None:
         contenders = {
@@ -124,9 +128,11 @@ class Bench:
             "Not compiled": Crossgate(is_compiled=False),
             "fsync": Crossgate(fsync=True),
             "TLS to the trader": Crossgate(tls=True),
-            "Full validation": Crossgate(validation=True),
-            "QuickFIX Python": quickfix_python,
         }
+        if find_spec("quickfix"):
+            contenders |= {"Full validation": Crossgate(validation=True), "QuickFIX Python": quickfix_python}
+        else:
+            print("Two rows are left out. They need QuickFIX for Python: `make bench-replay` installs it.\n")
         self.compare({name: partial(self._profile, it) for name, it in contenders.items()}, SLOW_ROUNDS)
 
     def holds(self) -> None:
@@ -141,8 +147,8 @@ class Bench:
 
         early: list[float] = []
         (result,) = self.compare({"1,000 holds": measure}, SLOW_ROUNDS).values()
-        self._check("p99 lateness in ms", result["late p99 µs"] / 1000, most=2)
-        self._check("crosses that were early, in all rounds", sum(early or [math.nan]), most=0)
+        self.check("ms by which a hold is late, p99", result["late p99 µs"] / 1000, most=2)
+        self.check("crosses that were early, in all rounds", sum(early or [math.nan]), most=0)
 
     def scale(self) -> None:
         def routes() -> Figures:
@@ -159,9 +165,9 @@ class Bench:
         states = {"10 or 100,000 live RFQs": "rfqs", "10 or 100,000 resting orders": "rest"}
         contenders = {busy: routes, **{name: partial(state, command) for name, command in states.items()}}
         results = self.compare(contenders, SLOW_ROUNDS)
-        self._check("rate with 200 busy routes, against one", results[busy]["many / few %"] / 100, least=0.7)
+        self.check("rate with 200 busy routes, against one", results[busy]["many / few %"] / 100, least=0.7)
         for name in states:
-            self._check(f"cost with {name}", 100 / results[name]["many / few %"], most=1.2)
+            self.check(f"cost with {name}", 100 / results[name]["many / few %"], most=1.2)
 
     def soak(self) -> None:
         """One round: it writes about 4 GB to the temporary folder."""
@@ -172,9 +178,9 @@ class Bench:
                 memory_mb.append(rig.relay_memory_mb())
             restart_s = rig.restart_relay()
         print("MB after each million messages:", *[f"{size:.0f}" for size in memory_mb], end="\n\n")
-        self._check("most memory in MB", max(memory_mb), most=200)
-        self._check("memory at the end, against after one million", memory_mb[-1] / memory_mb[0], most=1.1)
-        self._check("seconds to restart", restart_s, most=2)
+        self.check("most memory in MB", max(memory_mb), most=200)
+        self.check("memory at the end, against after one million", memory_mb[-1] / memory_mb[0], most=1.1)
+        self.check("seconds to restart", restart_s, most=2)
 
     def _profile(self, relay: Relay | None, load: Load = FIX) -> Figures:
         with rig_for(relay, load=load) as rig:
@@ -192,8 +198,15 @@ class Bench:
         return figures | top
 
     def _top_rate(self, rig: Rig) -> Figures:
+        began, cpu_s = time.monotonic(), rig.relay_cpu_s()
         full = rig.run("window", IN_FLIGHT, self.seconds)
-        return {"messages/s": full["messages_per_s"], "generator busy %": 100 * full["generator_busy"]}
+        cpu_s = rig.relay_cpu_s() - cpu_s
+        return {
+            "messages/s": full["messages_per_s"],
+            "relay CPU ns/message": 1e9 * cpu_s / full["messages"],
+            "relay busy %": 100 * cpu_s / (time.monotonic() - began),
+            "generator busy %": 100 * full["generator_busy"],
+        }
 
     def _rate(self, rig: Rig, in_flight: int = IN_FLIGHT) -> float:
         return rig.run("window", in_flight, self.seconds / TURNS)["messages_per_s"]
@@ -204,40 +217,13 @@ class Bench:
         few, many = map(statistics.mean, zip(*turns, strict=True))
         return {"few: messages/s": few, "many: messages/s": many, "many / few %": 100 * many / few}
 
-    def compare(
-        self, contenders: Mapping[str, Callable[[], Figures]], most_rounds: int = sys.maxsize
-    ) -> dict[str, Figures]:
-        """A contender that fails has no figures, so it misses every target. The others go on."""
-        rounds: dict[str, list[Figures]] = {name: [] for name in contenders}
-        for _ in range(min(self.rounds, most_rounds)):
-            for name in list(rounds):
-                try:
-                    rounds[name].append(with_steal(contenders[name]))
-                except RigError as error:
-                    self.fail(name, error)
-                    del rounds[name]
-        results: dict[str, Figures] = {name: defaultdict(lambda: math.nan) for name in contenders}
-        for name, each in rounds.items():
-            results[name] |= {key: statistics.median(figures[key] for figures in each) for key in each[0]}
-        _print_table(results)
-        return results
-
-    def fail(self, name: str, error: RigError) -> None:
-        print(f"- {name} FAILED: {error}\n", flush=True)
-        self.has_missed = True
-
-    def _check(self, what: str, value: float, least: float | None = None, most: float | None = None) -> None:
-        is_met = value >= least if least is not None else value <= most
-        target = f"at least {least}" if least is not None else f"at most {most}"
-        print(f"- {what}: {value:.2f} ({target}){'' if is_met else ' MISSED'}", flush=True)
-        self.has_missed |= not is_met
-
 
 def main() -> None:
-    usual = ["relays", "layouts", "routes", "holds", "scale", "soak"]
-    parts = [*usual, "options"]
+    usual, others = ["relays", "layouts", "routes", "reload"], ["holds", "scale", "soak", "options"]
+    parts = [*usual, *others]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all but options")
+    parser.add_argument("parts", nargs="*", help=f"by default {', '.join(usual)}; also {', '.join(others)}")
+    parser.add_argument("--only", default="", metavar="TEXT", help="measure the rows whose names have this")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--seconds", type=float, default=1.5, help="of each measurement")
     arguments = parser.parse_args()
@@ -246,13 +232,16 @@ def main() -> None:
     if len(os.sched_getaffinity(0)) < 2:
         parser.error("the relay and the load generator each need a core")
     build()
-    bench = Bench(arguments.rounds, arguments.seconds)
+    bench = Bench(arguments.rounds, arguments.seconds, arguments.only)
+    is_compiled = not shell.__file__.endswith(".py")
+    print(f"Crossgate from {Path(shell.__file__).parents[1]}, {'' if is_compiled else 'NOT '}compiled\n")
     for part in arguments.parts or usual:
-        print(f"\n## {part}\n", flush=True)
+        print(f"## {part}\n", flush=True)
         try:
             getattr(bench, part)()
         except RigError as error:
             bench.fail(part, error)
+    bench.print_verdicts()
     sys.exit(bench.has_missed)
 
 

@@ -24,7 +24,8 @@ HERE = Path(__file__).parent
 ROOT = HERE.parent.parent
 BUILD = ROOT / "build" / "bench"
 PACKAGES = "haproxy libquickfix-dev libssl-dev openssl"
-_START_TIMEOUT_S = 30
+_LOAD_TIMEOUT_S = 180  # a start or a reload may read a million definitions
+_AFTER_RELOAD_S = 1.5  # the old tables are freed by then
 _ILINK_SECRET = b"the secret of the load generator"  # as in loadgen.c
 
 
@@ -144,11 +145,14 @@ class Crossgate:
     validation: bool = False
     polls: bool = True
     is_compiled: bool = True
+    instruments: Path | None = None
 
     def __call__(self, site: Site) -> list[str]:
         text = 'state_dir = "state"\n'
         if site.load.exchange_is_binary:
             text += f"instruments = {json.dumps([site.write('instruments.csv', day.instruments_csv())])}\n"
+        elif self.instruments:
+            text += f"instruments = {json.dumps([str(self.instruments)])}\n"
         protocol = "ilink3" if site.load.trader_is_binary else "fix"
         text += f'[listen]\n{protocol} = "127.0.0.1:{site.port}"\nhttp = "127.0.0.1:0"\n'
         if not self.polls:
@@ -209,6 +213,7 @@ system_vendor = "ACME"
 class Rig:
     def __init__(self, stack: ExitStack, relay: Relay | None, routes: int, load: Load) -> None:
         self._stack = stack
+        self.relay: subprocess.Popen | None = None
         self._generator_core, *_, self._relay_core = sorted(os.sched_getaffinity(0))
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crossgate-bench-")))
         mode = ["tls"] if getattr(relay, "tls", False) else []
@@ -230,8 +235,10 @@ class Rig:
     def run_during(self, per_second: float, work: Callable[[], object]) -> dict[str, float]:
         """Offers requests at that rate for as long as `work` takes."""
         print("rate", per_second, 3600, file=self._generator.stdin, flush=True)
-        work()
-        self._generator.send_signal(signal.SIGUSR1)
+        try:
+            work()
+        finally:
+            self._generator.send_signal(signal.SIGUSR1)
         return self._figures()
 
     def _figures(self) -> dict[str, float]:
@@ -251,7 +258,7 @@ class Rig:
                 self._command, self._relay_core, cwd=self._site.folder, stdout=log, stderr=log
             )
         while not _is_listening(self._site.port):
-            if self.relay.poll() is not None or time.monotonic() - began > _START_TIMEOUT_S:
+            if self.relay.poll() is not None or time.monotonic() - began > _LOAD_TIMEOUT_S:
                 raise RigError(f"The relay did not start.\n{self.relay_log()}")
             time.sleep(0.01)
         return time.monotonic() - began
@@ -261,13 +268,25 @@ class Rig:
         _end(self.relay)
         return self.start_relay()
 
+    def reload_relay(self, instrument_count: int) -> None:
+        began = time.monotonic()
+        with (self._site.folder / "relay.log").open() as log:
+            log.seek(0, os.SEEK_END)
+            self.relay.send_signal(signal.SIGHUP)
+            news = ""
+            while f" {instrument_count:,} instruments" not in (news := news[-1000:] + log.read()):
+                if "reload failed" in news or time.monotonic() - began > _LOAD_TIMEOUT_S:
+                    raise RigError(f"The relay did not reload.\n{news}")
+                time.sleep(0.2)
+        time.sleep(_AFTER_RELOAD_S)
+
     def relay_memory_mb(self) -> float:
         status = Path(f"/proc/{self.relay.pid}/status").read_text()
         return int(status.partition("VmRSS:")[2].split()[0]) / 1024
 
     def relay_cpu_s(self) -> float:
-        user, system = Path(f"/proc/{self.relay.pid}/stat").read_text().rpartition(")")[2].split()[11:13]
-        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+        threads = Path(f"/proc/{self.relay.pid}/task").glob("*/schedstat") if self.relay else ()
+        return sum(int(it.read_text().split()[0]) for it in threads) / 1e9
 
     def _start(self, command: list[str], core: int, **options: object) -> subprocess.Popen:
         process = subprocess.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, {core}), **options)
