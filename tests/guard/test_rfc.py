@@ -48,6 +48,8 @@ def test_an_early_cross_is_held_and_then_released(rig):
         "rfq_id": "Q1",
         "waited_s": 5.01,
         "notes": [],
+        "traded": None,
+        "accounts_differ": None,
     }
 
 
