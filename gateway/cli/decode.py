@@ -15,6 +15,10 @@ def decode(
         ),
     ],
     as_json: Annotated[bool, typer.Option("--json", help="One JSON object a line.")] = False,
+    day_first: Annotated[
+        bool | None,
+        typer.Option("--day-first/--month-first", help="How to read an audit trail's dates like 08/12/2026."),
+    ] = None,
 ) -> None:
     """Print each FIX or iLink 3 message with its field names."""
     from gateway.replay.decode.listing import list_messages
@@ -24,6 +28,6 @@ def decode(
 
     tally = Tally()
     with ExitStack() as cleanup:
-        sys.stdout.writelines(list_messages(find_files(files, cleanup), tally, as_json=as_json))
+        sys.stdout.writelines(list_messages(find_files(files, cleanup, day_first), tally, as_json=as_json))
     sys.stdout.flush()
     write_flaws(tally, sys.stderr)

@@ -31,6 +31,7 @@ class Format(StrEnum):
     FIX = "fix"
     ILINK3 = "ilink3"
     JSON = "json"
+    AUDIT_TRAIL = "audit-trail"
 
 
 class Side(StrEnum):
@@ -94,7 +95,7 @@ def export(
         typer.Option(
             "--format",
             case_sensitive=False,
-            help="A FIX log, iLink 3 frames, or JSON lines.",
+            help="A FIX log, iLink 3 frames, JSON lines, or CME's audit-trail CSV.",
         ),
     ] = Format.FIX,
     route: RouteOption = None,
@@ -103,6 +104,12 @@ def export(
     until: UntilOption = None,
 ) -> None:
     """Write the journal to stdout for other programs."""
+    if output is Format.AUDIT_TRAIL:
+        if side is Side.TRADER:
+            raise InputError("an audit trail holds what passed to and from the exchange; leave out --side")
+        entries = _entries(_find(folder, config), route, Side.EXCHANGE, None, until)
+        _write_audit_trail(entries, _wall_ns("--since", since, -NEVER))
+        return
     write, left_out = sys.stdout.buffer.write, 0
     binary_sessions: set[str] = set()
     for record, entry in _entries(_find(folder, config), route, side, since, until):
@@ -126,6 +133,19 @@ def export(
         protocol, other = ("iLink 3", Format.ILINK3) if output is Format.FIX else ("FIX", Format.FIX)
         advice = f"Use --format {other}, or json for both protocols."
         typer.echo(f"Left out: {counted(left_out, f'{protocol} message')}. {advice}", err=True)
+
+
+def _write_audit_trail(entries: Iterator[tuple[Record, JournalMessage | Event]], since_ns: int) -> None:
+    """What came before `since_ns` is read too, for the sessions' names and the orders that are still open."""
+    from gateway.replay.export.audit_trail import AuditTrail
+
+    trail = AuditTrail(sys.stdout.buffer)
+    for record, entry in entries:
+        if isinstance(entry, JournalMessage):
+            trail.add(entry, is_wanted=record.wall_ns >= since_ns)
+    trail.finish()
+    for what, count in trail.left_out.items():
+        typer.echo(f"Left out: {counted(count, what)}. Use --format json to see everything.", err=True)
 
 
 def _find(folder: Path | None, config: Path | None) -> Path:

@@ -37,7 +37,7 @@ def replay(
         list[str],
         typer.Argument(
             metavar="LOG...",
-            help="Logs, captures, journals, folders of them, or - for stdin.",
+            help="Logs, captures, audit trails, drop copies, journals, folders of them, or - for stdin.",
         ),
     ],
     config: Annotated[Path | None, typer.Option(help="Use this config's routes, firms and rules.")] = None,
@@ -61,6 +61,10 @@ def replay(
             "--alerts/--no-alerts", help="Audit ordinary orders too. Default: in up to 10 MB of logs."
         ),
     ] = None,
+    day_first: Annotated[
+        bool | None,
+        typer.Option("--day-first/--month-first", help="How to read an audit trail's dates like 08/12/2026."),
+    ] = None,
     to: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Send the firm's messages to a running gateway.")
     ] = None,
@@ -80,7 +84,9 @@ def replay(
     if max_idle is not None and (to is None or not 0 <= max_idle < math.inf):
         raise InputError("--max-idle goes with --to, and is a number of seconds from 0 up")
     address = None if to is None else _address(to)
-    settings = Settings(load_config(config) if config else None, instruments or (), edition, alerts)
+    settings = Settings(
+        load_config(config) if config else None, instruments or (), edition, alerts, day_first
+    )
     expectation = Expectation(expect, outcomes_only=to is not None) if expect else None
 
     with ExitStack() as cleanup:

@@ -32,6 +32,7 @@ class Settings:
     instruments: Sequence[Path] = ()
     edition: str | None = None
     alerts: bool | None = None  # None: only in logs of up to MAX_BYTES_FOR_ALERTS
+    day_first: bool | None = None
 
 
 class Replay:
@@ -47,7 +48,7 @@ class Replay:
     ) -> None:
         self._settings, self._emit, self._progress, self._cleanup = settings, emit, progress, cleanup
         self._reference = self._load_reference()  # a mistake in these files should not wait for a long log
-        self._files = find_files(names, cleanup)
+        self._files = find_files(names, cleanup, settings.day_first)
 
     def audit(self) -> Summary:
         alerts = self._settings.alerts
@@ -70,6 +71,10 @@ class Replay:
         from gateway.replay.play.play import Player
 
         routes = self._read(Use.PLAY, everything=True)
+        if any(route.sender.lacks for route in routes.all):
+            raise InputError(
+                "--to needs the messages as they were sent, and an audit trail does not hold them."
+            )
         self._summary.alerts_checked = False
         player = Player(routes, self._settings.config, self._summary, self._decided)
         memory_ns = self._reference.rulebook.values.rfq_memory_ns

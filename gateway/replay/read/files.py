@@ -35,6 +35,7 @@ class LogFile:
     damage: str = ""  # why the archive gave only the start of it
     allowance: Allowance | None = None  # that of the archive that it came from
     layers: int = 0  # of archives and compression, that were around it
+    day_first: bool | None = None  # in a date such as 08/12/2026, if the user has said
 
     @property
     def size(self) -> int:
@@ -82,7 +83,7 @@ def _read(file: LogFile, allowance: Allowance, advance: Callable[[int], None]) -
         raise DamagedFileError(file.damage)
 
 
-def find_files(names: Iterable[str], cleanup: ExitStack) -> list[LogFile]:
+def find_files(names: Iterable[str], cleanup: ExitStack, day_first: bool | None = None) -> list[LogFile]:
     """Each file once. Pipes and archives are copied to temporary files, which last as long as `cleanup`."""
     finder, files = _Finder(cleanup), list[LogFile]()
     for name in names:
@@ -94,7 +95,7 @@ def find_files(names: Iterable[str], cleanup: ExitStack) -> list[LogFile]:
     for file in files:
         if file.named and file.problem:
             raise InputError(f"{file.name}: {file.problem}.")
-    return files
+    return [replace(file, day_first=day_first) for file in files]
 
 
 class _Finder:

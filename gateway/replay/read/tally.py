@@ -18,6 +18,7 @@ class Flaw(StrEnum):
     NO_SENDING_TIME = "no_sending_time"
     GARBLED = "garbled"
     BAD_FRAME = "bad_frame"
+    BAD_ROW = "bad_row"
     NO_FIX = "no_fix"
     DAMAGED = "damaged"
     LOST_PACKETS = "lost_packets"
@@ -40,6 +41,7 @@ _LABELS: Final = {
     Flaw.NO_SENDING_TIME: "Messages without a readable time",
     Flaw.GARBLED: "Messages with a garbled header",
     Flaw.BAD_FRAME: "Unreadable iLink 3 frames",
+    Flaw.BAD_ROW: "Unreadable rows of an audit trail",
     Flaw.NO_FIX: "Files without FIX",
     Flaw.DAMAGED: "Files that end in damage",
     Flaw.LOST_PACKETS: "Gaps in captured streams",

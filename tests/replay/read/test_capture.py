@@ -158,7 +158,7 @@ def test_pcapng_with_simple_blocks_then_a_section_of_another_byte_order_and_link
 def test_a_short_snap_length_is_named_as_the_cause(tmp_path):
     frames = [ethernet(ipv4(it)) for it in segments(200)]
     (tmp_path / "capture").write_bytes(section([1], snap_length=96) + simple_blocks(frames, 96))
-    with pytest.raises(InputError, match="packets were cut to 96 bytes by the snap length"):
+    with pytest.raises(InputError, match="were cut to 96 bytes by the snap length"):
         read(tmp_path / "capture")
 
 
@@ -171,7 +171,7 @@ def fragment(tcp):
 @pytest.mark.parametrize(
     ("link", "data", "cause"),
     [
-        (LINKS["Ethernet"], b"\x17\3\3" + bytes(50), "1 of its packets are under TLS"),
+        (LINKS["Ethernet"], b"\x17\3\3" + bytes(50), "1 of its packets: 1 are under TLS"),
         (LINKS["Ethernet"], b"GET / HTTP/1.1", r"Its TCP streams hold none\.$"),
         ((101, fragment), MESSAGES[0], "are IP fragments"),
         ((127, bytes), MESSAGES[0], "unknown link type 127"),

@@ -126,9 +126,9 @@ def test_what_is_no_log_is_named_and_passed_over(tmp_path):
     assert result.raws == MESSAGES
     named = {Path(it.file).relative_to(tmp_path).parts[0] for it in result.tally.places[Flaw.NO_FIX]}
     assert named == {*others, "gone", "pipe"}
-    warnings = "\n".join(result.tally.warnings)
+    causes = "\n".join(result.tally.unexamined.values())
     for cause in ("is hidden", "is damaged", "needs a password", "7z files", "leads nowhere", "a pipe"):
-        assert cause in warnings
+        assert cause in causes
 
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])

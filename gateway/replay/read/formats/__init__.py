@@ -9,7 +9,7 @@ from typing import Final, Protocol
 from gateway.errors import InputError
 from gateway.replay.progress import Advance
 from gateway.replay.read.files import LogFile, read_content
-from gateway.replay.read.formats import capture, fix_log, ilink3_stream
+from gateway.replay.read.formats import audit_trail, capture, fix_log, ilink3_stream
 from gateway.replay.read.found import Found
 from gateway.replay.read.selection import Selection
 from gateway.replay.read.tally import Flaw, Tally
@@ -24,7 +24,7 @@ class Format(Protocol):
     def recognises(self, first: bytes) -> bool: ...
 
     def read(
-        self, file: str, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
+        self, file: LogFile, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
     ) -> Iterator[Found]:
         """Counts every message and flaw in the tally. It may leave out what the selection does not want."""
 
@@ -33,17 +33,17 @@ class Format(Protocol):
 
 
 # The first that recognises a file reads it. fix_log takes anything, so it stays last.
-FORMATS: Final[tuple[Format, ...]] = (capture, ilink3_stream, fix_log)
+FORMATS: Final[tuple[Format, ...]] = (capture, ilink3_stream, audit_trail, fix_log)
 
 
 def read_file(file: LogFile, tally: Tally, selection: Selection, advance: Advance) -> Iterator[Found]:
     if file.problem:
-        tally.warn(f"{file.name} was passed over: {file.problem}.")
+        tally.not_examined(file.name, file.problem)
         return
     first, blocks, _ = read_content(file, advance)
     line = 0
     try:
-        for found in _format_of(first).read(file.name, first, blocks, tally, selection):
+        for found in _format_of(first).read(file, first, blocks, tally, selection):
             line = found.line
             yield found
     except DamagedFileError as error:
@@ -57,6 +57,8 @@ def empty_file_error(file: LogFile, tally: Tally) -> InputError:
         cause = "No session has logged on to this gateway."
     elif warning := next((it for it in tally.warnings if it.startswith(f"{file.name}:")), None):
         return InputError(warning.removesuffix(_REST_UNREAD))
+    elif unread := next((it for it in tally.unexamined if it.startswith(f"{file.name}:")), None):
+        return InputError(f"{unread}: {tally.unexamined[unread]}. No message was found in the rest.")
     else:
         first = read_content(file).first
         cause = _format_of(first).why_empty(first)

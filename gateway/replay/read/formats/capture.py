@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from gateway.replay.read.files import LogFile
 from gateway.replay.read.formats.packets import PCAP_ORDERS, PCAPNG
 from gateway.replay.read.formats.tcp_streams import read_streams
 from gateway.replay.read.found import Found
@@ -14,9 +15,9 @@ def recognises(first: bytes) -> bool:
 
 
 def read(
-    file: str, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
+    file: LogFile, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
 ) -> Iterator[Found]:
-    return read_streams(file, blocks, tally, selection)
+    return read_streams(file.name, blocks, tally, selection)
 
 
 def why_empty(first: bytes) -> str:

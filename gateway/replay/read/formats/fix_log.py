@@ -6,6 +6,7 @@ from typing import Final
 
 import numpy as np
 
+from gateway.replay.read.files import LogFile
 from gateway.replay.read.formats.fix_block import HEAD, Block, Places, type_code
 from gateway.replay.read.formats.newest_first import is_newest_first, turned
 from gateway.replay.read.found import FoundFix, Packets
@@ -36,12 +37,12 @@ def recognises(first: bytes) -> bool:
 
 
 def read(
-    file: str, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
+    file: LogFile, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
 ) -> Iterator[FoundFix]:
     # glibc gives freed memory back once it passes twice the largest buffer freed so far. Without this one,
     # every block's arrays would be faulted in again, which takes a third of the reading time.
     bytes(16 * BLOCK_BYTES)
-    scanner = Scanner(file, tally, selection)
+    scanner = Scanner(file.name, tally, selection)
     start, blocks = peek(unescaped(as_utf8(first, blocks)))
     if is_newest_first(start):
         for block, line_numbers in turned(blocks):

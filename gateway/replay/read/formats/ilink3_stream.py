@@ -7,6 +7,7 @@ from typing import Final
 
 from gateway.ilink3.wire import Cause, FrameError, parse, templates
 from gateway.ilink3.wire.layout import HEADER_BYTES, uint16
+from gateway.replay.read.files import LogFile
 from gateway.replay.read.found import FoundFrame, Packets, is_frame
 from gateway.replay.read.selection import Selection
 from gateway.replay.read.tally import Flaw, Tally
@@ -29,9 +30,9 @@ def recognises(first: bytes) -> bool:
 
 
 def read(
-    file: str, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
+    file: LogFile, first: bytes, blocks: Iterator[bytes], tally: Tally, selection: Selection
 ) -> Iterator[FoundFrame]:
-    scanner, rest = FrameScanner(file, tally), b""
+    scanner, rest = FrameScanner(file.name, tally), b""
     try:
         for block in blocks:
             rest += block

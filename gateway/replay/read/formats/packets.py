@@ -80,7 +80,7 @@ class Segment(NamedTuple):
 
 
 class UnreadablePacketError(Exception):
-    """It may hold a part of a TCP stream. The text goes on from "3 of its packets"."""
+    """It may hold a part of a TCP stream. The text goes on from a count of packets."""
 
 
 def packets(stream: IO[bytes]) -> Iterator[Packet]:

@@ -49,8 +49,9 @@ def read_streams(file: str, blocks: Iterator[bytes], tally: Tally, selection: Se
         damage = error
     for stream in streams.values():
         yield from stream.close()
-    for cause, count in unread.most_common(MAX_CAUSES):
-        tally.warn(f"{file}: {count:,} of its packets {cause}, and could not be read.")
+    if unread:
+        causes = "; ".join(f"{count:,} {cause}" for cause, count in unread.most_common(MAX_CAUSES))
+        tally.not_examined(f"{file}: {unread.total():,} of its packets", causes)
     if damage:
         raise damage
 

@@ -1,0 +1,1 @@
+"""Writes a journal's traffic in the layouts that other programs read."""
