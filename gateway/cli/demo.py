@@ -14,13 +14,14 @@ from typing import Annotated, Final
 import typer
 import uvloop
 
-from gateway.cli.run import running
+from gateway.cli.run import Running, running
 from gateway.cli.views.demo_screen import Screen
 from gateway.cli.views.demo_script import DemoError, ExchangeLog, Script
 from gateway.errors import InputError
 from gateway.inputs.config import Config, Listen, load_config
 from gateway.inputs.reference import load_reference
 from gateway.logs import configure_logging
+from gateway.ops.http.tokens import token_path
 from gateway.resources import CONFIG_DIR
 from gateway.simulator.service import Simulator, counterparties_of
 from gateway.simulator.traders.trader import Trader
@@ -107,18 +108,29 @@ async def _run_demo(folder: Path, serve: bool) -> None:
         screen.say("An RFQ is a request for quote. An RFC, a request for cross, holds both orders.", "dim")
         script = Script(screen, load_reference(config), exchange_log, trader, rival)
         if serve:
-            await _serve(screen, script, others, f"http://{gateway.http}/")
+            await _serve(screen, script, others, gateway)
         else:
             await script.run()
             _say_what_next(screen)
 
 
-async def _serve(screen: Screen, script: Script, traders: list[Trader], url: str) -> None:
+async def _serve(screen: Screen, script: Script, traders: list[Trader], gateway: Running) -> None:
+    url = f"http://{gateway.http}/"
     screen.say()
     screen.say(f"Console: {url}", "bold cyan")
+    typer.echo(
+        f"To halt or cancel there, give it the token in {token_path(gateway.node.config)}"
+    )  # unwrapped
+    subjects: set[str] = set()
+    gateway.service.on_notice.append(lambda notice: subjects.add(notice.subject))
     traffic = asyncio.create_task(trade_for_ever(traders))
     try:
-        await script.run()
+        try:
+            await script.run()
+        except DemoError:
+            if "operator" not in subjects:
+                raise
+            screen.say("The examples end here, since your change has cut this one short.", indent=3)
         screen.say()
         screen.say(
             f"{len(traders)} more desks keep trading. Watch them at {url} and press Ctrl-C to stop.", "bold"

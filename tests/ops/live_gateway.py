@@ -14,6 +14,7 @@ from gateway.cli.run import running
 from gateway.inputs.config import load_config
 from gateway.inputs.reference import load_reference
 from gateway.ops.http.tokens import find_token
+from gateway.simulator.faults import Faults
 from gateway.simulator.service import Simulator, counterparties_of
 from gateway.simulator.traders.trader import Trader
 from gateway.simulator.venue import Options
@@ -73,9 +74,10 @@ def ask(address, method, path, body=None, headers=None):
 class LiveGateway:
     """With `with_gateway` off, the test starts one of its own and calls `connect_traders`."""
 
-    def __init__(self, folder, extra="", with_gateway=True):
+    def __init__(self, folder, extra="", with_gateway=True, faults=None):
         self.folder, self._extra, self._with_gateway = folder, extra, with_gateway
         self.exchange_log = []
+        self._options = Options(log=self.exchange_log.append, faults=faults or Faults())
         self._stack = AsyncExitStack()
         self._loop = uvloop.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, daemon=True)
@@ -102,9 +104,7 @@ class LiveGateway:
 
     async def _open(self):
         config = write_config(self.folder, 0)
-        simulator = Simulator(
-            load_reference(config), counterparties_of(config), Options(log=self.exchange_log.append)
-        )
+        simulator = Simulator(load_reference(config), counterparties_of(config), self._options)
         self.exchange = await (await self._stack.enter_async_context(simulator)).listen(("127.0.0.1", 0))
         self.config = write_config(self.folder, self.exchange.port, extra=self._extra)
         if self._with_gateway:

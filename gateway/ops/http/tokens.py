@@ -13,13 +13,17 @@ _FILE: Final = "api-token"
 _OTHERS: Final = 0o077
 
 
+def token_path(config: Config) -> Path:
+    return config.state_dir / _FILE
+
+
 def provide_token(config: Config) -> str:
     """For the gateway. A token that other users could have read is replaced."""
     if config.api.token is not None:
         if not (token := config.api.token.read().strip()):
             raise config.api.token.mistake("it is only spaces")
         return token
-    path = config.state_dir / _FILE
+    path = token_path(config)
     try:
         if path.exists() and not path.stat().st_mode & _OTHERS and (token := _read(path)):
             return token
@@ -35,7 +39,7 @@ def find_token(config: Config) -> str:
     """For a client on the gateway's machine."""
     if config.api.token is not None:
         return config.api.token.read().strip()
-    path = config.state_dir / _FILE
+    path = token_path(config)
     try:
         return _read(path)
     except FileNotFoundError:

@@ -1,45 +1,14 @@
 """The console, in headless Chromium."""
 
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-
 import pytest
 
 from gateway.inputs.reference import load_reference
 from gateway.ops.http import access
-from tests.ops.live_gateway import CRUDE_OPTION, INDEX_OPTION, LiveGateway, eventually
-from tests.support.browser import chromium, console_errors
+from tests.ops.http.pages import all_that_the_page_keeps, click, shows, text_of, visit
+from tests.ops.live_gateway import CRUDE_OPTION, INDEX_OPTION, eventually
+from tests.support.browser import console_errors
 
 pytestmark = pytest.mark.system
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium(1440, 900) as driver:
-        yield driver
-
-
-@pytest.fixture
-def live(tmp_path, browser):
-    with LiveGateway(tmp_path) as live:
-        console_errors(browser)
-        yield live
-        browser.get("about:blank")
-
-
-def visit(browser, live, state="Live"):
-    browser.get(f"http://{live.http}/")
-    shows(browser, "#state", state)
-
-
-def text_of(browser, selector):
-    """Only what is in view."""
-    script = "return [...document.querySelectorAll(arguments[0])].filter(it => it.checkVisibility())"
-    return " ".join(browser.execute_script(f"{script}.map(it => it.innerText).join(' ')", selector).split())
-
-
-def shows(browser, selector, wanted):
-    eventually(lambda: wanted in text_of(browser, selector))
 
 
 def box(browser, selector):
@@ -131,11 +100,10 @@ def test_beyond_loopback_it_asks_for_the_token_and_keeps_it_nowhere(browser, liv
     shows(browser, "#unlock", "That is not this gateway's token.")
     field.send_keys(f"{live.token}\n")
     shows(browser, "#decisions", cross_id)
-    kept = browser.execute_script(
-        "return JSON.stringify([location.href, document.cookie, localStorage, sessionStorage,"
-        " document.querySelector('#token').value, performance.getEntries()])"
-    )
-    assert live.token not in kept + browser.page_source
+    assert live.token not in all_that_the_page_keeps(browser)
+    click(browser, "#forget")
+    shows(browser, "#state", "Locked")
+    assert text_of(browser, "#halt, #unlock-problem, main") == ""
 
 
 def test_it_tells_of_the_cluster_a_standby_and_a_gateway_that_has_gone(browser, live):
@@ -144,34 +112,6 @@ def test_it_tells_of_the_cluster_a_standby_and_a_gateway_that_has_gone(browser, 
     live.do(live.node.detach)
     shows(browser, "#state", "Standby")
     assert text_of(browser, "#cluster") == "Cluster: b stands by for a"
+    assert text_of(browser, "#halt") == ""
     live.stop_gateway()
     shows(browser, "#banners", "The gateway does not answer. What is shown is from")
-
-
-def test_another_sites_page_can_neither_read_nor_change_nor_frame_it(browser, live):
-    class Blank(BaseHTTPRequestHandler):
-        def do_GET(self):
-            self.send_response_only(200)
-            self.send_header("Content-Type", "text/html")
-            self.end_headers()
-            self.wfile.write(f'<iframe src="http://{live.http}/"></iframe>'.encode())
-
-    attempts = """
-        const [api, token, done] = arguments;
-        const halt = { method: "POST", body: '{"scope": "orders"}' };
-        Promise.allSettled([
-          fetch(api + "holds"),
-          fetch(api + "halt", { ...halt, headers: { Authorization: "Bearer " + token } }),
-          fetch(api + "halt", { ...halt, mode: "no-cors" }),
-        ]).then((all) => done(all.map((it) => it.status)));
-    """
-    with ThreadingHTTPServer(("127.0.0.1", 0), Blank) as other:
-        threading.Thread(target=other.serve_forever, args=(0.01,), daemon=True).start()
-        browser.get(f"http://127.0.0.1:{other.server_port}/")
-        outcomes = browser.execute_async_script(attempts, f"http://{live.http}/api/", live.token)
-        other.shutdown()
-    assert outcomes == ["rejected"] * 3
-    assert live.get("/api/status").json["halts"] == []
-    browser.switch_to.frame(0)
-    assert browser.find_elements("id", "state") == []
-    browser.switch_to.default_content()

@@ -1,32 +1,16 @@
-// Asks the API twice a second while the page is in view. The console only reads.
+// Asks the API twice a second while the page is in view.
 
+import { Locked, ask, hasToken, setToken } from "./api.js";
+import * as changes from "./changes.js";
 import * as panels from "./panels.js";
 import { find, put } from "./rows.js";
 
 const POLL_MS = 500;
-const PATIENCE_MS = 3000;
 const ROWS = 50;
 const SEARCHED_DECISIONS = 200;
 
-let token = null;
 let isLive = false;
 let heardAt = null;
-
-class Locked extends Error {}
-
-async function ask(name, query = {}) {
-  // A header's characters are taken as bytes, and the gateway expects UTF-8.
-  const bytes = token && String.fromCharCode(...new TextEncoder().encode(token));
-  const response = await fetch(`api/${name}?${new URLSearchParams(query)}`, {
-    headers: bytes ? { Authorization: `Bearer ${bytes}` } : {},
-    redirect: "error",
-    signal: AbortSignal.timeout(PATIENCE_MS),
-  });
-  if (response.status === 401) throw new Locked();
-  const answer = await response.json();
-  if (!response.ok) throw new Error(answer.error);
-  return answer;
-}
 
 async function refresh() {
   const problemsOnly = find("#problems").checked;
@@ -42,10 +26,11 @@ async function refresh() {
   panels.showHolds(holds, nowMs);
   if (decisions) panels.showDecisions(decisions, problemsOnly);
   panels.move(nowMs);
+  changes.follow(status, holds.holds);
   heardAt = status.time;
 }
 
-async function poll() {
+async function poll(refusal = "") {
   try {
     if (!document.hidden) {
       await refresh();
@@ -54,17 +39,23 @@ async function poll() {
     }
   } catch (error) {
     isLive = false;
-    if (error instanceof Locked) return lock();
+    if (error instanceof Locked && !hasToken()) return lock(refusal);
+    if (error instanceof Locked) {
+      setToken(null); // on the gateway's own machine, reading needs none
+      return poll(error.message);
+    }
     panels.showOutage(heardAt);
   }
   document.body.classList.toggle("stale", !isLive);
+  changes.showTokenButtons(heardAt === null);
   setTimeout(poll, POLL_MS);
 }
 
-function lock() {
+function lock(refusal) {
+  changes.dismiss();
   panels.showLocked();
-  put(find("#unlock-problem"), token ? "That is not this gateway's token." : "");
-  token = null;
+  put(find("#unlock-problem"), refusal);
+  changes.showTokenButtons(true);
   find("main").hidden = true;
   find("#unlock").hidden = false;
   find("#token").focus();
@@ -78,11 +69,13 @@ function animate() {
 
 find("#unlock").addEventListener("submit", (event) => {
   event.preventDefault();
-  token = find("#token").value.trim();
+  setToken(find("#token").value.trim());
   event.target.reset();
   event.target.hidden = true;
   poll();
 });
+
+for (const warning of document.querySelectorAll(".no-tls")) warning.hidden = isSecureContext;
 
 let lookups = 0;
 find("#lookup form").addEventListener("submit", async (event) => {

@@ -1,8 +1,8 @@
 // What each panel shows of the API's answers.
 
-import { Rows, find, joined, put } from "./rows.js";
+import { HALTED, askToCancel, askToReset, askToResume, place } from "./changes.js";
+import { Rows, find, joined, put, sentence } from "./rows.js";
 
-const HALTED = { crosses: "Crosses", orders: "All new orders" };
 const SESSION = {
   active: ["Up", "good"],
   disconnected: ["Down", "bad"],
@@ -42,7 +42,6 @@ const TIMESTAMP = /\d{4}-\d\d-\d\dT(\d\d:\d\d:\d\d\.\d)\d{5}Z/g;
 const number = (value) => value.toLocaleString("en-US");
 const seconds = (value) => `${Math.max(0, value).toFixed(1)} s`;
 const label = (protocol) => protocol && `${protocol}-Cross`;
-const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 const share = (part, whole) => Math.min(1, Math.max(0, part / whole || 0));
 
 function count(panel, shown, total, which) {
@@ -56,6 +55,8 @@ const banners = new Rows("#banners", "#banner-row", (it) => it.title, (fields, i
   element.dataset.tone = it.tone;
   put(fields.title, it.title);
   put(fields.text, it.text);
+  put(fields.button, it.button);
+  fields.button.onclick = it.onClick;
 });
 
 const routes = new Rows("#sessions ul", "#route-row", (it) => it.route, (fields, it) => {
@@ -75,11 +76,13 @@ function showState(text, tone) {
   document.title = tone === "good" ? "Crossgate" : `${text} · Crossgate`;
 }
 
-function troublesOf({ route, stopped, warning, exchange }) {
+function troublesOf(it) {
+  const { route, stopped, warning, exchange } = it;
   const troubles = [];
   if (stopped) {
-    const text = `${sentence(stopped.reason)}. To bring it back: ${stopped.command}`;
-    troubles.push({ tone: "bad", title: `Route ${route} is stopped.`, text });
+    const text = `${sentence(stopped.reason)}.`;
+    const remedy = { button: "Bring it back…", onClick: () => askToReset(it) };
+    troubles.push({ tone: "bad", title: `Route ${route} is stopped.`, text, ...remedy });
   } else if (exchange.logout_text) {
     troubles.push({ tone: "warn", title: `The exchange logged ${route} out:`, text: exchange.logout_text });
   }
@@ -107,8 +110,10 @@ export function showStatus(status) {
 
   const news = status.halts.map(({ route, scope }) => ({
     tone: "bad",
-    title: `${HALTED[scope]} are halted ${route ? `on ${route}` : "everywhere"}.`,
-    text: `Cancels still pass. To lift it: crossgate ctl resume${route ? ` --route ${route}` : ""}`,
+    title: `${sentence(HALTED[scope])} are halted ${place(route)}.`,
+    text: "Cancels still pass.",
+    button: "Resume…",
+    onClick: () => askToResume({ route, scope }),
   }));
   if (status.not_ready && !isStandby) {
     const [cause] = status.not_ready.split(". Route "); // a stopped route has a banner of its own
@@ -123,7 +128,9 @@ export function showStatus(status) {
   if (status.reload_error) {
     news.push({ tone: "warn", title: "A reload failed, so the old files stay in force.", text: status.reload_error });
   }
+  for (const text of status.expiring) news.push({ tone: "warn", title: "Expiry:", text: `${text}.` });
   banners.show(news);
+  find("#halt").hidden = isStandby;
 
   const upOn = (it) => (it.trader.state === "active") + (it.exchange.state === "active");
   const up = status.routes.reduce((sum, it) => sum + upOn(it), 0);
@@ -133,7 +140,7 @@ export function showStatus(status) {
 
 export function showLocked() {
   showState("Locked", "quiet");
-  find("#cluster").hidden = true;
+  find("#cluster").hidden = find("#halt").hidden = true;
   banners.show([]);
 }
 
@@ -197,6 +204,8 @@ const holds = new Rows("#holds ul", "#hold-row", (it) => [it.route, it.id], (fie
   put(fields.protocol, label(it.protocol));
   put(fields.about, joined(it.route, it.id));
   put(fields.awaits, AWAITS[it.awaits]);
+  fields.cancel.ariaLabel = `Cancel ${it.id}`;
+  fields.cancel.onclick = () => askToCancel(it);
 });
 
 function moveHold(fields, it, nowMs) {
