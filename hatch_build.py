@@ -24,8 +24,8 @@ python, c = ([it for it in sys.argv[1:] if it.endswith(suffix)] for suffix in ("
 options = ["--config-file=", "--ignore-missing-imports", "--follow-imports=silent"]
 modules = mypycify([*options, *python], opt_level="2", debug_level="0", group_name="crossgate")
 modules += [Extension(it[:-2].replace("/", "."), [it], extra_compile_args=["-O3", "-g0"]) for it in c]
-for module in modules:  # so that one compiled function calls another directly, or takes it inline
-    module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden"]
+for module in modules:  # so that calls go straight to their functions, and not through a table
+    module.extra_compile_args = [*module.extra_compile_args, "-fvisibility=hidden", "-fno-plt"]
 setup(name="compiled", packages=[], ext_modules=modules, script_args=["build_ext", "--build-lib=compiled"])
 """
 

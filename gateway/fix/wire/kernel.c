@@ -8,19 +8,23 @@
 #include <string.h>
 
 enum { SOH = 1, TRAILER_BYTES = 7, MAX_FIELDS = 1000, REQUIRED_FIELDS = 7, MSG_SEQ_NUM = 34 };
-enum { FILTER_BITS = 1024 };
+enum { BUCKETS = 128, BLOCK = 64 };
+#define EACH_BYTE UINT64_C(0x0101010101010101)
 
 typedef unsigned char byte;
 
 typedef struct {
-    uint32_t tag, start, value, end; /* offsets of the field, of its value, and of the SOH after that */
+    uint32_t tag, value, end; /* the offsets of the value, and of the SOH after it */
+    uint16_t next;            /* in the same bucket */
+    byte name_bytes;          /* of the tag and its "=" */
     byte kind;
 } Field;
 
+/* A hash table of the first field with each tag. Its links are a field's index plus one, and 0 is none. */
 typedef struct {
     PyObject_VAR_HEAD
     PyObject *raw;
-    byte filter[FILTER_BITS / 8]; /* a bit for each tag, modulo FILTER_BITS: most absent tags need no search */
+    uint16_t buckets[BUCKETS];
     Field fields[];
 } Fields;
 
@@ -42,6 +46,42 @@ static int64_t read_digits(const byte **at, const byte *end, int most) {
     int64_t value = 0;
     for (; *at < end && *at - first < most && is_digit(**at); ++*at) value = value * 10 + (**at - '0');
     return *at == first ? -1 : value;
+}
+
+/* Eight bytes as one number, with the first lowest. Where tags come in any order, the branches of a loop over
+ * single bytes are often mispredicted, so the hot loops work on these. */
+static uint64_t word_at(const byte *at) {
+    uint64_t word;
+    memcpy(&word, at, sizeof word);
+    return PY_BIG_ENDIAN ? __builtin_bswap64(word) : word;
+}
+
+/* The top bit of each byte that is over `most`. */
+static uint64_t bytes_over(uint64_t word, byte most) {
+    return (((word & 0x7F * EACH_BYTE) + (0x7F - most) * EACH_BYTE) | word) & 0x80 * EACH_BYTE;
+}
+
+/* A bit for each SOH among the BLOCK bytes at `at`. */
+static uint64_t find_sohs(const byte *at) {
+    uint64_t bits = 0;
+    for (int place = 0; place < BLOCK; place += 8) {
+        uint64_t tops = bytes_over(word_at(at + place) ^ SOH * EACH_BYTE, 0) ^ 0x80 * EACH_BYTE;
+        bits |= (tops * 0x0002040810204081 >> 56) << place; /* the product gathers them in its top byte */
+    }
+    return bits;
+}
+
+/* Reads the "TAG=" at `at`, where 8 bytes must be readable, and gives its size. 0 if it is not 1 to 7 digits. */
+static int read_tag(const byte *at, uint32_t *tag) {
+    uint64_t word = word_at(at) ^ '0' * EACH_BYTE; /* a digit is now its value, and any other byte is over 9 */
+    uint64_t others = bytes_over(word, 9);
+    int digits = others ? __builtin_ctzll(others) / 8 : 0;
+    if (!digits || at[0] == '0' || at[digits] != '=') return 0;
+    word <<= 64 - 8 * digits;
+    word = (word * 10 + (word >> 8)) & 0x00FF00FF00FF00FF; /* digits to pairs, to fours, to the whole */
+    word = (word * 100 + (word >> 16)) & 0x0000FFFF0000FFFF;
+    *tag = (uint32_t)(word * 10000 + (word >> 32));
+    return digits + 1;
 }
 
 /* As codec.number. */
@@ -81,10 +121,9 @@ static byte *bytes_of(PyObject *object) { return (byte *)PyBytes_AS_STRING(objec
 
 /* Fields */
 
-static const Field *find(const Fields *self, Py_ssize_t count, uint32_t tag) {
-    if (self->filter[tag % FILTER_BITS / 8] & (1 << tag % 8))
-        for (const Field *field = self->fields; field < self->fields + count; field++)
-            if (field->tag == tag) return field;
+static const Field *find(const Fields *self, uint32_t tag) {
+    for (uint16_t link = self->buckets[tag % BUCKETS]; link; link = self->fields[link - 1].next)
+        if (self->fields[link - 1].tag == tag) return &self->fields[link - 1];
     return NULL;
 }
 
@@ -92,17 +131,19 @@ static const Field *find(const Fields *self, Py_ssize_t count, uint32_t tag) {
 static const Field *look_up(const Fields *self, PyObject *key) {
     int overflow;
     long tag = PyLong_AsLongAndOverflow(key, &overflow);
-    return tag > 0 && tag <= INT32_MAX ? find(self, Py_SIZE(self), tag) : NULL;
+    return tag > 0 && tag <= INT32_MAX ? find(self, tag) : NULL;
 }
 
 static PyObject *value_of(const Fields *self, const Field *field) {
     return new_bytes(bytes_of(self->raw) + field->value, field->end - field->value);
 }
 
-static size_t size_of(const Field *field) { return field->end + 1 - field->start; }
+static size_t start_of(const Field *field) { return field->value - field->name_bytes; }
+
+static size_t size_of(const Field *field) { return field->end + 1 - start_of(field); }
 
 static byte *put_field(byte *at, const Fields *self, const Field *field) {
-    return put(at, bytes_of(self->raw) + field->start, size_of(field));
+    return put(at, bytes_of(self->raw) + start_of(field), size_of(field));
 }
 
 static int is_header(byte kind) { return kind == 'r' || kind == 's' || kind == 'h'; }
@@ -136,12 +177,12 @@ static PyObject *fields_payload(PyObject *object, PyObject *Py_UNUSED(none)) {
     const Field *body = self->fields, *trailer = &self->fields[Py_SIZE(self) - 1];
     size_t header_bytes = 0;
     for (; is_header(body->kind); body++) header_bytes += body->kind == 'h' ? size_of(body) : 0;
-    PyObject *payload = new_bytes(NULL, header_bytes + trailer->start - body->start);
+    PyObject *payload = new_bytes(NULL, header_bytes + start_of(trailer) - start_of(body));
     if (!payload) return NULL;
     byte *at = bytes_of(payload);
     for (const Field *field = self->fields; field < body; field++)
         if (field->kind == 'h') at = put_field(at, self, field);
-    put(at, bytes_of(self->raw) + body->start, trailer->start - body->start);
+    put(at, bytes_of(self->raw) + start_of(body), start_of(trailer) - start_of(body));
     return payload;
 }
 
@@ -200,20 +241,39 @@ static Py_ssize_t measure(const byte *raw, const byte *end, Py_ssize_t max_bytes
     return found[-1] == SOH && memcmp(found, trailer, TRAILER_BYTES) == 0 ? size : 0;
 }
 
-/* Finds the `Py_SIZE(self)` fields of `self->raw`, and adds repeated tags to a set, which it makes if need be.
+/* Notes the offset of each SOH, and counts them. Past MAX_FIELDS, it stops at the end of the block. */
+static uint32_t find_ends(const byte *raw, uint32_t size, uint32_t *ends) {
+    uint32_t count = 0;
+    byte last[BLOCK] = {0};
+    memcpy(last, raw + size - size % BLOCK, size % BLOCK);
+    for (uint32_t at = 0; at < size && count <= MAX_FIELDS; at += BLOCK)
+        for (uint64_t bits = find_sohs(size - at < BLOCK ? last : raw + at); bits; bits &= bits - 1)
+            ends[count++] = at + __builtin_ctzll(bits);
+    return count;
+}
+
+static int add_tag(PyObject **set, uint32_t tag) {
+    if (!*set && !(*set = PyFrozenSet_New(NULL))) return -1;
+    PyObject *key = PyLong_FromLong(tag);
+    int outcome = key ? PySet_Add(*set, key) : -1;
+    Py_XDECREF(key);
+    return outcome;
+}
+
+/* Reads the `Py_SIZE(self)` fields of `self->raw`, and adds repeated tags to a set, which it makes if need be.
  * 1 if the message is regular, 0 if it is not, and -1 if an exception is set. */
-static int find_fields(Fields *self, PyObject *letters, PyObject **repeated) {
-    const byte *raw = bytes_of(self->raw), *at = raw, *end = raw + Py_SIZE(self->raw);
+static int read_fields(Fields *self, const uint32_t *ends, PyObject *letters, PyObject **repeated) {
+    const byte *raw = bytes_of(self->raw);
     int required = 0;
     for (Py_ssize_t index = 0; index < Py_SIZE(self); index++) {
         Field *field = &self->fields[index];
-        field->start = at - raw;
-        int64_t tag = *at == '0' ? -1 : read_digits(&at, end, 9);
-        if (tag < 0 || *at++ != '=' || *at == SOH) return 0; /* the last byte is an SOH, so none passes it */
+        uint32_t start = index ? ends[index - 1] + 1 : 0, tag = 0;
+        /* No field starts after the trailer does. That has 7 bytes, and a bytes object ends with a NUL. */
+        field->name_bytes = read_tag(raw + start, &tag);
         field->tag = tag;
-        field->value = at - raw;
-        at = memchr(at, SOH, end - at);
-        field->end = at++ - raw;
+        field->value = start + field->name_bytes;
+        field->end = ends[index];
+        if (!field->name_bytes || field->value == field->end) return 0;
         field->kind = tag < Py_SIZE(letters) ? bytes_of(letters)[tag] : 'b';
 
         byte kind = field->kind, before = index ? field[-1].kind : 'r';
@@ -224,15 +284,11 @@ static int find_fields(Fields *self, PyObject *letters, PyObject **repeated) {
             return 0;
         required += kind == 'r';
 
-        if (find(self, index, tag)) {
-            if (is_header(kind)) return 0;
-            if (!*repeated && !(*repeated = PyFrozenSet_New(NULL))) return -1;
-            PyObject *key = PyLong_FromLong(tag);
-            int has_failed = !key || PySet_Add(*repeated, key) < 0;
-            Py_XDECREF(key);
-            if (has_failed) return -1;
-        }
-        self->filter[tag % FILTER_BITS / 8] |= 1 << tag % 8;
+        if (!find(self, tag)) {
+            field->next = self->buckets[tag % BUCKETS];
+            self->buckets[tag % BUCKETS] = index + 1;
+        } else if (is_header(kind)) return 0;
+        else if (add_tag(repeated, tag) < 0) return -1;
     }
     return required == REQUIRED_FIELDS;
 }
@@ -245,7 +301,7 @@ static int is_msg_type(const byte *raw, const Field *field) {
 
 /* What `scan` returns for a regular message. */
 static PyObject *describe(Fields *self, PyObject *begin_string, PyObject *repeated) {
-    const Field *seq = find(self, Py_SIZE(self), MSG_SEQ_NUM);
+    const Field *seq = find(self, MSG_SEQ_NUM);
     uint32_t highest = 0;
     for (Py_ssize_t index = 0; index < Py_SIZE(self); index++) highest = Py_MAX(highest, self->fields[index].tag);
     PyObject *type = value_of(self, &self->fields[2]), *tag = PyLong_FromLong(highest);
@@ -259,14 +315,13 @@ static PyObject *describe(Fields *self, PyObject *begin_string, PyObject *repeat
 
 /* For a message whose frame is right. */
 static PyObject *scan_framed(const byte *raw, Py_ssize_t size, PyObject *begin_string, PyObject *letters) {
-    uint32_t count = 0;
-    for (Py_ssize_t at = 0; at < size; at++) count += raw[at] == SOH;
+    uint32_t ends[MAX_FIELDS + BLOCK], count = find_ends(raw, size, ends);
     if (count <= REQUIRED_FIELDS || count > MAX_FIELDS) Py_RETURN_NONE;
     Fields *self = PyObject_NewVar(Fields, &fields_type, count);
     if (!self) return NULL;
-    memset(self->filter, 0, sizeof self->filter);
+    memset(self->buckets, 0, sizeof self->buckets);
     PyObject *repeated = NULL, *scanned = NULL;
-    int is_regular = (self->raw = new_bytes(raw, size)) ? find_fields(self, letters, &repeated) : -1;
+    int is_regular = (self->raw = new_bytes(raw, size)) ? read_fields(self, ends, letters, &repeated) : -1;
     if (is_regular > 0 && is_msg_type(raw, &self->fields[2]))
         scanned = describe(self, begin_string, repeated ? repeated : no_tags);
     else if (is_regular >= 0)
