@@ -57,7 +57,8 @@ class Guard:
     @property
     def wake_ns(self) -> int:
         tables = self._tables
-        return min(tables.books.wake_ns, tables.holds.wake_ns, tables.ledger.wake_ns)
+        wake_ns = min(tables.books.wake_ns, tables.holds.wake_ns)  # compiled, only a `min` of two is quick
+        return min(wake_ns, tables.ledger.wake_ns)
 
     def tick(self, now: Instant) -> None:
         """Does a bounded amount of work, so call it until `wake_ns` has moved past `now`."""

@@ -3,9 +3,8 @@
 An order that has been exposed for long enough no longer matters, so the cost does not grow with the book.
 """
 
-from heapq import heapify, heappop, heappush
 from itertools import islice
-from typing import Final
+from typing import Any, Final
 
 from gateway.clock import MILLISECOND, NEVER
 from gateway.guard.events import DORMANT, Order
@@ -21,7 +20,7 @@ _MAX_BOOKS: Final = 65_536
 _MAX_SPELLING_LENGTH: Final = 1024
 _MAX_CHANGES: Final = 4_096  # the latest so many cancels and replaces can be undone
 _MAX_NAMESAKES: Final = 8
-_SPARE_LEVELS: Final = 256
+_SPARE_CHANGES: Final = 256
 _SWEEP_SLICE: Final = 500  # orders in one step, so that a sweep never makes a release late
 _SWEEP_PAUSE_NS: Final = 100 * MILLISECOND
 
@@ -34,74 +33,89 @@ class YoungOrder:
         self.price = price
         self.rested_at_ns = rested_at_ns  # when it will have rested long enough
         self.side = side
-        self.is_listed = False  # in its side of the book
+        self.level: Level | None = None  # while it is in its side of the book
         self.has_ended = False
         self.changes = 0  # the cancels and replaces that were sent for it, and have not been refused
         self.namesake: YoungOrder | None = None  # an earlier order that still rests under the same ID
 
 
-class BookSide:
-    """Price levels by rank, where the best price has the lowest. Empty levels are removed lazily."""
+class Level:
+    """The orders at one price, oldest first."""
 
-    def __init__(self, sign: int) -> None:
-        self._sign = sign
-        self._levels: dict[int, dict[YoungOrder, None]] = {}
-        self._ranks: list[int] = []
+    def __init__(self, rank: int) -> None:
+        self.rank = rank  # the better the price, the higher
+        self.orders: dict[YoungOrder, None] = {}
+
+
+class BookSide:
+    def __init__(self, buys: bool) -> None:
+        self._buys = buys
+        self._levels: list[Level] = []  # by rank, so that the busy end is the cheap one. None is empty
         self.count = 0
 
-    def add(self, order: YoungOrder) -> None:
-        rank = order.price * self._sign
-        level = self._levels.get(rank)
-        if level is None:
-            if len(self._levels) > 2 * self.count + _SPARE_LEVELS:
-                self._drop_empty_levels()
-            level = self._levels[rank] = {}
-            heappush(self._ranks, rank)
-        level[order] = None
-        order.is_listed = True
+    def add(self, order: YoungOrder) -> Level:
+        levels, rank = self._levels, self._rank(order.price)
+        place = self._place_of(rank)
+        if place == len(levels) or levels[place].rank != rank:
+            levels.insert(place, Level(rank))
+        level = order.level = levels[place]
+        level.orders[order] = None
         self.count += 1
+        return level
 
     def put_back(self, order: YoungOrder) -> None:
         """In its old place, since the last order of a level has to be its youngest."""
-        self.add(order)
-        rank = order.price * self._sign
-        self._levels[rank] = dict.fromkeys(sorted(self._levels[rank], key=lambda it: it.rested_at_ns))
+        level = self.add(order)
+        level.orders = dict.fromkeys(sorted(level.orders, key=lambda it: it.rested_at_ns))
 
     def remove(self, order: YoungOrder) -> None:
-        del self._levels[order.price * self._sign][order]
-        order.is_listed = False
-        self.count -= 1
+        level, order.level = order.level, None
+        if level is not None:
+            del level.orders[order]
+            self.count -= 1
+            if len(level.orders) == 0:
+                self._levels.pop(self._place_of(level.rank))
 
     def young_within(self, limit: int | None, now_ns: int) -> YoungOrder | None:
         """A young order at this price or better. Also drops levels whose orders have all rested enough."""
-        ranks = self._ranks
-        while ranks and (limit is None or ranks[0] <= limit * self._sign):
-            level = self._levels[ranks[0]]
-            if level:
-                youngest = next(reversed(level))
-                if now_ns < youngest.rested_at_ns:
-                    return youngest
-                for order in level:
-                    order.is_listed = False
-                self.count -= len(level)
-            del self._levels[heappop(ranks)]
+        levels = self._levels
+        while levels and (limit is None or levels[-1].rank >= self._rank(limit)):
+            orders = levels[-1].orders
+            youngest = next(reversed(orders))
+            if now_ns < youngest.rested_at_ns:
+                return youngest
+            for order in orders:
+                order.level = None
+            self.count -= len(orders)
+            levels.pop()
         return None
 
     def all_young_within(self, limit: int | None, now_ns: int, count: int) -> list[YoungOrder]:
         """The first so many, in the order in which they would trade."""
         found: list[YoungOrder] = []
-        for rank in sorted([it for it in self._levels if limit is None or it <= limit * self._sign]):
-            for order in self._levels[rank]:
+        for level in reversed(self._levels):
+            if limit is not None and level.rank < self._rank(limit):
+                break
+            for order in level.orders:
                 if len(found) == count:
                     return found
                 if now_ns < order.rested_at_ns:
                     found.append(order)
         return found
 
-    def _drop_empty_levels(self) -> None:
-        self._levels = {rank: level for rank, level in self._levels.items() if level}
-        self._ranks = list(self._levels)
-        heapify(self._ranks)
+    def _rank(self, price: int) -> int:
+        return price if self._buys else -price
+
+    def _place_of(self, rank: int) -> int:
+        """As `bisect_left` with a key, which compiled code could only call slowly."""
+        low, high = 0, len(self._levels)
+        while low < high:
+            middle = (low + high) >> 1
+            if self._levels[middle].rank < rank:
+                low = middle + 1
+            else:
+                high = middle
+        return low
 
 
 class Book:
@@ -111,8 +125,8 @@ class Book:
         self.instrument = instrument
         self.is_classified = bool(instrument.product_group)
         self.exposure_ns = exposure_ns
-        self.bids = BookSide(-1)
-        self.offers = BookSide(1)
+        self.bids = BookSide(True)
+        self.offers = BookSide(False)
         self.held: dict[bytes, list[bytes | None]] = {}  # accounts in held crosses, and those crosses' IDs
 
     def met_by(self, order: Order, now_ns: int) -> YoungOrder | None:
@@ -222,15 +236,13 @@ class YoungOrders:
         if order is not None:
             self._unlist(order)
             order.has_ended = True
-        if self._withdrawn and (order is None or order.namesake is None):
-            order = self._withdrawn.pop(order_id, None)
-            if order is not None:
-                order.has_ended = True
+        if (order is None or order.namesake is None) and order_id in self._withdrawn:
+            self._withdrawn[order_id].has_ended = True
+            del self._withdrawn[order_id]
 
     def withdraw(self, order_id: bytes, request_id: bytes) -> None:
-        if len(self._changes) >= 2 * _MAX_CHANGES or len(self._withdrawn) >= 2 * _MAX_CHANGES:
-            self._changes = dict(list(self._changes.items())[-_MAX_CHANGES:])
-            self._withdrawn = dict(list(self._withdrawn.items())[-_MAX_CHANGES:])
+        _forget_oldest(self._changes)
+        _forget_oldest(self._withdrawn)
         order = self.by_id.get(order_id)
         if order is None:
             order = self._withdrawn.get(order_id)
@@ -290,7 +302,7 @@ class YoungOrders:
         return change
 
     def _name(self, order: YoungOrder) -> None:
-        last = order.namesake = self.by_id.pop(order.order_id, None)
+        last = order.namesake = self.by_id.pop(order.order_id) if order.order_id in self.by_id else None
         self.by_id[order.order_id] = order
         depth = 0
         while last is not None:
@@ -300,8 +312,7 @@ class YoungOrders:
             last = last.namesake
 
     def _unlist(self, order: YoungOrder) -> None:
-        if order.is_listed:
-            order.side.remove(order)
+        order.side.remove(order)
         later = self.by_id.get(order.order_id)
         if later is order:
             if order.namesake is None:
@@ -321,6 +332,13 @@ class YoungOrders:
                 return
             self._unlist(order)
         self.sweep_ns = now_ns + MILLISECOND if self.by_id else NEVER
+
+
+def _forget_oldest(table: dict[bytes, Any]) -> None:
+    """A few at a time, so that no order waits for a whole table to be rebuilt."""
+    if len(table) >= _MAX_CHANGES + _SPARE_CHANGES:
+        for key in list(islice(table, _SPARE_CHANGES)):
+            del table[key]
 
 
 class Books:
