@@ -1,6 +1,7 @@
 """Sessions joined to connections, a store and one timer. A shell feeds it events and does what it asks.
 
-After each event the shell calls `collect`, writes the outputs in order, and sleeps until `wake_ns`.
+After each event the shell calls `collect`, writes the outputs in order, and sleeps until `wake_ns`. If
+another event is waiting it may call `end_step` instead, and the next `collect` then covers both.
 """
 
 from typing import Final, NamedTuple, Protocol
@@ -45,6 +46,7 @@ class Engine:
         self.timers: Timers | None = None
         self.stall: str | None = None  # why the store cannot be written; the shell must not read meanwhile
         self.is_stopping = False
+        self._unsent_bytes = self.limits.unsent_bytes
         self._attached: dict[Connection, Session] = {}
         self._awaiting_logon: dict[Connection, _PendingLogon] = {}  # the oldest first
         self._refusals: list[Output] = []  # nothing of them is stored, so they go out during a stall too
@@ -132,16 +134,15 @@ class Engine:
                 session.tick(now)
             group.wake_ns = min(group.wake_ns, session.wake_ns)
 
+    def end_step(self, now: Instant) -> None:
+        """End a step, but leave its commit and its bytes for the next `collect`."""
+        self._flush(now)
+        self.group.store.end_step(now)
+
     def collect(self, now: Instant) -> list[Output]:
         """End a step: commit it to the store, and only then give out its bytes."""
         group = self.group
-        for session in group.touched:
-            if self._is_not_reading(session):
-                self._cut_off_slow_readers(now)
-                break
-        for session in group.touched:
-            session.flush()
-        group.touched.clear()
+        self._flush(now)
         outputs: list[Output] = []
         if self._commit(now):
             outputs, group.outputs = group.outputs, outputs
@@ -149,6 +150,16 @@ class Engine:
             outputs += self._refusals
             self._refusals = []
         return outputs
+
+    def _flush(self, now: Instant) -> None:
+        touched = self.group.touched
+        for session in touched:
+            if self._is_not_reading(session):
+                self._cut_off_slow_readers(now)
+                break
+        for session in touched:
+            session.flush()
+        touched.clear()
 
     def _put_off_timers(self, now: Instant) -> bool:
         """After a freeze, read the sockets first: the answer that a timer would miss may be waiting there."""
@@ -179,7 +190,7 @@ class Engine:
         connection = session.connection
         return (
             connection is not None
-            and connection.backlog_bytes + session.deferred_bytes() > self.limits.unsent_bytes
+            and connection.backlog_bytes + session.deferred_bytes() > self._unsent_bytes
         )
 
     def _cut_off_slow_readers(self, now: Instant) -> None:

@@ -56,8 +56,11 @@ class Store(Protocol):
     def record(self, name: str, numbers: Numbers, traffic: Traffic) -> None:
         """Take the traffic, leaving its lists empty."""
 
+    def end_step(self, now: Instant) -> None:
+        """What was recorded since the last step belongs together: it is kept whole or not at all."""
+
     def commit(self, now: Instant) -> None:
-        """Make all that was recorded durable in one step, or raise StoreError."""
+        """End the step and make every step so far durable, or raise StoreError."""
 
     def read(self, name: str, epoch: int, begin: int) -> Iterator[Sent | None]:
         """What was sent, from `begin` on. None marks a point at which to stop for other work."""
@@ -90,6 +93,9 @@ class MemoryStore:
             del kept[:-_MEMORY_STORE_MESSAGES]
         for taken in (traffic.received, traffic.set_aside, traffic.sent, traffic.marks, traffic.resent):
             taken.clear()
+
+    def end_step(self, now: Instant) -> None:
+        pass
 
     def commit(self, now: Instant) -> None:
         pass

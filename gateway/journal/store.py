@@ -1,4 +1,4 @@
-"""The Journal: everything that one step changed becomes one record, in one write."""
+"""The Journal: everything that one step changed becomes one record, and no record is split between writes."""
 
 import json
 import secrets
@@ -71,9 +71,9 @@ class Journal:
         self._retention_ns = retention_ns
         self._state = state = State()
         self._writer = writer = Writer(disk or Folder(folder), fsync)
-        self._pending: list[bytes] = []  # packed sections
-        self._unwritten = b""  # a record that the disk refused, made from the first pending sections
-        self._unwritten_sections = 0
+        self._pending: list[bytes] = []  # packed sections that are not on disk
+        self._sealed: list[bytes] = []  # records made from the first of them
+        self._sealed_sections = 0
         self._full_offset = self._full_number = self._full_ns = NEVER
         self._maintenance_ns = self._expiry_ns = now.mono_ns + SECOND
         self._is_closed = False
@@ -162,17 +162,22 @@ class Journal:
             set_aside.clear()
             resent.clear()
 
+    def end_step(self, now: Instant) -> None:
+        pending, sealed, writer = self._pending, self._sealed, self._writer
+        if len(pending) > self._sealed_sections:
+            previous = sealed[-1][-DIGEST_BYTES:] if sealed else writer.digest
+            sections = pending[self._sealed_sections :] if sealed else pending
+            sealed.append(seal(previous, writer.number + len(sealed) + 1, now, sections))
+            self._sealed_sections = len(pending)
+
     def commit(self, now: Instant) -> None:
-        pending = self._pending
-        if not pending:
+        if not self._pending:
             return
         if self._is_closed:
             raise StoreError("the journal is closed")
         writer = self._writer
-        if self._unwritten:
-            self._write(self._unwritten, self._unwritten_sections)
-        if pending:
-            self._write(seal(writer.digest, writer.number + 1, now, pending), len(pending))
+        self.end_step(now)
+        self._write_sealed()
         if (
             now.mono_ns >= self._maintenance_ns
             or writer.offset >= self._full_offset
@@ -220,16 +225,17 @@ class Journal:
                 problem = f"record {frame.number} does not fit the sessions before it"
                 raise DamageError(cursor.path, frame.offset, problem) from None
 
-    def _write(self, record: bytes, section_count: int) -> None:
+    def _write_sealed(self) -> None:
+        data = b"".join(self._sealed)
         try:
-            self._writer.append(record, 1)
+            self._writer.append(data, len(self._sealed))
         except OSError as error:
             self.error_count += 1
-            self._unwritten, self._unwritten_sections = record, section_count
             raise StoreError(f"{self._writer.disk.path()}: {describe(error)}") from None
-        self._unwritten = b""
-        del self._pending[:section_count]
-        self._count(record)
+        self._pending.clear()
+        self._sealed.clear()
+        self._sealed_sections = 0
+        self._count(data)
 
     def _count(self, data: bytes) -> None:
         self.write_count += 1

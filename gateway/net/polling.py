@@ -16,12 +16,10 @@ class Polling:
         self._until_ns = 0
         self._misses = 0  # reads in a row that no poll caught
 
-    def note_read(self, now_ns: int) -> bool:
-        """Whether to poll from here."""
+    def note_read(self, now_ns: int) -> None:
         self._misses = 0 if now_ns < self._until_ns else self._misses + 1
         if self._misses <= _EMPTY_POLLS or self._misses % _READS_BETWEEN_TRIES == 0:
             self._until_ns = now_ns + self._span_ns
-        return self.is_polling(now_ns)
 
     def is_polling(self, now_ns: int) -> bool:
         return now_ns < self._until_ns

@@ -42,7 +42,11 @@ class Shell:
         self.after_step: Callable[[Instant, bool], None] | None = None
         self.is_gate_full = False  # while true, no socket is read; it takes effect at the end of a step
         self.polling = Polling(0)
-        self._is_polling = False
+        self._has_read = False  # in this turn of the loop
+        self._is_end_of_turn_due = False
+        self._on_end_of_turn: Callable[[], None] = self._end_turn
+        self._waiting_reads: list[Instant] = []  # steps that have ended, and wait for their commit
+        self._waiting_bytes = 0
         self.on_sockets: Callable[[], None] | None = None  # told when `sockets` changes
         self._loop = asyncio.get_running_loop()
         self._links: set[Link] = set()
@@ -128,13 +132,19 @@ class Shell:
             self._tick(now)
             now = self.clock()
         self.engine.receive(connection, data, now)
-        self.transmit(now, True)
-        if self.polling.note_read(now.mono_ns) and not self._is_polling:
-            self._is_polling = True
-            self._loop.call_soon(self._poll)
+        self.polling.note_read(now.mono_ns)
+        self._waiting_reads.append(now)
+        self._waiting_bytes += len(data)
+        # A turn's first read may be its only one, so it waits for nothing. The rest share a journal write.
+        if self._has_read and self._waiting_bytes < _STEP_BYTES:
+            self.engine.end_step(now)
+        else:
+            self.transmit(now, True)
+        self._has_read = True
+        self._ask_for_end_of_turn()
 
-    def transmit(self, now: Instant, was_read: bool = False) -> None:
-        """End a step. Call it after changing the engine from outside."""
+    def transmit(self, now: Instant, is_for_reads: bool = False) -> None:
+        """End a step, and send what it and any waiting steps led to. Call it after changing the engine."""
         engine = self.engine
         outputs = engine.collect(now)
         if self.gate is None:
@@ -145,8 +155,12 @@ class Shell:
             self._is_paused = not self._is_paused
             for link in list(self._links):
                 link.set_reading(not self._is_paused)
+        reads, self._waiting_reads, self._waiting_bytes = self._waiting_reads, [], 0
         if self.after_step is not None:
-            self.after_step(now, was_read)
+            for began in reads:
+                self.after_step(began, True)
+            if not is_for_reads:
+                self.after_step(now, False)
         wake_ns = engine.wake_ns
         if wake_ns < self._timer_ns and not self._is_closed:
             self._arm(wake_ns)
@@ -188,11 +202,20 @@ class Shell:
         if self.on_sockets is not None:
             self.on_sockets()
 
-    def _poll(self) -> None:
-        """Keeps the event loop awake: it does not sleep while a callback is waiting."""
-        self._is_polling = self.polling.is_polling(self.clock().mono_ns) and not self._is_closed
-        if self._is_polling:
-            self._loop.call_soon(self._poll)
+    def _ask_for_end_of_turn(self) -> None:
+        if not self._is_end_of_turn_due:
+            self._is_end_of_turn_due = True
+            self._loop.call_soon(self._on_end_of_turn)
+
+    def _end_turn(self) -> None:
+        """Runs once the loop has read every socket that was ready."""
+        self._has_read = self._is_end_of_turn_due = False
+        if self._is_closed:
+            return
+        if self._waiting_reads:
+            self.transmit(self._waiting_reads[-1], True)
+        if self.polling.is_polling(self.clock().mono_ns):
+            self._ask_for_end_of_turn()  # the loop does not sleep while a callback is waiting
 
     def _arm(self, wake_ns: int) -> None:
         if self._timer is not None:

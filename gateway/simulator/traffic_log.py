@@ -62,6 +62,9 @@ class LoggingStore:
             log.add(name, traffic)
         self._kept.record(name, numbers, traffic)
 
+    def end_step(self, now: Instant) -> None:
+        self.commit(now)
+
     def commit(self, now: Instant) -> None:
         for log in self._distinct_logs:
             log.flush(now)

@@ -35,6 +35,34 @@ def test_a_step_is_one_write_and_an_empty_step_is_none():
     assert disk.writes == before + 1
 
 
+@pytest.mark.parametrize("room", [None, 300])
+def test_steps_that_share_a_write_keep_their_own_records_and_times(room):
+    disk, batches = MemoryDisk(), []
+    run = Run(disk).steps(1)
+    run.journal.on_commit, before, disk.room = batches.append, run.journal.last, room
+    for late_ns in (1, 2, 3):
+        run.send()
+        run.journal.end_step(run.now.after(late_ns))
+        run.journal.end_step(run.now.after(late_ns))
+    assert (run.journal.last, run.resend()) == (before, through(4))
+    if room:
+        with pytest.raises(StoreError):
+            run.commit(0)
+        assert (list(Reader(disk.path(), before, disk=disk)), run.resend()) == ([], through(4))
+        disk.room = None
+    run.send()
+    run.commit(4)
+
+    records = list(Reader(disk.path(), before, disk=disk))
+    assert [(it.wall_ns - run.now.wall_ns, it.traffic[0].next_out) for it in records] == [
+        (-3, 3),
+        (-2, 4),
+        (-1, 5),
+        (0, 6),
+    ]
+    assert ([it.last for it in batches], run.resend()) == ([before + 4], through(5))
+
+
 def test_every_list_is_taken_and_read_back_in_the_order_recorded(tmp_path):
     run = Run(tmp_path)
     traffic = Traffic()

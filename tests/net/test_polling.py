@@ -7,7 +7,7 @@ SPAN = 1000
 
 def polls(gaps, span=SPAN):
     polling = Polling(span)
-    return [polling.note_read(now) for now in accumulate(gaps)]
+    return [polling.note_read(now) or polling.is_polling(now) for now in accumulate(gaps)]
 
 
 def test_it_goes_on_while_answers_come_in_time_however_rare_the_orders():

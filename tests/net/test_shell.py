@@ -4,17 +4,19 @@ import asyncio
 import contextlib
 import socket
 import ssl
+from types import SimpleNamespace
 
 import pytest
 import trustme
 
 from gateway.clock import MILLISECOND, NEVER, SECOND, Instant, read_clock
 from gateway.engine.limits import Limits
+from gateway.engine.store import MemoryStore
 from gateway.errors import InputError
 from gateway.fix.session.listener import FixListener
 from gateway.net.backoff import Backoff
 from gateway.net.shell import Shell, sleep_ms
-from tests.fix.ends import Clock, End
+from tests.fix.ends import Clock, End, unframed
 
 LOOPBACK = ("127.0.0.1", 0)
 BULK = b"58=" + b"x" * 30_000 + b"\x01"
@@ -313,4 +315,29 @@ async def test_a_due_timer_runs_in_the_middle_of_a_long_read(shelled):
     end.shell.read(end.session.connection, b"".join(end.compose(f"35=D|34={n}") for n in range(2, 1002)))
     assert alarm.rang_ns is not None
     assert 0 < handled[0] < 300 < len(end.app.messages)
+    writer.close()
+
+
+async def test_reads_of_one_turn_share_a_commit_and_none_is_answered_before_it(shelled):
+    log, kept = [], MemoryStore()
+    store = SimpleNamespace(numbers=kept.numbers, record=kept.record)
+    store.end_step, store.commit = lambda now: log.append("step"), lambda now: log.append("commit")
+
+    def send_on(outputs):
+        log.extend(f"send {len(list(unframed(it.data)))}" for it in outputs)
+
+    end = shelled("acceptor", lambda: end.clock.now, store=store)
+    reader, writer = await asyncio.open_connection(*await end.shell.listen(FixListener(end.engine), LOOPBACK))
+    writer.write(end.compose(end.logon()))
+    await reader.readuntil(b"\x0110=")
+    await asyncio.sleep(0.01)
+    timed = []
+    end.shell.gate, end.shell.after_step = send_on, lambda began, was_read: timed.append(was_read)
+    log.clear()
+
+    for seq in (2, 3, 4):
+        end.shell.read(end.session.connection, end.compose(f"35=1|34={seq}|112=x"))
+    assert log == ["commit", "send 1", "step", "step"]
+    await asyncio.sleep(0)
+    assert (log[4:], timed) == (["commit", "send 1", "send 1"], [True] * 3)
     writer.close()

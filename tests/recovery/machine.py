@@ -233,6 +233,9 @@ class Process:
             engine.tick(now)
         elif self._inputs and engine.stall is None:
             self._inputs.popleft()(engine, now)
+            if len(self._inputs) % 4:  # as in the shell, what is ready together shares a journal write
+                engine.end_step(now)
+                return True
         else:
             self._arm(engine.wake_ns, now)
             return False

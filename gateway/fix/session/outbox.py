@@ -10,6 +10,7 @@ from typing import Final
 
 from gateway.clock import MILLISECOND, NEVER, Instant
 from gateway.engine.connection import SendBuffer
+from gateway.engine.origins import RecentOrigins
 from gateway.engine.store import VOID_ORIGIN, Numbers, Sent, Store, Traffic
 from gateway.fix.session.application import Application
 from gateway.fix.session.settings import SessionSettings
@@ -21,7 +22,6 @@ from gateway.fix.wire.timestamps import format_timestamp
 
 _RESEND_SLICE: Final = 32  # messages in one turn, so that a huge resend starves no other session
 _NEVER_RESENT: Final = msgtypes.SESSION_LEVEL - {msgtypes.REJECT}
-_RECENT_ORIGINS: Final = 2048
 _ORIGINS_IN_ONE_READ: Final = 256
 
 
@@ -56,8 +56,7 @@ class Outbox:
         self._store = store
         self._identity = b""  # CompIDs and SendingTime, good for one millisecond
         self._identity_ms = -1
-        self._origins = [0] * _RECENT_ORIGINS  # a ring, by number
-        self._origins_from = numbers.next_out
+        self._origins = RecentOrigins(numbers.next_out)
         self._older_origins: dict[int, int] = {}
         self.origins_valid_from = 0  # earlier messages came from a session that was renumbered since
         self.withheld_through = 0  # messages up to this one are always gap-filled
@@ -78,7 +77,7 @@ class Outbox:
         seq = self._numbers.next_out
         raw = self._compose(msg_type, seq, self._with_header(payload) if self._header else payload, now)
         self._numbers.next_out = seq + 1
-        self._origins[seq % _RECENT_ORIGINS] = origin
+        self._origins.add(seq, origin)
         self._traffic.sent.append(raw)
         self._traffic.marks.append(origin * 2 + (1 if is_timed else 0))
         return raw
@@ -97,7 +96,8 @@ class Outbox:
             self.deferred_bytes += len(raw)
 
     def start_at(self, seq: int) -> None:
-        self._numbers.next_out = self._origins_from = seq
+        self._numbers.next_out = seq
+        self._origins = RecentOrigins(seq)
         self._older_origins = {}
 
     def start_again(self) -> None:
@@ -116,8 +116,8 @@ class Outbox:
         next_out = self._numbers.next_out
         if seq < self.origins_valid_from:
             return 0
-        if max(self._origins_from, next_out - _RECENT_ORIGINS) <= seq < next_out:
-            return self._origins[seq % _RECENT_ORIGINS]
+        if (origin := self._origins.find(seq, next_out)) is not None:
+            return origin
         # Only an initiator reads the store for this, or a trader could force a read with each Reject.
         if not (self._settings.initiator and 0 < seq < next_out):
             return 0

@@ -64,6 +64,7 @@ class FixSession(Session):
         self._message_bytes = engine.limits.message_bytes
         self._framer = Framer(self._message_bytes)
         self._begin_string = settings.version.begin_string
+        self._is_lenient = settings.is_lenient
         self._checks = Checks(settings)
         self._gap = Gap()
         self._heartbeats = Heartbeats(0, 0)
@@ -298,7 +299,7 @@ class FixSession(Session):
 
     def _receive_message(self, message: Message, now: Instant) -> None:
         self._hear(now)
-        if self.settings.is_lenient:
+        if self._is_lenient:
             message = self._excuse(message, now)
         if self.state is State.LOGON_SENT:
             self._receive_logon_answer(message, now)
@@ -398,7 +399,7 @@ class FixSession(Session):
         elif is_new_logon:
             if self.is_up:
                 self._receive_reset_logon(message, now)
-        elif msg_type != msgtypes.LOGOUT and message.seq < self.numbers.next_in and self.settings.is_lenient:
+        elif msg_type != msgtypes.LOGOUT and message.seq < self.numbers.next_in and self._is_lenient:
             self._refuse_too_low(self.numbers.next_in, message.seq, now)  # it would read our resend as new
         else:
             if message.seq == self.numbers.next_in:
@@ -510,7 +511,7 @@ class FixSession(Session):
         for message in arrived:
             if message.is_session_level and message.msg_type != msgtypes.REJECT:
                 continue
-            if self.settings.is_lenient and message.seq >= expected:  # a skipped report is still true
+            if self._is_lenient and message.seq >= expected:  # a skipped report is still true
                 self.numbers.next_in = message.seq
                 self._process(message, now)
             elif not message.is_session_level:
@@ -592,7 +593,7 @@ class FixSession(Session):
 
     def _answer_logon(self, message: Message, reset: bool, now: Instant) -> None:
         if self._numbers_fit(message, reset, now):
-            if reset and self.settings.is_lenient and self._gap.waiting:
+            if reset and self._is_lenient and self._gap.waiting:
                 # What is missing can no longer come, so hand on what waits behind it.
                 self._skip_to(max(self._gap.waiting) + 1, False, now)
             self._complete_logon(message, now, True, self._reset(now) if reset else None)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Final
 
+from gateway.engine.origins import RecentOrigins
 from gateway.engine.store import VOID_ORIGIN, Numbers, Sent, Store, Traffic
 from gateway.ilink3.session.stored import StoredState
 
-_RECENT_ORIGINS: Final = 2048
 _ORIGINS_IN_ONE_READ: Final = 256
 
 
@@ -20,15 +20,14 @@ class Outbox:
         self._traffic = traffic
         self._store = store
         self._stored = stored
-        self._origins = [0] * _RECENT_ORIGINS  # a ring, by number
-        self._origins_from = numbers.next_out
+        self._origins = RecentOrigins(numbers.next_out)
         self._older_origins: dict[int, int] = {}
 
     def add(self, raw: bytes, origin: int, is_timed: bool) -> None:
         """Record a frame that carries the next number."""
         seq = self._numbers.next_out
         self._numbers.next_out = seq + 1
-        self._origins[seq % _RECENT_ORIGINS] = origin
+        self._origins.add(seq, origin)
         self._traffic.sent.append(raw)
         self._traffic.marks.append(origin * 2 + (1 if is_timed else 0))
 
@@ -40,7 +39,8 @@ class Outbox:
             numbers.epoch += 1
             numbers.undelivered_from = 0
             self._stored.origins_valid_from = self._stored.not_applied_through = 0
-        numbers.next_out = self._origins_from = seq
+        numbers.next_out = seq
+        self._origins = RecentOrigins(seq)
         self._older_origins = {}
 
     def read(self, epoch: int, begin: int) -> Iterator[Sent | None]:
@@ -69,8 +69,8 @@ class Outbox:
         next_out = self._numbers.next_out
         if not max(1, self._stored.origins_valid_from) <= seq < next_out:
             return 0
-        if seq >= max(self._origins_from, next_out - _RECENT_ORIGINS):
-            return self._origins[seq % _RECENT_ORIGINS]
+        if (origin := self._origins.find(seq, next_out)) is not None:
+            return origin
         if seq not in self._older_origins:  # rejects come in order, so read ahead
             ahead = islice(filter(None, self.read(self._numbers.epoch, seq)), _ORIGINS_IN_ONE_READ)
             self._older_origins = {seq: 0} | {sent.seq: sent.origin for sent in ahead}
