@@ -1,5 +1,6 @@
-"""The checks that a session makes on each message, beyond those of its layout."""
+"""The checks that a session makes on each message, beyond those of its layout, and which it may excuse."""
 
+from collections.abc import Callable
 from typing import Final
 
 from gateway.clock import Instant
@@ -7,6 +8,7 @@ from gateway.fix.session.settings import SessionSettings
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import number
 from gateway.fix.wire.faults import Fault, SessionRejectReason
+from gateway.fix.wire.irregular import mended
 from gateway.fix.wire.message import Message
 from gateway.fix.wire.timestamps import parse_timestamp
 
@@ -34,9 +36,10 @@ CLOCK_SKEW: Final = Fault(
     None,
     "SendingTime (52) is too far from this clock (limits.clock_skew_s)",
 )
-
-
 WRONG_COMP_ID: Final = Fault(SessionRejectReason.COMPID_PROBLEM, None, "CompID problem")
+WRONG_VERSION: Final = Fault(
+    SessionRejectReason.VALUE_IS_INCORRECT, tags.BEGIN_STRING, "Incorrect BeginString"
+)
 
 
 class Checks:
@@ -82,6 +85,27 @@ class Checks:
         if fault is None and message.is_session_level:
             return check_session_message(message)
         return fault
+
+
+def first_fault(checks: Checks, begin_string: bytes, message: Message, now: Instant) -> Fault | None:
+    if message.begin_string != begin_string:
+        return WRONG_VERSION
+    fault = checks.fatal_fault(message, now)
+    return checks.fault(message) if fault is None else fault
+
+
+def excused(message: Message, fault: Fault, is_own: Callable[[Message], bool]) -> Message | None:
+    """The message as it is to be handled, or None if the fault stands."""
+    is_foreign = fault is WRONG_COMP_ID or fault is WRONG_VERSION
+    if fault.reason is SessionRejectReason.INVALID_MSGTYPE or (whole := mended(message, fault)) is None:
+        return None
+    if message.is_session_level:
+        if is_foreign or fault is CLOCK_SKEW or check_session_message(whole) is not None:
+            return None
+    elif is_foreign and not is_own(whole):
+        return None
+    whole.is_checked = True
+    return whole
 
 
 def _check_copy(message: Message, sent_ns: int) -> Fault | None:
