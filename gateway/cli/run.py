@@ -19,6 +19,7 @@ from gateway.inputs.certificates import security_warnings
 from gateway.inputs.config import Config, load_config
 from gateway.inputs.preflight import preflight
 from gateway.inputs.reference import load_reference
+from gateway.inputs.reload import mapped
 from gateway.logs import configure_logging
 from gateway.net.shell import Address
 from gateway.ops.http.server import http_server
@@ -63,7 +64,7 @@ def run(
 @asynccontextmanager
 async def running(config: Config) -> AsyncIterator[Running]:
     """All that `run` starts on one machine. HTTP comes first, so a port in use leaves the journal alone."""
-    node = Node(config, load_reference(config))
+    node = Node(config, mapped(load_reference(config)))
     async with http_server(node) as http:
         service = Service(config, node.reference)
         with closing(service.gateway.journal):
@@ -132,7 +133,7 @@ async def _serve_alone(config: Config, stopping: asyncio.Event, hung_up: asyncio
 async def _serve_in_cluster(config: Config, stopping: asyncio.Event, hung_up: asyncio.Event) -> None:
     try_ports(config, "http")  # the others may be the serving node's, until this one takes over
     # A standby uses most of its config only when it takes over, which is too late to find a mistake.
-    node = Node(config, preflight(config))
+    node = Node(config, mapped(preflight(config)))
     from gateway.cluster.node import ClusterNode
 
     cluster_node = ClusterNode(config, lambda: node.reference, partial(_watching, node))

@@ -49,13 +49,27 @@ async def load_in_child(config: Config, *, when_idle: bool) -> Reference:
         pickle.dump(config, file)
         file.flush()
         await _run_child(file, when_idle)
-        content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        reference = _read(content)
-        # Whichever thread lets go of the file last frees its pages, which takes milliseconds.
-        closer = threading.Timer(_CLOSE_AFTER_S, stack.pop_all().close)
-        closer.daemon = True
-        weakref.finalize(content, closer.start).atexit = False
-        return reference
+        return _map(file, stack)
+
+
+def mapped(reference: Reference) -> Reference:
+    """A copy in the form that a reload gives, which the first reload can drop without a pause."""
+    with suppress(OSError), ExitStack() as stack:
+        file = stack.enter_context(_scratch_file())
+        _write(file, reference)
+        return _map(file, stack)
+    return reference  # as under a limit on the size of files, which need not stop the gateway
+
+
+def _map(file: IO[bytes], stack: ExitStack) -> Reference:
+    """Takes the file over from `stack`, and closes it once the tables are out of use."""
+    content = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+    reference = _read(content)
+    # Whichever thread lets go of the file last frees its pages, which takes milliseconds.
+    closer = threading.Timer(_CLOSE_AFTER_S, stack.pop_all().close)
+    closer.daemon = True
+    weakref.finalize(content, closer.start).atexit = False
+    return reference
 
 
 def _scratch_file() -> IO[bytes]:

@@ -6,11 +6,13 @@ garbage collector would scan them. A buffer can be made by another process, and 
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate, chain, islice
 from pickle import PickleBuffer
 from typing import Any, Final, Self
 from zlib import crc32
 
 _NUMBER_BYTES: Final = 4
+_BATCH: Final = 2 * 512  # keys and values
 _ERRORS: Final = "surrogatepass"  # any text may be looked up
 
 
@@ -35,15 +37,14 @@ class PackedTable:
         firsts, nexts = array("I", [0]) * size, array("I", [0])
         buffer = bytearray(4 * size * _NUMBER_BYTES)
         ends = array("I", [len(buffer)])
-        for entry, (key, value) in enumerate(items, 1):
-            raw = key.encode("utf-8", _ERRORS)
-            chain = crc32(raw) % size
-            nexts.append(firsts[chain])
-            firsts[chain] = entry
-            buffer += raw
-            ends.append(len(buffer))
-            buffer += value.encode("utf-8", _ERRORS)
-            ends.append(len(buffer))
+        texts = chain.from_iterable(items)
+        while raws := [text.encode("utf-8", _ERRORS) for text in islice(texts, _BATCH)]:
+            ends.extend(accumulate(map(len, raws), initial=ends.pop()))
+            buffer += b"".join(raws)
+            for entry, checksum in enumerate(map(crc32, raws[::2]), len(nexts)):
+                slot = checksum % size
+                nexts.append(firsts[slot])
+                firsts[slot] = entry
         assert len(nexts) == size
         buffer[: ends[0]] = (array("I", [count]) + firsts + nexts + ends).tobytes()
         return cls(buffer)

@@ -6,6 +6,7 @@ rest are never split.
 
 import re
 from collections.abc import Container
+from functools import lru_cache
 from itertools import zip_longest
 from typing import Final, NamedTuple
 
@@ -86,6 +87,7 @@ def parse_definition(line: str, known: Container[tuple[str, Kind | None]] = ()) 
     )
 
 
+@lru_cache(maxsize=256)
 def display_factor_of(text: str) -> int:
     """0 unless it is a number above zero that a fixed-point integer holds exactly."""
     return (parse_decimal(text.encode()) or 0) if _DISPLAY_FACTOR.fullmatch(text) else 0
