@@ -104,6 +104,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CrossProtocol" required="N" />
@@ -174,6 +175,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CrossProtocol" required="N" />
@@ -245,6 +247,25 @@
    <field name="EncodedTextLen" required="N" />
    <field name="EncodedText" required="N" />
   </message>
+  <message name="OrderMassStatusRequest" msgtype="AF" msgcat="app">
+   <field name="MassStatusReqID" required="Y" />
+   <field name="MassStatusReqType" required="Y" />
+   <field name="ClientID" required="N" />
+   <field name="ExecBroker" required="N" />
+   <field name="Account" required="N" />
+   <field name="Symbol" required="N" />
+   <field name="SymbolSfx" required="N" />
+   <field name="SecurityID" required="N" />
+   <field name="SecurityIDSource" required="N" />
+   <field name="SecurityType" required="N" />
+   <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
+   <field name="PutOrCall" required="N" />
+   <field name="StrikePrice" required="N" />
+   <field name="SecurityExchange" required="N" />
+   <field name="SecurityDesc" required="N" />
+   <field name="ManualOrderIndicator" required="N" />
+  </message>
   <message name="ExecutionReport" msgtype="8" msgcat="app">
    <field name="OrderID" required="Y" />
    <field name="SecondaryOrderID" required="N" />
@@ -292,8 +313,10 @@
    <field name="TransactTime" required="N" />
    <field name="HandlInst" required="N" />
    <field name="MinQty" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="PositionEffect" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="MultiLegReportingType" required="N" />
    <field name="Text" required="N" />
    <field name="EncodedTextLen" required="N" />
    <field name="EncodedText" required="N" />
@@ -383,6 +406,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
@@ -444,6 +468,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
@@ -522,6 +547,19 @@
     <field name="LegRatioQty" required="N" />
     <field name="LegSide" required="N" />
    </group>
+   <group name="NoRelatedSym" required="N">
+    <field name="UnderlyingSymbol" required="N" />
+    <field name="UnderlyingSecurityID" required="N" />
+    <field name="UnderlyingIDSource" required="N" />
+    <field name="UnderlyingSecurityType" required="N" />
+    <field name="UnderlyingMaturityMonthYear" required="N" />
+    <field name="UnderlyingPutOrCall" required="N" />
+    <field name="UnderlyingStrikePrice" required="N" />
+    <field name="UnderlyingSecurityExchange" required="N" />
+    <field name="UnderlyingSecurityDesc" required="N" />
+    <field name="RatioQty" required="N" />
+    <field name="Side" required="N" />
+   </group>
    <field name="ManualOrderIndicator" required="N" />
   </message>
   <message name="SecurityDefinition" msgtype="d" msgcat="app">
@@ -555,6 +593,19 @@
     <field name="LegSecurityDesc" required="N" />
     <field name="LegRatioQty" required="N" />
     <field name="LegSide" required="N" />
+   </group>
+   <group name="NoRelatedSym" required="N">
+    <field name="UnderlyingSymbol" required="N" />
+    <field name="UnderlyingSecurityID" required="N" />
+    <field name="UnderlyingIDSource" required="N" />
+    <field name="UnderlyingSecurityType" required="N" />
+    <field name="UnderlyingMaturityMonthYear" required="N" />
+    <field name="UnderlyingPutOrCall" required="N" />
+    <field name="UnderlyingStrikePrice" required="N" />
+    <field name="UnderlyingSecurityExchange" required="N" />
+    <field name="UnderlyingSecurityDesc" required="N" />
+    <field name="RatioQty" required="N" />
+    <field name="Side" required="N" />
    </group>
   </message>
   <message name="SecurityStatus" msgtype="f" msgcat="app">
@@ -708,6 +759,7 @@
   <field number="108" name="HeartBtInt" type="INT" />
   <field number="109" name="ClientID" type="STRING" />
   <field number="110" name="MinQty" type="QTY" />
+  <field number="111" name="MaxFloor" type="QTY" />
   <field number="112" name="TestReqID" type="STRING" />
   <field number="115" name="OnBehalfOfCompID" type="STRING" />
   <field number="116" name="OnBehalfOfSubID" type="STRING" />
@@ -769,6 +821,16 @@
    <value enum="6" description="DUPLICATE" />
    <value enum="9" description="NOT_AUTHORIZED" />
   </field>
+  <field number="305" name="UnderlyingIDSource" type="STRING" />
+  <field number="307" name="UnderlyingSecurityDesc" type="STRING" />
+  <field number="308" name="UnderlyingSecurityExchange" type="EXCHANGE" />
+  <field number="309" name="UnderlyingSecurityID" type="STRING" />
+  <field number="310" name="UnderlyingSecurityType" type="STRING" />
+  <field number="311" name="UnderlyingSymbol" type="STRING" />
+  <field number="313" name="UnderlyingMaturityMonthYear" type="MONTHYEAR" />
+  <field number="315" name="UnderlyingPutOrCall" type="INT" />
+  <field number="316" name="UnderlyingStrikePrice" type="PRICE" />
+  <field number="319" name="RatioQty" type="QTY" />
   <field number="320" name="SecurityReqID" type="STRING" />
   <field number="321" name="SecurityRequestType" type="INT">
    <value enum="0" description="IDENTITY_AND_SPECIFICATIONS" />
@@ -826,6 +888,11 @@
    <value enum="1" description="CANCEL" />
    <value enum="2" description="REPLACE" />
   </field>
+  <field number="442" name="MultiLegReportingType" type="CHAR">
+   <value enum="1" description="SINGLE" />
+   <value enum="2" description="LEG" />
+   <value enum="3" description="SPREAD" />
+  </field>
   <field number="530" name="MassCancelRequestType" type="CHAR">
    <value enum="1" description="SECURITY" />
    <value enum="2" description="UNDERLYING" />
@@ -870,6 +937,8 @@
   <field number="553" name="Username" type="STRING" />
   <field number="554" name="Password" type="STRING" />
   <field number="555" name="NoLegs" type="NUMINGROUP" />
+  <field number="584" name="MassStatusReqID" type="STRING" />
+  <field number="585" name="MassStatusReqType" type="INT" />
   <field number="600" name="LegSymbol" type="STRING" />
   <field number="602" name="LegSecurityID" type="STRING" />
   <field number="603" name="LegSecurityIDSource" type="STRING" />

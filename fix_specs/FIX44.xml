@@ -122,6 +122,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CrossProtocol" required="N" />
@@ -176,6 +177,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
@@ -247,6 +249,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
@@ -354,6 +357,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CrossProtocol" required="N" />
@@ -439,13 +443,44 @@
    <field name="EncodedTextLen" required="N" />
    <field name="EncodedText" required="N" />
   </message>
+  <message name="OrderMassStatusRequest" msgtype="AF" msgcat="app">
+   <field name="MassStatusReqID" required="Y" />
+   <field name="MassStatusReqType" required="Y" />
+   <group name="NoPartyIDs" required="N">
+    <field name="PartyID" required="N" />
+    <field name="PartyIDSource" required="N" />
+    <field name="PartyRole" required="N" />
+    <group name="NoPartySubIDs" required="N">
+     <field name="PartySubID" required="N" />
+     <field name="PartySubIDType" required="N" />
+    </group>
+   </group>
+   <field name="Account" required="N" />
+   <field name="Symbol" required="N" />
+   <field name="SymbolSfx" required="N" />
+   <field name="SecurityID" required="N" />
+   <field name="SecurityIDSource" required="N" />
+   <field name="CFICode" required="N" />
+   <field name="SecurityType" required="N" />
+   <field name="SecuritySubType" required="N" />
+   <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDate" required="N" />
+   <field name="PutOrCall" required="N" />
+   <field name="StrikePrice" required="N" />
+   <field name="SecurityExchange" required="N" />
+   <field name="SecurityDesc" required="N" />
+   <field name="ManualOrderIndicator" required="N" />
+  </message>
   <message name="ExecutionReport" msgtype="8" msgcat="app">
    <field name="OrderID" required="Y" />
    <field name="SecondaryOrderID" required="N" />
    <field name="SecondaryClOrdID" required="N" />
+   <field name="SecondaryExecID" required="N" />
    <field name="ClOrdID" required="N" />
    <field name="OrigClOrdID" required="N" />
    <field name="OrdStatusReqID" required="N" />
+   <field name="MassStatusReqID" required="N" />
+   <field name="LastRptRequested" required="N" />
    <group name="NoPartyIDs" required="N">
     <field name="PartyID" required="N" />
     <field name="PartyIDSource" required="N" />
@@ -498,8 +533,10 @@
    <field name="TransactTime" required="N" />
    <field name="HandlInst" required="N" />
    <field name="MinQty" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="PositionEffect" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="MultiLegReportingType" required="N" />
    <field name="Text" required="N" />
    <field name="EncodedTextLen" required="N" />
    <field name="EncodedText" required="N" />
@@ -665,6 +702,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
@@ -741,6 +779,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
@@ -1025,6 +1064,7 @@
   <field number="107" name="SecurityDesc" type="STRING" />
   <field number="108" name="HeartBtInt" type="INT" />
   <field number="110" name="MinQty" type="QTY" />
+  <field number="111" name="MaxFloor" type="QTY" />
   <field number="112" name="TestReqID" type="STRING" />
   <field number="115" name="OnBehalfOfCompID" type="STRING" />
   <field number="116" name="OnBehalfOfSubID" type="STRING" />
@@ -1147,6 +1187,11 @@
    <value enum="1" description="CANCEL" />
    <value enum="2" description="REPLACE" />
   </field>
+  <field number="442" name="MultiLegReportingType" type="CHAR">
+   <value enum="1" description="SINGLE" />
+   <value enum="2" description="LEG" />
+   <value enum="3" description="SPREAD" />
+  </field>
   <field number="447" name="PartyIDSource" type="CHAR" />
   <field number="448" name="PartyID" type="STRING" />
   <field number="452" name="PartyRole" type="INT" />
@@ -1155,6 +1200,7 @@
   <field number="464" name="TestMessageIndicator" type="BOOLEAN" />
   <field number="523" name="PartySubID" type="STRING" />
   <field number="526" name="SecondaryClOrdID" type="STRING" />
+  <field number="527" name="SecondaryExecID" type="STRING" />
   <field number="528" name="OrderCapacity" type="CHAR" />
   <field number="530" name="MassCancelRequestType" type="CHAR">
    <value enum="1" description="SECURITY" />
@@ -1204,6 +1250,8 @@
   <field number="581" name="AccountType" type="INT" />
   <field number="582" name="CustOrderCapacity" type="INT" />
   <field number="583" name="ClOrdLinkID" type="STRING" />
+  <field number="584" name="MassStatusReqID" type="STRING" />
+  <field number="585" name="MassStatusReqType" type="INT" />
   <field number="600" name="LegSymbol" type="STRING" />
   <field number="601" name="LegSymbolSfx" type="STRING" />
   <field number="602" name="LegSecurityID" type="STRING" />
@@ -1234,6 +1282,7 @@
   <field number="790" name="OrdStatusReqID" type="STRING" />
   <field number="802" name="NoPartySubIDs" type="NUMINGROUP" />
   <field number="803" name="PartySubIDType" type="INT" />
+  <field number="912" name="LastRptRequested" type="BOOLEAN" />
   <field number="962" name="SideTimeInForce" type="CHAR">
    <value enum="0" description="REMAINDER_RESTS" />
    <value enum="3" description="REMAINDER_CANCELED" />

@@ -50,7 +50,9 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="DisplayQty" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CrossProtocol" required="N" />
    <field name="CrossLinkID" required="N" />
@@ -104,7 +106,9 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="DisplayQty" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
     <field name="LegSymbol" required="N" />
@@ -176,7 +180,9 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="DisplayQty" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
     <field name="LegSymbol" required="N" />
@@ -284,7 +290,9 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="DisplayQty" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CrossProtocol" required="N" />
    <field name="CrossLinkID" required="N" />
@@ -370,13 +378,80 @@
    <field name="EncodedTextLen" required="N" />
    <field name="EncodedText" required="N" />
   </message>
+  <message name="OrderMassActionRequest" msgtype="CA" msgcat="app">
+   <field name="ClOrdID" required="Y" />
+   <field name="MassActionType" required="Y" />
+   <field name="MassActionScope" required="Y" />
+   <field name="Symbol" required="N" />
+   <field name="SymbolSfx" required="N" />
+   <field name="SecurityID" required="N" />
+   <field name="SecurityIDSource" required="N" />
+   <field name="CFICode" required="N" />
+   <field name="SecurityType" required="N" />
+   <field name="SecuritySubType" required="N" />
+   <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDate" required="N" />
+   <field name="PutOrCall" required="N" />
+   <field name="StrikePrice" required="N" />
+   <field name="SecurityExchange" required="N" />
+   <field name="SecurityDesc" required="N" />
+   <field name="Side" required="N" />
+   <field name="TransactTime" required="Y" />
+   <field name="ManualOrderIndicator" required="N" />
+   <field name="Text" required="N" />
+   <field name="EncodedTextLen" required="N" />
+   <field name="EncodedText" required="N" />
+  </message>
+  <message name="OrderMassActionReport" msgtype="BZ" msgcat="app">
+   <field name="ClOrdID" required="N" />
+   <field name="MassActionReportID" required="Y" />
+   <field name="MassActionType" required="Y" />
+   <field name="MassActionScope" required="Y" />
+   <field name="MassActionResponse" required="Y" />
+   <field name="MassActionRejectReason" required="N" />
+   <field name="TotalAffectedOrders" required="N" />
+   <field name="Text" required="N" />
+   <field name="EncodedTextLen" required="N" />
+   <field name="EncodedText" required="N" />
+  </message>
+  <message name="OrderMassStatusRequest" msgtype="AF" msgcat="app">
+   <field name="MassStatusReqID" required="Y" />
+   <field name="MassStatusReqType" required="Y" />
+   <group name="NoPartyIDs" required="N">
+    <field name="PartyID" required="N" />
+    <field name="PartyIDSource" required="N" />
+    <field name="PartyRole" required="N" />
+    <group name="NoPartySubIDs" required="N">
+     <field name="PartySubID" required="N" />
+     <field name="PartySubIDType" required="N" />
+    </group>
+   </group>
+   <field name="Account" required="N" />
+   <field name="Symbol" required="N" />
+   <field name="SymbolSfx" required="N" />
+   <field name="SecurityID" required="N" />
+   <field name="SecurityIDSource" required="N" />
+   <field name="CFICode" required="N" />
+   <field name="SecurityType" required="N" />
+   <field name="SecuritySubType" required="N" />
+   <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDate" required="N" />
+   <field name="PutOrCall" required="N" />
+   <field name="StrikePrice" required="N" />
+   <field name="SecurityExchange" required="N" />
+   <field name="SecurityDesc" required="N" />
+   <field name="ManualOrderIndicator" required="N" />
+  </message>
   <message name="ExecutionReport" msgtype="8" msgcat="app">
    <field name="OrderID" required="Y" />
    <field name="SecondaryOrderID" required="N" />
    <field name="SecondaryClOrdID" required="N" />
+   <field name="SecondaryExecID" required="N" />
    <field name="ClOrdID" required="N" />
    <field name="OrigClOrdID" required="N" />
    <field name="OrdStatusReqID" required="N" />
+   <field name="MassStatusReqID" required="N" />
+   <field name="LastRptRequested" required="N" />
    <group name="NoPartyIDs" required="N">
     <field name="PartyID" required="N" />
     <field name="PartyIDSource" required="N" />
@@ -429,8 +504,11 @@
    <field name="TransactTime" required="N" />
    <field name="HandlInst" required="N" />
    <field name="MinQty" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="PositionEffect" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="DisplayQty" required="N" />
+   <field name="MultiLegReportingType" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="Text" required="N" />
    <field name="EncodedTextLen" required="N" />
@@ -599,7 +677,9 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="DisplayQty" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
     <field name="LegSymbol" required="N" />
@@ -676,7 +756,9 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="DisplayQty" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <group name="NoLegs" required="N">
     <field name="LegSymbol" required="N" />
@@ -934,6 +1016,7 @@
   </field>
   <field number="107" name="SecurityDesc" type="STRING" />
   <field number="110" name="MinQty" type="QTY" />
+  <field number="111" name="MaxFloor" type="QTY" />
   <field number="117" name="QuoteID" type="STRING" />
   <field number="126" name="ExpireTime" type="UTCTIMESTAMP" />
   <field number="131" name="QuoteReqID" type="STRING" />
@@ -1020,6 +1103,11 @@
    <value enum="1" description="CANCEL" />
    <value enum="2" description="REPLACE" />
   </field>
+  <field number="442" name="MultiLegReportingType" type="CHAR">
+   <value enum="1" description="SINGLE" />
+   <value enum="2" description="LEG" />
+   <value enum="3" description="SPREAD" />
+  </field>
   <field number="447" name="PartyIDSource" type="CHAR" />
   <field number="448" name="PartyID" type="STRING" />
   <field number="452" name="PartyRole" type="INT" />
@@ -1027,6 +1115,7 @@
   <field number="461" name="CFICode" type="STRING" />
   <field number="523" name="PartySubID" type="STRING" />
   <field number="526" name="SecondaryClOrdID" type="STRING" />
+  <field number="527" name="SecondaryExecID" type="STRING" />
   <field number="528" name="OrderCapacity" type="CHAR" />
   <field number="530" name="MassCancelRequestType" type="CHAR">
    <value enum="1" description="SECURITY" />
@@ -1036,6 +1125,8 @@
    <value enum="5" description="SECURITY_TYPE" />
    <value enum="6" description="TRADING_SESSION" />
    <value enum="7" description="ALL_ORDERS" />
+   <value enum="9" description="MARKET_SEGMENT" />
+   <value enum="A" description="SECURITY_GROUP" />
   </field>
   <field number="531" name="MassCancelResponse" type="CHAR">
    <value enum="0" description="REJECTED" />
@@ -1046,6 +1137,8 @@
    <value enum="5" description="SECURITY_TYPE" />
    <value enum="6" description="TRADING_SESSION" />
    <value enum="7" description="ALL_ORDERS" />
+   <value enum="9" description="MARKET_SEGMENT" />
+   <value enum="A" description="SECURITY_GROUP" />
   </field>
   <field number="532" name="MassCancelRejectReason" type="INT">
    <value enum="0" description="NOT_SUPPORTED" />
@@ -1074,6 +1167,8 @@
   <field number="581" name="AccountType" type="INT" />
   <field number="582" name="CustOrderCapacity" type="INT" />
   <field number="583" name="ClOrdLinkID" type="STRING" />
+  <field number="584" name="MassStatusReqID" type="STRING" />
+  <field number="585" name="MassStatusReqType" type="INT" />
   <field number="600" name="LegSymbol" type="STRING" />
   <field number="601" name="LegSymbolSfx" type="STRING" />
   <field number="602" name="LegSecurityID" type="STRING" />
@@ -1099,13 +1194,24 @@
   <field number="790" name="OrdStatusReqID" type="STRING" />
   <field number="802" name="NoPartySubIDs" type="NUMINGROUP" />
   <field number="803" name="PartySubIDType" type="INT" />
+  <field number="912" name="LastRptRequested" type="BOOLEAN" />
   <field number="962" name="SideTimeInForce" type="CHAR">
    <value enum="0" description="REMAINDER_RESTS" />
    <value enum="3" description="REMAINDER_CANCELED" />
   </field>
   <field number="1028" name="ManualOrderIndicator" type="BOOLEAN" />
+  <field number="1138" name="DisplayQty" type="QTY" />
   <field number="1358" name="LegPutOrCall" type="INT" />
   <field number="1369" name="MassActionReportID" type="STRING" />
+  <field number="1373" name="MassActionType" type="INT">
+   <value enum="3" description="CANCEL_ORDERS" />
+  </field>
+  <field number="1374" name="MassActionScope" type="INT" />
+  <field number="1375" name="MassActionResponse" type="INT">
+   <value enum="0" description="REJECTED" />
+   <value enum="1" description="ACCEPTED" />
+  </field>
+  <field number="1376" name="MassActionRejectReason" type="INT" />
   <field number="20539" name="CrossProtocol" type="CHAR">
    <value enum="G" description="G_CROSS" />
    <value enum="A" description="A_CROSS" />

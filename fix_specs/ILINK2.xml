@@ -118,6 +118,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CustOrderHandlingInst" required="N" />
@@ -198,6 +199,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CustOrderHandlingInst" required="N" />
@@ -280,12 +282,72 @@
    <field name="EncodedTextLen" required="N" />
    <field name="EncodedText" required="N" />
   </message>
+  <message name="OrderMassActionRequest" msgtype="CA" msgcat="app">
+   <field name="ClOrdID" required="Y" />
+   <field name="MassActionType" required="Y" />
+   <field name="MassActionScope" required="Y" />
+   <field name="Symbol" required="N" />
+   <field name="SymbolSfx" required="N" />
+   <field name="SecurityID" required="N" />
+   <field name="SecurityIDSource" required="N" />
+   <field name="CFICode" required="N" />
+   <field name="SecurityType" required="N" />
+   <field name="SecuritySubType" required="N" />
+   <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
+   <field name="PutOrCall" required="N" />
+   <field name="StrikePrice" required="N" />
+   <field name="SecurityExchange" required="N" />
+   <field name="SecurityDesc" required="N" />
+   <field name="Side" required="N" />
+   <field name="TransactTime" required="Y" />
+   <field name="ManualOrderIndicator" required="N" />
+   <field name="Text" required="N" />
+   <field name="EncodedTextLen" required="N" />
+   <field name="EncodedText" required="N" />
+  </message>
+  <message name="OrderMassActionReport" msgtype="BZ" msgcat="app">
+   <field name="ClOrdID" required="N" />
+   <field name="MassActionReportID" required="Y" />
+   <field name="MassActionType" required="Y" />
+   <field name="MassActionScope" required="Y" />
+   <field name="MassActionResponse" required="Y" />
+   <field name="MassActionRejectReason" required="N" />
+   <field name="TotalAffectedOrders" required="N" />
+   <field name="Text" required="N" />
+   <field name="EncodedTextLen" required="N" />
+   <field name="EncodedText" required="N" />
+  </message>
+  <message name="OrderMassStatusRequest" msgtype="AF" msgcat="app">
+   <field name="MassStatusReqID" required="Y" />
+   <field name="MassStatusReqType" required="Y" />
+   <field name="ClientID" required="N" />
+   <field name="ExecBroker" required="N" />
+   <field name="Account" required="N" />
+   <field name="Symbol" required="N" />
+   <field name="SymbolSfx" required="N" />
+   <field name="SecurityID" required="N" />
+   <field name="SecurityIDSource" required="N" />
+   <field name="CFICode" required="N" />
+   <field name="SecurityType" required="N" />
+   <field name="SecuritySubType" required="N" />
+   <field name="MaturityMonthYear" required="N" />
+   <field name="MaturityDay" required="N" />
+   <field name="PutOrCall" required="N" />
+   <field name="StrikePrice" required="N" />
+   <field name="SecurityExchange" required="N" />
+   <field name="SecurityDesc" required="N" />
+   <field name="ManualOrderIndicator" required="N" />
+  </message>
   <message name="ExecutionReport" msgtype="8" msgcat="app">
    <field name="OrderID" required="Y" />
    <field name="SecondaryOrderID" required="N" />
+   <field name="SecondaryExecID" required="N" />
    <field name="ClOrdID" required="N" />
    <field name="OrigClOrdID" required="N" />
    <field name="OrdStatusReqID" required="N" />
+   <field name="MassStatusReqID" required="N" />
+   <field name="LastRptRequested" required="N" />
    <field name="ClientID" required="N" />
    <field name="ExecBroker" required="N" />
    <field name="CrossID" required="N" />
@@ -332,8 +394,10 @@
    <field name="TransactTime" required="N" />
    <field name="HandlInst" required="N" />
    <field name="MinQty" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="PositionEffect" required="N" />
    <field name="MaxShow" required="N" />
+   <field name="MultiLegReportingType" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CorrelationClOrdID" required="N" />
    <field name="Text" required="N" />
@@ -437,6 +501,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CustOrderHandlingInst" required="N" />
@@ -507,6 +572,7 @@
    <field name="TimeInForce" required="N" />
    <field name="ExpireDate" required="N" />
    <field name="ExpireTime" required="N" />
+   <field name="MaxFloor" required="N" />
    <field name="MaxShow" required="N" />
    <field name="ManualOrderIndicator" required="N" />
    <field name="CustOrderHandlingInst" required="N" />
@@ -788,6 +854,7 @@
   <field number="108" name="HeartBtInt" type="INT" />
   <field number="109" name="ClientID" type="STRING" />
   <field number="110" name="MinQty" type="QTY" />
+  <field number="111" name="MaxFloor" type="QTY" />
   <field number="112" name="TestReqID" type="STRING" />
   <field number="115" name="OnBehalfOfCompID" type="STRING" />
   <field number="116" name="OnBehalfOfSubID" type="STRING" />
@@ -913,7 +980,13 @@
    <value enum="1" description="CANCEL" />
    <value enum="2" description="REPLACE" />
   </field>
+  <field number="442" name="MultiLegReportingType" type="CHAR">
+   <value enum="1" description="SINGLE" />
+   <value enum="2" description="LEG" />
+   <value enum="3" description="SPREAD" />
+  </field>
   <field number="461" name="CFICode" type="STRING" />
+  <field number="527" name="SecondaryExecID" type="STRING" />
   <field number="530" name="MassCancelRequestType" type="CHAR">
    <value enum="1" description="SECURITY" />
    <value enum="2" description="UNDERLYING" />
@@ -922,6 +995,8 @@
    <value enum="5" description="SECURITY_TYPE" />
    <value enum="6" description="TRADING_SESSION" />
    <value enum="7" description="ALL_ORDERS" />
+   <value enum="9" description="MARKET_SEGMENT" />
+   <value enum="A" description="SECURITY_GROUP" />
   </field>
   <field number="531" name="MassCancelResponse" type="CHAR">
    <value enum="0" description="REJECTED" />
@@ -932,6 +1007,8 @@
    <value enum="5" description="SECURITY_TYPE" />
    <value enum="6" description="TRADING_SESSION" />
    <value enum="7" description="ALL_ORDERS" />
+   <value enum="9" description="MARKET_SEGMENT" />
+   <value enum="A" description="SECURITY_GROUP" />
   </field>
   <field number="532" name="MassCancelRejectReason" type="INT">
    <value enum="0" description="NOT_SUPPORTED" />
@@ -959,6 +1036,8 @@
   <field number="554" name="Password" type="STRING" />
   <field number="555" name="NoLegs" type="NUMINGROUP" />
   <field number="566" name="LegPrice" type="PRICE" />
+  <field number="584" name="MassStatusReqID" type="STRING" />
+  <field number="585" name="MassStatusReqType" type="INT" />
   <field number="600" name="LegSymbol" type="STRING" />
   <field number="602" name="LegSecurityID" type="STRING" />
   <field number="603" name="LegSecurityIDSource" type="STRING" />
@@ -972,6 +1051,7 @@
   <field number="762" name="SecuritySubType" type="STRING" />
   <field number="789" name="NextExpectedMsgSeqNum" type="SEQNUM" />
   <field number="790" name="OrdStatusReqID" type="STRING" />
+  <field number="912" name="LastRptRequested" type="BOOLEAN" />
   <field number="962" name="SideTimeInForce" type="CHAR">
    <value enum="0" description="REMAINDER_RESTS" />
    <value enum="3" description="REMAINDER_CANCELED" />
@@ -979,6 +1059,16 @@
   <field number="1017" name="LegOptionDelta" type="FLOAT" />
   <field number="1028" name="ManualOrderIndicator" type="BOOLEAN" />
   <field number="1031" name="CustOrderHandlingInst" type="STRING" />
+  <field number="1369" name="MassActionReportID" type="STRING" />
+  <field number="1373" name="MassActionType" type="INT">
+   <value enum="3" description="CANCEL_ORDERS" />
+  </field>
+  <field number="1374" name="MassActionScope" type="INT" />
+  <field number="1375" name="MassActionResponse" type="INT">
+   <value enum="0" description="REJECTED" />
+   <value enum="1" description="ACCEPTED" />
+  </field>
+  <field number="1376" name="MassActionRejectReason" type="INT" />
   <field number="1400" name="EncryptedPasswordMethod" type="STRING" />
   <field number="1401" name="EncryptedPasswordLen" type="LENGTH" />
   <field number="1402" name="EncryptedPassword" type="DATA" />

@@ -60,7 +60,10 @@ def _summary(config: "Config", reference: "Reference") -> Iterator[tuple[str, st
 def _describe(route: "Route") -> str:
     addresses = " or ".join(map(str, route.exchange.connect))
     trader, exchange = route.trader.target_comp_id, route.exchange.target_comp_id
-    if route.trader.ilink and route.exchange.ilink:
-        trader, exchange = (it.session_id + it.firm_id for it in (route.trader.ilink, route.exchange.ilink))
-    title = f"{route.name} ({route.firm}, {route.dialect}, {route.rules.mode})"
+    if route.trader.ilink:
+        trader = route.trader.ilink.session_id + route.trader.ilink.firm_id
+    if route.has_binary_exchange and route.exchange.ilink:
+        exchange = route.exchange.ilink.session_id + route.exchange.ilink.firm_id
+    translation = f" to ilink3 in {route.exchange.prices} prices" if route.translates else ""
+    title = f"{route.name} ({route.firm}, {route.dialect}{translation}, {route.rules.mode})"
     return f"{title}: {trader} to {exchange} at {addresses}"

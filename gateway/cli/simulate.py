@@ -101,7 +101,7 @@ def simulate(
     with _appending(fix_log) as write_log, _appending(capture, FILE_HEADER) as write_capture:
         configure_logging()
         fix_only = {"--odd-headers": odd_headers, "--bad-122": bad_122, "--resend-limit": resend_limit}
-        if any(fix_only.values()) and any(route.is_binary for route in loaded.routes):
+        if any(fix_only.values()) and any(route.has_binary_exchange for route in loaded.routes):
             flags = ", ".join(flag for flag, value in fix_only.items() if value)
             structlog.get_logger().warning("these faults do not apply to iLink 3 sessions", detail=flags)
         options = Options(orders, makers, seed, faults, write_log, write_capture)
@@ -112,8 +112,8 @@ def _log_paths(log: Path | None, config: Config) -> tuple[Path | None, Path | No
     """The FIX log and the iLink 3 capture. Each is written only if a route needs it."""
     if log is None:
         return None, None
-    fix_log = None if all(route.is_binary for route in config.routes) else log
-    is_any_binary = any(route.is_binary for route in config.routes)
+    fix_log = None if all(route.has_binary_exchange for route in config.routes) else log
+    is_any_binary = any(route.has_binary_exchange for route in config.routes)
     capture = log.parent / f"{log.stem}.pcap" if is_any_binary else None
     if fix_log == capture:
         raise InputError(f"--log: {log} is where the iLink 3 capture goes; give the FIX log another suffix")

@@ -13,6 +13,15 @@ class Dialect:
     version: Version
     symbol_tag: int = tags.SYMBOL  # what names the instrument, besides SecurityID
     default_appl_ver_id: bytes | None = None
+    not_in_reports: frozenset[int] = frozenset()  # tags that the trader's dictionary may lack in a 35=8
+
+    @property
+    def is_ilink2(self) -> bool:
+        return self.symbol_tag == tags.SECURITY_DESC
+
+    @property
+    def is_plain_42(self) -> bool:
+        return self.version is FIX42 and not self.is_ilink2
 
 
 DIALECTS: Final = {

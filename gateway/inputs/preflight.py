@@ -21,9 +21,6 @@ from gateway.inputs.text import unreadable
 from gateway.inputs.tls import client_context, server_context
 from gateway.rulebook.reference import Reference
 
-_FIX_SETTINGS = {"trader": trader_settings, "exchange": exchange_settings}
-_BINARY_SETTINGS = {"trader": binary_trader_settings, "exchange": binary_exchange_settings}
-
 
 def preflight(config: Config) -> Reference:
     """Raises InputError for the first thing that would stop `run`, or make it reject every cross."""
@@ -47,7 +44,10 @@ def preflight(config: Config) -> Reference:
             "Crossgate, or `pip install nats-py`"
         )
     for number, route in enumerate(config.routes, 1):
-        readers = _BINARY_SETTINGS if route.is_binary else _FIX_SETTINGS
+        readers = {
+            "trader": binary_trader_settings if route.is_binary else trader_settings,
+            "exchange": binary_exchange_settings if route.has_binary_exchange else exchange_settings,
+        }
         for side, settings in readers.items():
             with _blaming(config, f"route[{number}].{side}"):
                 settings(config, route)

@@ -25,7 +25,7 @@ def load_reference(
     files = (*(config.instruments if config else ()), *instruments)
     consent = load_consent(rules.consent) if rules.consent else None
     directory = load_instruments(files, rulebook)
-    binary = [route.name for route in config.routes if route.is_binary] if config else []
+    binary = [route.name for route in config.routes if route.has_binary_exchange] if config else []
     if config and binary and not directory.lists_ids:
         raise InputError(
             f"{config.path}: instruments: the ilink3 route {binary[0]} needs instruments with IDs, because a "

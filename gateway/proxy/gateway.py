@@ -21,6 +21,7 @@ from gateway.inputs.sessions import (
     limits_of,
     trader_settings,
 )
+from gateway.inputs.translation import translation_settings
 from gateway.journal import Journal
 from gateway.journal.disk import Disk
 from gateway.proxy.fix.recovery.exchange_observer import ExchangeObserver
@@ -32,6 +33,8 @@ from gateway.proxy.ilink3.recovery import ILinkRecovery
 from gateway.proxy.ilink3.route import ILinkRoute
 from gateway.proxy.route_status import RouteStatus
 from gateway.proxy.routes import Routes, RouteSettings
+from gateway.proxy.translating.recovery import TranslatingRecovery
+from gateway.proxy.translating.route import TranslatingRoute
 from gateway.rulebook.reference import Reference
 
 _DAY_NS: Final = 24 * 3600 * SECOND
@@ -86,7 +89,10 @@ def open_journal(config: settings.Config, now: Instant, clock_id: str, disk: Dis
 def _describe(config: settings.Config, route: settings.Route) -> dict[str, str]:
     """So that a journal can be replayed without the config that it was written under."""
     policy = {name: str(value) for name, value in asdict(policy_of(config, route)).items()}
-    return {"firm": route.firm, "dialect": route.dialect, "edition": config.rules.edition, **policy}
+    dialects = {"dialect": route.dialect} | (
+        {"exchange_dialect": settings.ILINK3} if route.translates else {}
+    )
+    return {"firm": route.firm, **dialects, "edition": config.rules.edition, **policy}
 
 
 class Gateway:
@@ -102,9 +108,16 @@ class Gateway:
         self.sessions: dict[str, Session] = {}  # as "ROUTE/trader" and "ROUTE/exchange"
         self.statuses = {route.name: RouteStatus(route.name, journal, self.notify) for route in config.routes}
         self.recoveries: dict[str, Recovery | ILinkRecovery] = {}
-        self._histories = RequestHistories(journal, [it.name for it in config.routes if not it.is_binary])
+        with_fix_traders = [it.name for it in config.routes if not it.is_binary]
+        translating = {it.name for it in config.routes if it.translates}
+        self._histories = RequestHistories(journal, with_fix_traders, translating)
         for route in config.routes:
-            (self._add_binary_route if route.is_binary else self._add_fix_route)(route)
+            if route.is_binary:
+                self._add_binary_route(route)
+            elif route.translates:
+                self._add_translating_route(route)
+            else:
+                self._add_fix_route(route)
         self.record("start", {}, now)
         for recovery in self.recoveries.values():
             recovery.restore(now)
@@ -156,6 +169,18 @@ class Gateway:
         exchange.attach(route.from_exchange)
         trader.join(exchange)
         self.recoveries[name] = ILinkRecovery(route, exchange, self.statuses[name], self.journal)
+        self.sessions |= {session.name: session for session in (trader, exchange)}
+
+    def _add_translating_route(self, given: settings.Route) -> None:
+        config, name, status = self.config, given.name, self.statuses[given.name]
+        trader = FixSession(trader_settings(config, given), self.engine)
+        exchange = Initiator(self.engine.group, binary_exchange_settings(config, given))
+        both = route_settings(config, given), translation_settings(given)
+        route = TranslatingRoute(*both, self.routes, trader, exchange, self.notify)
+        trader.application = route
+        trader.observer = TraderObserver(TranslatingRecovery(route, trader, status, self._histories))
+        exchange.attach(route.from_exchange)
+        self.recoveries[name] = ILinkRecovery(route, exchange, status, self.journal)
         self.sessions |= {session.name: session for session in (trader, exchange)}
 
     def _decided(self, decision: Decision) -> None:

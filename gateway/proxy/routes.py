@@ -14,7 +14,8 @@ from gateway.saved import SavedState
 
 Notify = Callable[[str, str, str], None]  # what it is about, the event, and a detail
 
-_SAVED_BY_ROUTE: Final = ("entered", "flight", "open", "spread")  # each key goes on with the route's name
+# Each key goes on with the route's name.
+_SAVED_BY_ROUTE: Final = ("entered", "fill", "flight", "open", "order", "request", "spread")
 
 # What a trader is told when a session is down.
 UNAVAILABLE: Final = Objection(

@@ -60,7 +60,7 @@ class UnansweredCrosses:
         self._index(cross)
 
     def second_of(self, first: SentCross) -> SentCross | None:
-        following = self.by_seq.get(first.seq + 1)
+        following = self.by_seq.get(first.seq + 1) or self.by_seq.get(first.seq + 2)  # behind party details
         return following if following is not None and following.follows in first.order_ids else None
 
     def objection_to_resend(self, cross: SentCross, rfq_ack: bool, now: Instant) -> Objection | None:

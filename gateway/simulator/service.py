@@ -49,7 +49,7 @@ class Simulator:
         """At each route's primary address. Its backups are left alone."""
         return [
             await self.listen_ilink3(address, frozenset(route.name for route in routes))
-            if routes[0].is_binary
+            if routes[0].has_binary_exchange
             else await self.listen(address)
             for address, routes in _routes_by_address(config).items()
         ]
@@ -67,9 +67,10 @@ def counterparties_of(config: Config) -> list[Counterparty]:
                 f"{config.path}: route {route.name} connects with TLS, which the simulator does not speak; "
                 "simulate with a copy of the config that has no [route.exchange.tls]"
             )
-        if route.is_binary:
+        if route.has_binary_exchange:
             settings = replace(binary_exchange_settings(config, route), name=route.name)
-            binary.append(ILinkCounterparty(settings, exchange.rfq_ack))
+            list_ids = (exchange.defaults.party_details_id, *exchange.defaults.accounts.values())
+            binary.append(ILinkCounterparty(settings, exchange.rfq_ack, tuple(filter(None, list_ids))))
             continue
         dialect, names = DIALECTS[route.dialect], (exchange.target_comp_id, exchange.sender_comp_id)
         counterparty = FixCounterparty(route.name, dialect, *names, exchange.reset_on_logon, exchange.rfq_ack)
@@ -87,7 +88,7 @@ def _routes_by_address(config: Config) -> dict[tuple[str, int], list[Route]]:
     for route in config.routes:
         routes = found.setdefault(route.exchange.connect[0], [])
         routes.append(route)
-        if route.is_binary != routes[0].is_binary:
+        if route.has_binary_exchange != routes[0].has_binary_exchange:
             raise InputError(
                 f"{config.path}: routes {routes[0].name} and {route.name} connect to one address, but a port "
                 "speaks either FIX or iLink 3; give one of them another port"

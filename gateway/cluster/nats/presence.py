@@ -129,6 +129,7 @@ class Presence:
 def _identity(route: Route) -> str:
     """Addresses are left out, since a standby at another site may reach the exchange by others."""
     sides = [(side.sender_comp_id, side.target_comp_id) for side in (route.trader, route.exchange)]
-    if route.is_binary:
-        sides = [(it.session_id, it.firm_id) for it in (route.trader.ilink, route.exchange.ilink) if it]
+    if route.has_binary_exchange:
+        binary = [(it.session_id, it.firm_id) for it in (route.trader.ilink, route.exchange.ilink) if it]
+        sides = binary if route.is_binary else [sides[0], *binary]
     return fingerprint([route.name, route.firm, route.dialect, sides])

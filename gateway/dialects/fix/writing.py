@@ -58,6 +58,7 @@ _OWN_ID: Final = re.compile(rb"XG(-[0-9a-f]+){3}")
 
 class BusinessRejectReason(IntEnum):
     OTHER = 0
+    UNSUPPORTED_MESSAGE_TYPE = 3
     APPLICATION_NOT_AVAILABLE = 4
 
 
@@ -75,32 +76,30 @@ def execution_report(
 ) -> bytes:
     order_id, quantity = part.get(tags.CL_ORD_ID), _if_number(part.get(tags.ORDER_QTY))
     status, is_42 = ORD_STATUS[verdict], dialect.version is FIX42
-    # FIX 4.2 has no ExecType for a status. iLink 2 borrowed the later one.
-    has_status_type = not is_42 or dialect.symbol_tag != tags.SYMBOL
-    return encode(
-        [
-            *reverse_route(status_request or part.message),
-            (tags.ORDER_ID, "NONE"),
-            (tags.CL_ORD_ID, cancel_id or order_id),
-            (tags.ORIG_CL_ORD_ID, order_id if cancel_id else None),
-            (tags.CROSS_ID, cross_id),
-            (tags.EXEC_ID, exec_id),
-            (_ORD_STATUS_REQ_ID, status_request.get(_ORD_STATUS_REQ_ID) if status_request else None),
-            (tags.EXEC_TRANS_TYPE, (3 if status_request else 0) if is_42 else None),
-            (tags.EXEC_TYPE, b"I" if status_request and has_status_type else status),
-            (tags.ORD_STATUS, status),
-            (tags.ACCOUNT, part.get(tags.ACCOUNT)),
-            *_instrument_of(part.get),
-            (tags.SIDE, part.get(tags.SIDE)),
-            (tags.ORDER_QTY, quantity),
-            (tags.PRICE, _if_number(part.get(tags.PRICE))),
-            (tags.LEAVES_QTY, quantity if verdict is Verdict.HELD and quantity else 0),
-            (tags.CUM_QTY, 0),
-            (tags.AVG_PX, 0),
-            (tags.TRANSACT_TIME, format_timestamp(wall_ns)),
-            (tags.TEXT, text),
-        ]
-    )
+    has_status_type = not dialect.is_plain_42  # iLink 2 borrowed it from a later version
+    fields: list[tuple[int, Value]] = [
+        *reverse_route(status_request or part.message),
+        (tags.ORDER_ID, "NONE"),
+        (tags.CL_ORD_ID, cancel_id or order_id),
+        (tags.ORIG_CL_ORD_ID, order_id if cancel_id else None),
+        (tags.CROSS_ID, cross_id),
+        (tags.EXEC_ID, exec_id),
+        (_ORD_STATUS_REQ_ID, status_request.get(_ORD_STATUS_REQ_ID) if status_request else None),
+        (tags.EXEC_TRANS_TYPE, (3 if status_request else 0) if is_42 else None),
+        (tags.EXEC_TYPE, b"I" if status_request and has_status_type else status),
+        (tags.ORD_STATUS, status),
+        (tags.ACCOUNT, part.get(tags.ACCOUNT)),
+        *_instrument_of(part.get),
+        (tags.SIDE, part.get(tags.SIDE)),
+        (tags.ORDER_QTY, quantity),
+        (tags.PRICE, _if_number(part.get(tags.PRICE))),
+        (tags.LEAVES_QTY, quantity if verdict is Verdict.HELD and quantity else 0),
+        (tags.CUM_QTY, 0),
+        (tags.AVG_PX, 0),
+        (tags.TRANSACT_TIME, format_timestamp(wall_ns)),
+        (tags.TEXT, text),
+    ]
+    return encode([field for field in fields if field[0] not in dialect.not_in_reports])
 
 
 def business_reject(message: Message, seq: int, reason: BusinessRejectReason, text: str) -> bytes:
@@ -203,7 +202,7 @@ def is_own_id(value: bytes | None) -> bool:
 def quote_request(message: Message, rfq_id: bytes, dialect: Dialect, wall_ns: int) -> bytes:
     """An RFQ for the instrument of a cross. It gives no quantity, since the cross is still non-public."""
     header: list[Field] = [field for field in message.header() if field[0] != tags.POSS_RESEND]
-    is_ilink = dialect.symbol_tag != tags.SYMBOL
+    is_ilink = dialect.is_ilink2
     fields: list[tuple[int, Value]] = [
         (tags.QUOTE_REQ_ID, rfq_id),
         (tags.NO_RELATED_SYM, 1),

@@ -8,7 +8,7 @@ from gateway.fix.wire.faults import Fault, SessionRejectReason
 from gateway.fix.wire.message import Message
 from gateway.fix.wire.versions import FIX42, Version
 
-_OPPOSITES: Final = (
+OPPOSITES: Final = (
     (tags.SENDER_SUB_ID, tags.TARGET_SUB_ID),
     (tags.SENDER_LOCATION_ID, tags.TARGET_LOCATION_ID),
     (tags.ON_BEHALF_OF_COMP_ID, tags.DELIVER_TO_COMP_ID),
@@ -20,7 +20,7 @@ _OPPOSITES: Final = (
 def reverse_route(message: Message) -> list[tuple[int, Value]]:
     """The routing fields for an answer, so that it reaches whoever sent the message."""
     fields: list[tuple[int, Value]] = []
-    for one, other in _OPPOSITES:
+    for one, other in OPPOSITES:
         fields += [(other, message.get(one)), (one, message.get(other))]
     return fields
 

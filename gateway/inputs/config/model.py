@@ -203,6 +203,24 @@ class Trader(Side):
     ilink: TraderILink | None = None
 
 
+ListId = Annotated[int, Field(strict=True, ge=1, le=2**63 - 1)]  # a registered PartyDetailsListReqID
+
+
+class Defaults(Model):
+    """What a translating route sends where a request says nothing."""
+
+    operator: FixText | None = None
+    location: FixText | None = None
+    manual: StrictBool = False
+    party_details_id: ListId | None = None
+    accounts: dict[FixText, ListId] = Field(default={})
+    # For party details that go on demand.
+    account: FixText | None = None
+    cust_order_capacity: Annotated[int, Field(strict=True, ge=1, le=4)] | None = None
+    clearing_account_type: Literal["customer", "firm"] | None = None
+    cust_order_handling_inst: Literal["C", "D", "G", "H", "W", "Y"] | None = None
+
+
 class Exchange(Side):
     connect: Annotated[tuple[HostPort, ...], ONE_OR_MANY, NOT_EMPTY]
     dialect: DialectName | None = None
@@ -215,6 +233,9 @@ class Exchange(Side):
     resend_chunk: Annotated[int, Field(strict=True, ge=0, le=2**31 - 1)] | None = None  # 0 for no limit
     tls: ExchangeTls | None = None
     ilink: ILink | None = None
+    defaults: Defaults = Defaults()
+    prices: Literal["globex", "display"] = "globex"
+    ignore_tags: Annotated[tuple[Annotated[int, Field(strict=True, ge=1)], ...], ONE_OR_MANY] = ()
 
 
 class Route(Model):
@@ -230,7 +251,16 @@ class Route(Model):
 
     @property
     def is_binary(self) -> bool:
+        """Whether both its sessions are."""
         return self.dialect == ILINK3
+
+    @property
+    def translates(self) -> bool:
+        return self.exchange.dialect == ILINK3 and not self.is_binary
+
+    @property
+    def has_binary_exchange(self) -> bool:
+        return self.is_binary or self.translates
 
     def completed(self, shared: RouteRules) -> Self:
         """This route with the defaults that depend on [rules] and on its dialect."""
@@ -239,8 +269,10 @@ class Route(Model):
             "rules": RouteRules(**inherited | self.rules.model_dump(exclude_unset=True))
         }
         # CME cancels a session's orders when it drops. A gateway that stays connected would defeat that.
-        if self.is_binary and "on_trader_disconnect" not in self.model_fields_set:
+        if self.has_binary_exchange and "on_trader_disconnect" not in self.model_fields_set:
             update["on_trader_disconnect"] = "cancel"
+        if self.translates and "refusals" not in self.trader.model_fields_set:
+            update["trader"] = self.trader.model_copy(update={"refusals": "order"})
         return self.model_copy(update=update)
 
 

@@ -20,12 +20,16 @@ _PROGRESS: Final = (tags.LEAVES_QTY, tags.CUM_QTY, tags.AVG_PX)
 
 
 def advisory(code: str, detail: str) -> bytes:
+    return advisory_of(f"{code}: {detail}")
+
+
+def advisory_of(text: str) -> bytes:
     """A 35=j, which every trader's dictionary has, unlike News. It names no request, so it rejects none."""
     return encode(
         [
             (tags.REF_MSG_TYPE, msgtypes.EXECUTION_REPORT),
             (tags.BUSINESS_REJECT_REASON, _OTHER),
-            (tags.TEXT, f"{code}: {detail}"),
+            (tags.TEXT, text),
         ]
     )
 

@@ -48,11 +48,11 @@ class Cancels:
 
     def on_mass_cancel(self, message: Message, book: Book | None, now: Instant) -> None:
         """`book` is of the instrument that it names. Any other scope cancels every hold of the route."""
+        self._to_exchange.forward(message, now)
         if message.get(_MASS_ACTION_TYPE) != _RELEASE_FROM_SUSPENSION:
             scope = message.get(tags.MASS_CANCEL_REQUEST_TYPE) or message.get(tags.MASS_ACTION_SCOPE)
             only_in = book if scope == _ONE_SECURITY and book and book.is_classified else None
             self._guard.cancel_holds(MASS_CANCELLED, now, only_in=only_in)
-        self._to_exchange.forward(message, now)
 
     def on_cross_cancel(self, message: Message, now: Instant) -> None:
         """The exchange knows a G- or A-Cross only as two orders, so each that has entered gets a 35=F."""

@@ -3,7 +3,38 @@
 from typing import Protocol
 
 from gateway.clock import Instant
+from gateway.dialects.dialect import Dialect
+from gateway.dialects.fix.writing import BusinessRejectReason
 from gateway.fix.wire.message import Message
+from gateway.rulebook.terms import Objection
+
+
+class NotSentError(Exception):
+    """An end that translates cannot send this request."""
+
+    def __init__(
+        self,
+        objection: Objection,
+        reason: BusinessRejectReason = BusinessRejectReason.OTHER,
+        live_ids: frozenset[bytes] = frozenset(),
+        is_answered: bool = False,
+    ) -> None:
+        super().__init__(str(objection))
+        self.objection = objection
+        self.reason = reason
+        self.live_ids = live_ids  # those of its ClOrdIDs that open orders have
+        self.is_answered = is_answered  # the end has told the trader itself
+
+
+class Translator(Protocol):
+    """What more a route needs of an exchange end that speaks another protocol."""
+
+    @property
+    def dialect(self) -> Dialect:
+        """The trader's, with the tags that its reports leave out."""
+
+    def check(self, message: Message, now: Instant) -> None:
+        """Raises NotSentError if sending it would."""
 
 
 class End(Protocol):

@@ -18,6 +18,7 @@ from gateway.fix.wire.message import Message, parse
 from gateway.guard.events import CrossRequest, Form
 from gateway.guard.policy import HALTED, Halt
 from gateway.proxy.fix.cancels import Cancels
+from gateway.proxy.fix.ends import NotSentError
 from gateway.proxy.fix.orders import Orders
 from gateway.proxy.fix.parts import RouteParts
 from gateway.proxy.fix.repeats import answer_repeat
@@ -76,12 +77,18 @@ class FromTrader:
         if not is_unrestricted and self._turn_away(message, is_within_rate, now):
             return
         try:
-            self._dispatch(message, now)
-        except UnreadableError as error:
-            if self._guard.enforces:
-                self._to_trader.refuse(message, str(error), now)
-            else:
-                self._to_exchange.forward(message, now)
+            try:
+                self._dispatch(message, now)
+            except UnreadableError as error:
+                if self._guard.enforces:
+                    self._to_trader.refuse(message, str(error), now)
+                else:
+                    self._to_exchange.forward(message, now)
+        except NotSentError as unsent:
+            if unsent.live_ids:
+                self._to_trader.refuse_repeat(message, {}, set(unsent.live_ids), str(unsent), now)
+            elif not unsent.is_answered:
+                self._to_trader.refuse(message, str(unsent), now, unsent.reason)
         self._route.carry_out(now)
 
     def _dispatch(self, message: Message, now: Instant) -> None:
@@ -159,6 +166,11 @@ class FromTrader:
         cross = self._read_cross(message)
         if answer_repeat(self._route, message, [part_of(side.request) for side in cross.sides], now):
             return
+        try:
+            self._to_exchange.check_cross(message, cross, now)
+        except NotSentError as error:
+            self._guard.cross_refused_by_route(cross, error.objection, now)
+            raise
         for side in cross.sides:
             self._to_trader.ended.pop(side.order.order_id, None)
         self._guard.cross_arrived(cross, now)
@@ -192,9 +204,10 @@ class FromTrader:
 
     def _on_spread_request(self, message: Message, now: Instant) -> None:
         to_exchange, request_id = self._to_exchange, message.get(tags.SECURITY_REQ_ID) or b""
-        if legs := read_legs(message.body(), self._route.dialect):
-            to_exchange.spread_requests.add(request_id, legs)
+        legs = read_legs(message.body(), self._route.dialect)
         to_exchange.keep_receipt(to_exchange.forward(message, now), message.msg_type, request_id)
+        if legs:
+            to_exchange.spread_requests.add(request_id, legs)
 
     def _on_reject(self, message: Message, now: Instant) -> None:
         if not message.has(tags.REF_SEQ_NUM):

@@ -52,15 +52,17 @@ class Orders:
             return
         if guard.needs_check(book, order, message.get(tags.ACCOUNT) if book.held else None, now):
             part, account = Part(message), message.get(tags.ACCOUNT)
-            if answer_repeat(self._route, message, [part], now) or not guard.check_new_order(
-                book, order, account, part, now
-            ):
+            if answer_repeat(self._route, message, [part], now):
+                return
+            self._to_exchange.check(message, now)
+            if not guard.check_new_order(book, order, account, part, now):
                 return
         self._to_exchange.forward(message, now)
         guard.order_sent(book, order, now)
 
     def on_list(self, message: Message, now: Instant) -> None:
         """A list goes whole or not at all, so it is never held."""
+        self._to_exchange.check(message, now)
         try:
             listed = listed_orders(message)
         except GroupError as error:
@@ -133,4 +135,5 @@ class Orders:
         account = message.get(tags.ACCOUNT)
         if not self._guard.needs_check(book, order, account, now):
             return None
+        self._to_exchange.check(message, now)
         return self._guard.check_unholdable_order(book, order, account, Part(message), now, replaces)

@@ -12,10 +12,10 @@ from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import frame
 from gateway.fix.wire.message import Message, parse
 from gateway.guard.actions import Enter, SendRfq
-from gateway.guard.events import Form
+from gateway.guard.events import CrossRequest, Form
 from gateway.guard.route_guard import RouteGuard
 from gateway.proxy.deadlines import prompt_deadline_ns, with_grace
-from gateway.proxy.fix.ends import End
+from gateway.proxy.fix.ends import End, Translator
 from gateway.proxy.fix.open_orders import OpenOrders
 from gateway.proxy.sent_orders import SentOrder, SentOrders
 from gateway.proxy.spread_requests import SpreadRequests
@@ -33,7 +33,12 @@ _MSG_TYPES: Final = {
 
 class ToExchange:
     def __init__(
-        self, session: End, dialect: Dialect, guard: RouteGuard, open_orders: OpenOrders | None
+        self,
+        session: End,
+        dialect: Dialect,
+        guard: RouteGuard,
+        open_orders: OpenOrders | None,
+        translator: Translator | None,
     ) -> None:
         self.session = session
         self.unanswered = UnansweredCrosses(guard.policy.max_holds)
@@ -44,6 +49,7 @@ class ToExchange:
         self.receipts: dict[int, tuple[bytes, bytes]] = {}
         self.clear_from_ns = 0  # no timed cross goes before this
         self.first_seq_on_connection = NEVER  # of a timed cross
+        self._translator = translator
         self._dialect = dialect
         self._guard = guard
         guard.send_when(self._is_clear)
@@ -57,6 +63,23 @@ class ToExchange:
             self.open_orders.restore(state, name)
         for seq, kind, request_id in self._guard.unacknowledged():
             self.keep_receipt(seq, _MSG_TYPES[kind], request_id)
+
+    def check(self, message: Message, now: Instant) -> None:
+        """Raises NotSentError for what cannot be translated, so that the guard never holds or judges it."""
+        if self._translator is not None:
+            self._translator.check(message, now)
+
+    def check_cross(self, message: Message, cross: CrossRequest, now: Instant) -> None:
+        if self._translator is None or cross.defect is not None:
+            return
+        if cross.form is not Form.WORKED:
+            self.check(message, now)
+            return
+        for side in cross.sides:
+            msg_type, payload = worked_order(
+                part_of(side.request), side.order.style, self._dialect, now.wall_ns
+            )
+            self.check(_message_like(message, msg_type, payload), now)
 
     def forward(self, message: Message, now: Instant) -> int:
         """Send a trader's message on, without any private tags. Returns its number."""
@@ -144,8 +167,7 @@ class ToExchange:
         if message.has_secrets:
             self.session.mask_last()
         if self.open_orders is not None:
-            sent = parse(frame(message.begin_string, b"35=%b\x01%b" % (msg_type, payload)))
-            self.open_orders.sent(sent, now.wall_ns)
+            self.open_orders.sent(_message_like(message, msg_type, payload), now.wall_ns)
         return seq
 
     def _note_entered(self, order_id: bytes, part: Part, action: Enter, now: Instant) -> None:
@@ -155,3 +177,7 @@ class ToExchange:
         order.is_in_rfc = action.is_whole and part.own is not None
         self.entered.remove(order_id)
         self.entered.put(order_id, order)
+
+
+def _message_like(model: Message, msg_type: bytes, payload: bytes) -> Message:
+    return parse(frame(model.begin_string, b"35=%b\x01%b" % (msg_type, payload)))

@@ -5,19 +5,18 @@ reports that cannot be had, requests that a new UUID has left unanswered, and nu
 """
 
 from collections.abc import Iterable
-from typing import Final
+from typing import Final, Protocol
 
 import msgspec
 
 from gateway.clock import Instant
 from gateway.dialects.ilink3.sides import read_parts
-from gateway.dialects.ilink3.writing import is_own_id
+from gateway.guard.route_guard import RouteGuard
 from gateway.ilink3.session.initiator import Initiator
 from gateway.ilink3.wire import Message, parse, templates
 from gateway.journal import Journal
 from gateway.journal.format import SessionTraffic
 from gateway.proxy.ilink3.ends import RecoveryHooks
-from gateway.proxy.ilink3.route import ILinkRoute
 from gateway.proxy.route_status import IN_DOUBT, MISSING, RouteStatus, Stop
 from gateway.saved import Saved
 
@@ -34,27 +33,53 @@ class _Doubt(msgspec.Struct):
     from_epoch: int  # of the exchange session: requests since then have yet to be looked through
 
 
+class BinaryRoute(Protocol):
+    """A route to an iLink 3 exchange, whatever its trader speaks."""
+
+    @property
+    def guard(self) -> RouteGuard: ...
+
+    @property
+    def may_have_open_orders(self) -> bool: ...
+
+    def recover_with(self, hooks: RecoveryHooks) -> None: ...
+
+    def lose_track_of_orders(self) -> None:
+        """It may have missed the reports that accepted some."""
+
+    def is_own_rfq(self, rfq: Message) -> bool: ...
+
+    def say_in_doubt(self, request: Message, text: str, now: Instant) -> None:
+        """Of an order, a cross, a replace or a cancel."""
+
+    def advise(self, text: str, now: Instant) -> None: ...
+
+    def cancel_abandoned_orders(self, now: Instant) -> None: ...
+
+
 class ILinkRecovery(RecoveryHooks):
-    def __init__(self, route: ILinkRoute, exchange: Initiator, status: RouteStatus, journal: Journal) -> None:
+    def __init__(
+        self, route: BinaryRoute, exchange: Initiator, status: RouteStatus, journal: Journal
+    ) -> None:
         self._route = route
-        self._to_trader = route.parts.to_trader
         self._exchange = exchange
         self._status = status
         self._journal = journal
         self._doubts = Saved(journal, "doubt", _Doubt)
-        route.from_exchange.recovery = self
+        route.recover_with(self)
         exchange.on_caught_up, exchange.on_renumbered = self.on_caught_up, self.on_renumbered
 
     def restore(self, now: Instant) -> None:
-        self._route.parts.open_orders.may_have_untracked = self._exchange.uuid != 0
+        if self._exchange.uuid:
+            self._route.lose_track_of_orders()
         if self._status.stop is not None:
             self._keep_stopped(self._status.stop, now)
 
     def on_new_uuid(self, is_scheduled: bool, now: Instant) -> None:
-        name, open_orders = self._status.name, self._route.parts.open_orders
+        name = self._status.name
         if self._doubts.get(name) is None:
             self._doubts.put(name, _Doubt(self._exchange.numbers.epoch - 1))
-        if not is_scheduled and (open_orders.by_exchange_id or open_orders.may_have_untracked):
+        if not is_scheduled and self._route.may_have_open_orders:
             why = f"{_NEW_UUID}, the old one was cut short, and orders may have been open"
             self._advise(MISSING, f"{why}. {_CHECK}", now)
 
@@ -63,10 +88,10 @@ class ILinkRecovery(RecoveryHooks):
         if doubt := self._doubts.get(self._status.name):
             self._doubts.put(self._status.name, None)
             self._say_in_doubt(self._unanswered(doubt.from_epoch), now)
-        self._route.parts.cancel_abandoned_orders(now)
+        self._route.cancel_abandoned_orders(now)
 
     def on_reports_missing(self, first: int, last: int, reason: str, now: Instant) -> None:
-        self._route.parts.open_orders.may_have_untracked = True
+        self._route.lose_track_of_orders()
         numbers = f"message {first}" if first == last else f"messages {first} to {last or 'the end'}"
         self._advise(MISSING, f"the exchange's {numbers} cannot be had: {reason}. {_CHECK}", now)
 
@@ -90,7 +115,7 @@ class ILinkRecovery(RecoveryHooks):
         self._status.notify("route stopped", str(stop))
 
     def _advise(self, code: str, detail: str, now: Instant) -> None:
-        self._to_trader.advise(f"{code}: {detail}", now)
+        self._route.advise(f"{code}: {detail}", now)
         self._status.warn(code, detail, now)
 
     def _unanswered(self, from_epoch: int) -> list[Message]:
@@ -102,13 +127,12 @@ class ILinkRecovery(RecoveryHooks):
 
     def _is_awaited(self, rfq: Message) -> bool:
         """Whether the trader expects an answer to this RFQ."""
-        return self._route.guard.policy.rfq_ack and not is_own_id(rfq.integer("QuoteReqID"))
+        return self._route.guard.policy.rfq_ack and not self._route.is_own_rfq(rfq)
 
     def _say_in_doubt(self, requests: list[Message], now: Instant) -> None:
         """Their status is unknown, not rejected: the exchange may have taken them."""
-        orders = (it for it in requests if it.template != templates.REQUEST_FOR_QUOTE)
-        for part in (part for request in orders for part in read_parts(request) if part.order_id):
-            self._to_trader.say_in_doubt(part, f"{IN_DOUBT}: {_NEW_UUID}. This request {_ADVICE}", now)
+        for request in (it for it in requests if it.template != templates.REQUEST_FOR_QUOTE):
+            self._route.say_in_doubt(request, f"{IN_DOUBT}: {_NEW_UUID}. This request {_ADVICE}", now)
         if requests:
             self._advise(IN_DOUBT, f"{_NEW_UUID}. {len(requests):,} unanswered requests {_ADVICE}", now)
 

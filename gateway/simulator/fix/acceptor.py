@@ -65,7 +65,7 @@ class FixAcceptor:
             counterparty.target_comp_id.encode(),
             initiator=False,
             reset_on_logon=counterparty.reset_on_logon,
-            last_msg_seq_num_processed=counterparty.dialect.symbol_tag == tags.SECURITY_DESC,
+            last_msg_seq_num_processed=counterparty.dialect.is_ilink2,
             default_appl_ver_id=counterparty.dialect.default_appl_ver_id,
             limits=engine.limits,
             admit=self._admit,

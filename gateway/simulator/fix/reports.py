@@ -83,7 +83,7 @@ class Reports:
         self._scheduler = scheduler
         self._ids = ids
         self._is_42 = dialect.version is FIX42
-        self._is_ilink = dialect.symbol_tag == tags.SECURITY_DESC
+        self._is_ilink = dialect.is_ilink2
 
     def execution(self, exec_type: ExecType, names: OrderFields, order: Order, extra: Pairs) -> Answer:
         status = ord_status(order)

@@ -31,6 +31,7 @@ class ILinkCounterparty:
 
     settings: ILinkSettings
     answers_rfqs: bool = True
+    registered_ids: tuple[int, ...] = ()  # of party details that its firm has from the start
 
     @property
     def name(self) -> str:

@@ -14,6 +14,7 @@ from gateway.simulator.ilink3.parties import PartyDetails
 from gateway.simulator.ilink3.reports import Reports, Values
 from gateway.simulator.ilink3.requests import (
     DAY,
+    GOOD_TILL_CANCEL,
     LIMIT,
     SIDES,
     BusinessReject,
@@ -71,6 +72,8 @@ class ILinkHandler:
         self._reports = Reports(markets, acceptor.send)
         self._entry: OrderEntry[Values] = OrderEntry(markets, self._reports, faults, random)
         self._parties = PartyDetails(firm.party_details)
+        for list_id in counterparty.registered_ids:
+            firm.party_details.setdefault(list_id, {"PartyDetailsListReqID": list_id})
         self._handlers: dict[int, Callable[[Message], None]] = {
             templates.NEW_ORDER_SINGLE: self._new_order,
             templates.ORDER_CANCEL_REPLACE_REQUEST: self._replace,
@@ -104,7 +107,8 @@ class ILinkHandler:
 
     def _cancel_on_disconnect(self) -> None:
         for entered in self._entry.cancellable():
-            self._entry.withdraw(entered, Event.CANCELLED_ON_DISCONNECT)
+            if entered.echo["TimeInForce"] != GOOD_TILL_CANCEL:
+                self._entry.withdraw(entered, Event.CANCELLED_ON_DISCONNECT)
 
     # New orders
 
@@ -166,7 +170,7 @@ class ILinkHandler:
         except Refusal as refusal:
             self._reports.cancel_reject(message, refusal)
             return
-        entered.echo |= {name: message.get(name) for name in _REQUEST_FIELDS}
+        entered.echo |= {name: message.get(name) for name in (*_REQUEST_FIELDS, "TimeInForce")}
         self._entry.replace(entered, read_cl_ord_id(message), wanted)
 
     def _order_to_change(self, message: Message) -> SessionOrder[Values]:
@@ -212,9 +216,9 @@ class ILinkHandler:
             raise not_simulated("Choosing orders by account", owner_field)
         identity = self._instrument(message).identity if scope == _ONE_INSTRUMENT else None
         operator = message.text("SenderID") if owner else None
-        wants_day_orders = message.optional_integer("TimeInForce") in (None, DAY)
+        time_in_force = message.optional_integer("TimeInForce")
         return lambda entered: (
-            wants_day_orders
+            time_in_force in (None, entered.echo["TimeInForce"] or DAY)
             and identity in (None, entered.market.identity)
             and operator in (None, entered.echo["SenderID"])
         )

@@ -12,6 +12,7 @@ from gateway.simulator.matching.refusal import Cause, Refusal
 SIDES: Final = {1: Side.BUY, 2: Side.SELL}
 LIMIT: Final = "2"
 DAY: Final = 0
+GOOD_TILL_CANCEL: Final = 1
 FILL_AND_KILL: Final = 3
 
 # Ignoring these would give wrong fills.
@@ -64,8 +65,8 @@ def read_order(message: Message) -> Order:
     if message.text("OrdType") != LIMIT:
         raise not_simulated("Any order but a limit order", "OrdType")
     time_in_force = message.optional_integer("TimeInForce") or DAY
-    if time_in_force not in (DAY, FILL_AND_KILL):
-        raise not_simulated("Any order but a day or a fill-and-kill order", "TimeInForce")
+    if time_in_force not in (DAY, GOOD_TILL_CANCEL, FILL_AND_KILL):
+        raise not_simulated("Any order but a day, good-till-cancel or fill-and-kill order", "TimeInForce")
     for name in _UNSIMULATED:
         if message.has(name) and message.get(name):
             raise not_simulated(name, name)

@@ -29,6 +29,7 @@ SELL: Final = 2
 
 _CROSS_PROTOCOL: Final = 20539
 _MAX_HEARD: Final = 1000
+_NO_ONES_ORDER_ID: Final = 10**18 - 1  # iLink 3 can ask about an order only by its OrderID
 _PROBE_PAUSE_S: Final = 0.05
 _PROBE_TIMEOUT_S: Final = 5.0
 
@@ -58,6 +59,7 @@ class Trader:
         self.trouble = ""  # the latest reason why the session is not up
         self.heard: deque[Heard] = deque(maxlen=_MAX_HEARD)
         self._dialect = DIALECTS[route.dialect]
+        self._is_translated = route.translates
         self._has_message = asyncio.Event()
         self._ids = itertools.count(read_clock().wall_ns // 1000)
         side = route.trader
@@ -172,9 +174,11 @@ class Trader:
 
     async def _ask_status_of_unknown_order(self) -> Message:
         name = self._new_id()
-        self._send(
-            msgtypes.ORDER_STATUS_REQUEST, (tags.CL_ORD_ID, name), (tags.SIDE, BUY), *self._instrument("ESH7")
-        )
+        ids: Pairs = [
+            (tags.ORDER_ID, _NO_ONES_ORDER_ID if self._is_translated else None),
+            (tags.CL_ORD_ID, name),
+        ]
+        self._send(msgtypes.ORDER_STATUS_REQUEST, *ids, (tags.SIDE, BUY), *self._instrument("ESH7"))
         heard = await self._until(
             lambda message: name in (message.text(tags.CL_ORD_ID), message.text(tags.BUSINESS_REJECT_REF_ID))
         )

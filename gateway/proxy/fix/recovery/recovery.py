@@ -5,6 +5,7 @@ from typing import Final
 import msgspec
 
 from gateway.clock import Instant
+from gateway.dialects.fix.sides import part_of
 from gateway.fix.session.session import FixSession
 from gateway.fix.wire import msgtypes
 from gateway.fix.wire.message import Message, parse
@@ -29,7 +30,44 @@ class RecoveryState(msgspec.Struct, omit_defaults=True):
     origins_from: int = 0  # those before this came from the trader under numbers that it has since reused
 
 
-class Recovery:
+class TraderRecovery:
+    """What the trader's observer works with, whatever the exchange speaks."""
+
+    def __init__(
+        self, route: FixRoute, trader: FixSession, status: RouteStatus, histories: RequestHistories
+    ) -> None:
+        self.name = status.name
+        self.route = route
+        self.trader = trader
+        self.status = status
+        self.notify = status.notify
+        self._histories = histories
+
+    def history(self) -> RequestHistory:
+        """Up to date, with this step's messages too."""
+        self.trader.record()
+        return self._histories.of(self.name)
+
+    def report_on_original(self, copy: Message, now: Instant) -> bytes | None:
+        """The latest, or nothing if it has had none. None if no original stands, so the copy may go."""
+        original = self.history().original_of(copy, now.wall_ns)
+        # One that was refused before it could enter may be tried again.
+        if original is None or (original.is_answered and not original.has_entered):
+            return None
+        return original.latest_report()
+
+    def void_origins(self) -> None:
+        """The numbers that the trader gave its requests are about to name others."""
+        for request in self.route.guard.held_requests():
+            part_of(request).message.seq = 0
+
+    def advise(self, code: str, detail: str, now: Instant) -> None:
+        """Tell the trader and the operator."""
+        self.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, advisory(code, detail), now)
+        self.status.warn(code, detail, now)
+
+
+class Recovery(TraderRecovery):
     def __init__(
         self,
         route: FixRoute,
@@ -39,14 +77,9 @@ class Recovery:
         journal: Journal,
         histories: RequestHistories,
     ) -> None:
-        self.name = status.name
-        self.route = route
-        self.trader = trader
+        super().__init__(route, trader, status, histories)
         self.exchange = exchange
-        self.status = status
-        self.notify = status.notify
         self.journal = journal
-        self._histories = histories
         self._saved = Saved(journal, "recovery", RecoveryState)
         self.state = self._saved.get(self.name) or RecoveryState()
         route.parts.to_trader.history = self
@@ -73,6 +106,11 @@ class Recovery:
         self.exchange.record()
         return self._histories.of(self.name)
 
+    def void_origins(self) -> None:
+        self.exchange.void_origins()
+        self.save()
+        super().void_origins()
+
     def latest_report(self, order_id: bytes) -> Message | None:
         request = self.history().find(order_id)
         return parse(request.latest_report()) if request is not None and request.has_entered else None
@@ -88,11 +126,6 @@ class Recovery:
         self.exchange.allow_logon(_STOPPED)
         self.status.lift_stop()
         self.save()
-
-    def advise(self, code: str, detail: str, now: Instant) -> None:
-        """Tell the trader and the operator."""
-        self.trader.send(msgtypes.BUSINESS_MESSAGE_REJECT, advisory(code, detail), now)
-        self.status.warn(code, detail, now)
 
     def _keep_stopped(self, stop: Stop, now: Instant) -> None:
         self.exchange.keep_down(_STOPPED, f"the route is stopped: {stop.reason}", now)

@@ -4,7 +4,7 @@ It is brought up to date from the journal when it is asked for, which is only in
 """
 
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import Final
 
@@ -221,7 +221,9 @@ class RequestHistory:
 class RequestHistories:
     """One reading of the journal serves every route."""
 
-    def __init__(self, journal: Journal, routes: Iterable[str]) -> None:
+    def __init__(self, journal: Journal, routes: Iterable[str], translating: Container[str] = ()) -> None:
+        """Of the routes that are `translating`, only the trader's traffic is FIX."""
+        self._translating = translating
         self._tail = journal.tail()
         self._histories = {name: RequestHistory() for name in routes}
 
@@ -232,7 +234,7 @@ class RequestHistories:
                 continue
             if side == "trader":
                 history.add_trader_traffic(traffic, self._tail.wall_ns)
-            else:
+            elif name not in self._translating:
                 history.add_exchange_traffic(traffic)
         return self._histories[route]
 

@@ -3,7 +3,7 @@
 from typing import Final
 
 from gateway.clock import Instant
-from gateway.dialects.fix.sides import Part, part_of
+from gateway.dialects.fix.sides import Part
 from gateway.engine.store import Sent
 from gateway.fix.session.observer import Observer
 from gateway.fix.session.session import MAX_UNDELIVERED
@@ -12,7 +12,7 @@ from gateway.fix.wire.codec import number
 from gateway.fix.wire.message import Message, parse
 from gateway.proxy.fix.advisories import DUPLICATE, advisory, listed, order_status
 from gateway.proxy.fix.recovery.raw_fields import NEW_ORDERS, REPLACES, value_in
-from gateway.proxy.fix.recovery.recovery import Recovery
+from gateway.proxy.fix.recovery.recovery import TraderRecovery
 from gateway.proxy.fix.recovery.request_history import subject_of
 from gateway.proxy.route_status import MISSING
 
@@ -21,7 +21,7 @@ _MUST_NOT_REPEAT: Final = (NEW_ORDERS | REPLACES) - {msgtypes.NEW_ORDER_CROSS}
 
 
 class TraderObserver(Observer):
-    def __init__(self, recovery: Recovery) -> None:
+    def __init__(self, recovery: TraderRecovery) -> None:
         self._recovery = recovery
         self._session = recovery.trader
         self._unconfirmed: list[bytes] = []  # IDs, from one half of a reset to the other
@@ -30,14 +30,13 @@ class TraderObserver(Observer):
         recovery = self._recovery
         if message.msg_type not in _MUST_NOT_REPEAT or not message.has(tags.SIDE):  # it could not trade
             return False
-        original = recovery.history().original_of(message, now.wall_ns)
-        # One that was refused before it could enter may be tried again.
-        if original is None or (original.is_answered and not original.has_entered):
+        report = recovery.report_on_original(message, now)
+        if report is None:
             return False
-        order_id = listed([original.order_id])
+        order_id = listed([message.get(tags.CL_ORD_ID) or b""])
         recovery.status.duplicate_count += 1
         recovery.notify("duplicate not forwarded", f"MsgSeqNum {message.seq} repeats {order_id}")
-        if report := original.latest_report():
+        if report:
             self._session.send(msgtypes.EXECUTION_REPORT, order_status(Part(message), parse(report)), now)
         else:
             detail = f"{order_id} was sent to the exchange before, and not again. It has no answer yet"
@@ -58,7 +57,7 @@ class TraderObserver(Observer):
         written = [it for it in sent if not 0 < queued_from <= number(value_in(it, tags.MSG_SEQ_NUM))]
         self._unconfirmed = [subject_of(answer) for answer in written]
         sent.clear()
-        self._void_origins()
+        self._recovery.void_origins()
 
     def after_reset(self, undelivered: list[Sent], now: Instant) -> list[Sent]:
         if self._unconfirmed:
@@ -77,15 +76,7 @@ class TraderObserver(Observer):
 
     def on_renumbered(self, old_next_in: int, is_full_reset: bool, now: Instant) -> None:
         if self._session.numbers.next_in < old_next_in:
-            self._void_origins()
-
-    def _void_origins(self) -> None:
-        """The numbers that the trader gave its requests are about to name others."""
-        recovery = self._recovery
-        recovery.exchange.void_origins()
-        recovery.save()
-        for request in recovery.route.guard.held_requests():
-            part_of(request).message.seq = 0
+            self._recovery.void_origins()
 
     def _rename_reject(self, raw: bytes, now: Instant) -> bool:
         """A Reject names its request only by number, so one that waited through a reset needs the ClOrdID."""
