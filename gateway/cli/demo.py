@@ -3,6 +3,7 @@
 import asyncio
 import json
 import logging
+import secrets
 import signal
 import socket
 import tempfile
@@ -15,8 +16,9 @@ import typer
 import uvloop
 
 from gateway.cli.run import Running, running
+from gateway.cli.views.demo_exchange import ExchangeLog
 from gateway.cli.views.demo_screen import Screen
-from gateway.cli.views.demo_script import DemoError, ExchangeLog, Script
+from gateway.cli.views.demo_script import INSTRUMENTS_CSV, DemoError, Script
 from gateway.errors import InputError
 from gateway.inputs.config import Config, Listen, load_config
 from gateway.inputs.reference import load_reference
@@ -54,10 +56,15 @@ def demo(
             help="Only send varied traffic, to a gateway and simulator that already run on this config.",
         ),
     ] = None,
+    ilink3: Annotated[
+        bool, typer.Option("--ilink3", help="Keep the traders on FIX, and put the exchange on iLink 3.")
+    ] = False,
 ) -> None:
     """Watch the gateway hold, pass and reject crosses. Needs no files."""
     if serve and traffic:
         raise InputError("--serve starts a gateway and --traffic uses one that is running; choose one")
+    if ilink3 and traffic:
+        raise InputError("--ilink3 does not go with --traffic, whose config says what the exchange speaks")
     if traffic:
         config = load_config(traffic)
         configure_logging()
@@ -66,7 +73,7 @@ def demo(
     configure_logging(logging.ERROR)
     try:
         with tempfile.TemporaryDirectory(prefix="crossgate-demo-") as folder:
-            has_ended = uvloop.run(_until_signalled(_run_demo(Path(folder), serve)))
+            has_ended = uvloop.run(_until_signalled(_run_demo(Path(folder), serve, ilink3)))
     except DemoError as error:
         typer.echo(f"crossgate: the demo failed: {error}", err=True)
         raise typer.Exit(1) from None
@@ -84,16 +91,22 @@ async def _until_signalled(work: Coroutine[None, None, None]) -> bool:
     return not task.cancelled()
 
 
-async def _run_demo(folder: Path, serve: bool) -> None:
+async def _run_demo(folder: Path, serve: bool, ilink3: bool) -> None:
     screen, exchange_log = Screen(), ExchangeLog()
+    if ilink3:
+        (folder / "instruments.csv").write_text(INSTRUMENTS_CSV, encoding="utf-8")
+        (folder / "exchange.key").touch(0o600)
+        (folder / "exchange.key").write_text(secrets.token_urlsafe(32), encoding="utf-8")
     async with AsyncExitStack() as stack:
-        # The simulator needs the routes before it has a port, and the gateway needs that port.
-        config = _write_config(folder, 0, serve)
-        simulator = Simulator(
-            load_reference(config), counterparties_of(config), Options(log=exchange_log.add)
+        # The simulator needs the routes before it has its ports, and the gateway needs those ports.
+        config = _write_config(folder, 1, 2 if ilink3 else None, serve)
+        options = Options(log=exchange_log.add_lines, frames=exchange_log)
+        simulator = await stack.enter_async_context(
+            Simulator(load_reference(config), counterparties_of(config), options)
         )
-        exchange = await (await stack.enter_async_context(simulator)).listen((_LOOPBACK, 0))
-        config = _write_config(folder, exchange.port, serve)
+        fix = await simulator.listen((_LOOPBACK, 0))
+        binary = await simulator.listen_ilink3((_LOOPBACK, 0)) if ilink3 else None
+        config = _write_config(folder, fix.port, binary.port if binary else None, serve)
         gateway = await stack.enter_async_context(running(config))
         trader, rival, *others = [
             await stack.enter_async_context(Trader(route, gateway.fix)) for route in config.routes
@@ -101,9 +114,11 @@ async def _run_demo(folder: Path, serve: bool) -> None:
         await _wait_for_logons(trader, rival)
 
         screen.say("Crossgate keeps pre-arranged trades inside CME Rule 539.C.", "bold")
-        screen.say(f"Real FIX sessions, in real time, under the rule's {_EDITION} edition:")
+        protocols = "FIX and iLink 3" if binary else "FIX"
+        screen.say(f"Real {protocols} sessions, in real time, under the rule's {_EDITION} edition:")
         screen.say()
-        screen.say(f"trader <-> gateway {gateway.fix} <-> simulated exchange {exchange}", indent=3)
+        hop = f"<-iLink 3-> simulated exchange {binary}" if binary else f"<-> simulated exchange {fix}"
+        screen.say(f"trader <{'-FIX-' if binary else '-'}> gateway {gateway.fix} {hop}", indent=3)
         screen.say()
         screen.say("An RFQ is a request for quote. An RFC, a request for cross, holds both orders.", "dim")
         script = Script(screen, load_reference(config), exchange_log, trader, rival)
@@ -160,20 +175,31 @@ def _say_what_next(screen: Screen) -> None:
         screen.say(f"{command:<31}{purpose}", indent=3)
 
 
-def _write_config(folder: Path, exchange_port: int, serve: bool) -> Config:
+def _write_config(folder: Path, fix_port: int, ilink3_port: int | None, serve: bool) -> Config:
+    """With an `ilink3_port`, the script's routes translate."""
     text = (
         f'state_dir = "state"\nrules.edition = "{_EDITION}"\n'
         f"rules.files = [{json.dumps(str(CONFIG_DIR / 'always-open.toml'))}]\n"
         f'listen = {{ fix = "{_LOOPBACK}:0", http = "{_LOOPBACK}:{_console_port() if serve else 0}" }}\n'
+        + ('instruments = ["instruments.csv"]\n' if ilink3_port else "")
     )
-    for name, firm, dialect, mode in _SCRIPT_ROUTES + (_BUSY_ROUTES if serve else ()):
-        comp_id = name.upper()
+    for number, route in enumerate(_SCRIPT_ROUTES + (_BUSY_ROUTES if serve else ()), 1):
+        name, firm, dialect, mode = route
         text += (
             f'[[route]]\nname = "{name}"\nfirm = "{firm}"\ndialect = "{dialect}"\nrules.mode = "{mode}"\n'
-            f'trader = {{ sender_comp_id = "GW", target_comp_id = "{comp_id}" }}\n'
-            f'exchange = {{ connect = "{_LOOPBACK}:{exchange_port}", sender_comp_id = "{comp_id}", '
-            'target_comp_id = "EXCH" }\n'
+            f'trader = {{ sender_comp_id = "GW", target_comp_id = "{name.upper()}" }}\n[route.exchange]\n'
         )
+        if ilink3_port and route in _SCRIPT_ROUTES:
+            text += (
+                f'connect = "{_LOOPBACK}:{ilink3_port}"\ndialect = "ilink3"\nprices = "display"\n'
+                'defaults = { operator = "DEMO", location = "US,IL" }\n'
+                f'[route.exchange.ilink]\nsession_id = "S0{number}"\nfirm_id = "00{number}"\n'
+                'access_key_id = "DEMOKEY0000000000001"\nsecret_key = { file = "exchange.key" }\n'
+                'system_name = "Crossgate"\nsystem_version = "1"\nsystem_vendor = "Demo"\n'
+            )
+        else:
+            text += f'connect = "{_LOOPBACK}:{fix_port}"\n'
+            text += f'sender_comp_id = "{name.upper()}"\ntarget_comp_id = "EXCH"\n'
     path = folder / "crossgate.toml"
     path.write_text(text, encoding="utf-8")
     return load_config(path)

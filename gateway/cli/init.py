@@ -12,7 +12,7 @@ from gateway.errors import InputError
 from gateway.resources import CONFIG_DIR
 
 _FILE_NAME = "crossgate.toml"
-_KEY_FILES = ("trader.key", "exchange.key")
+_INSTRUMENTS = "instruments.csv"
 _KEY_BYTES = 32
 
 
@@ -25,15 +25,19 @@ def init(
         str | None,
         typer.Option(metavar="NAME", help="fix44 (the default), fix42, fix50sp2, ilink2 or ilink3."),
     ] = None,
+    ilink3: Annotated[
+        bool, typer.Option("--ilink3", help="Put the exchange on iLink 3, and translate the trader's FIX.")
+    ] = False,
 ) -> None:
     """Write a commented starter config, crossgate.toml."""
     if folder.suffix == ".toml" and not folder.is_dir():
         raise InputError(f"{folder}: name a folder; the file in it is always called {_FILE_NAME}")
     path = folder / _FILE_NAME
     if from_quickfix is None:
-        notes, commands = _write_starter(folder, dialect or "fix44"), ["simulate", "run"]
-    elif dialect is not None:
-        raise InputError("--dialect does not go with --from-quickfix, whose file gives each route's dialect")
+        notes, commands = _write_starter(folder, dialect or "fix44", ilink3), ["simulate", "run"]
+    elif dialect is not None or ilink3:
+        option = "--ilink3" if ilink3 else "--dialect"
+        raise InputError(f"{option} does not go with --from-quickfix, whose file gives each route's dialect")
     else:
         from gateway.inputs.quickfix.draft import draft_config
 
@@ -48,7 +52,7 @@ def init(
         typer.echo(f"  crossgate {command} --config {shlex.quote(str(path))}")
 
 
-def _write_starter(folder: Path, dialect: str) -> list[str]:
+def _write_starter(folder: Path, dialect: str, has_binary_exchange: bool) -> list[str]:
     """Returns notes on the files that were written beside the config."""
     from gateway.inputs.config.model import ILINK3, known_dialect
 
@@ -56,23 +60,27 @@ def _write_starter(folder: Path, dialect: str) -> list[str]:
         known_dialect(dialect)
     except ValueError as error:
         raise InputError(f"--dialect: {error}") from None
-    if dialect != ILINK3:
-        starter = (CONFIG_DIR / _FILE_NAME).read_text("utf-8")
-        _create(
-            folder / _FILE_NAME, starter.replace('dialect = "fix44"   ', f'dialect = "{dialect}"'.ljust(20))
-        )
+    if dialect == ILINK3:
+        starter, keys = CONFIG_DIR / ILINK3 / _FILE_NAME, ["trader.key", "exchange.key"]
+    elif has_binary_exchange:
+        starter, keys = CONFIG_DIR / ILINK3 / "translating.toml", ["exchange.key"]
+    else:
+        starter, keys = CONFIG_DIR / _FILE_NAME, []
+    text = starter.read_text("utf-8").replace('dialect = "fix44"   ', f'dialect = "{dialect}"'.ljust(20))
+    if not keys:
+        _create(folder / _FILE_NAME, text)
         return []
-    copied = (_FILE_NAME, "instruments.csv")
-    for name in (*copied, *_KEY_FILES):  # all of the files or none
+    for name in (_FILE_NAME, _INSTRUMENTS, *keys):  # all of the files or none
         if os.path.lexists(folder / name):
             raise _exists(folder / name)
-    for name in copied:
-        _create(folder / name, (CONFIG_DIR / ILINK3 / name).read_text("utf-8"))
-    for name in _KEY_FILES:
+    _create(folder / _FILE_NAME, text)
+    _create(folder / _INSTRUMENTS, (CONFIG_DIR / ILINK3 / _INSTRUMENTS).read_text("utf-8"))
+    for name in keys:
         _create(folder / name, secrets.token_urlsafe(_KEY_BYTES) + "\n", mode=0o600)
+    throwaway = "hold throwaway keys" if len(keys) > 1 else "holds a throwaway key"
     return [
-        f"{' and '.join(_KEY_FILES)} hold throwaway keys; CME issues the real key for the exchange session",
-        "instruments.csv has four instruments with made-up IDs; CME's definitions have the real ones",
+        f"{' and '.join(keys)} {throwaway}; CME issues the real key for the exchange session",
+        f"{_INSTRUMENTS} has a few instruments with made-up IDs; CME's definitions have the real ones",
     ]
 
 

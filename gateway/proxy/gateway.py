@@ -21,7 +21,7 @@ from gateway.inputs.sessions import (
     limits_of,
     trader_settings,
 )
-from gateway.inputs.translation import translation_settings
+from gateway.inputs.translation import describe_translation, translation_settings
 from gateway.journal import Journal
 from gateway.journal.disk import Disk
 from gateway.proxy.fix.recovery.exchange_observer import ExchangeObserver
@@ -89,10 +89,8 @@ def open_journal(config: settings.Config, now: Instant, clock_id: str, disk: Dis
 def _describe(config: settings.Config, route: settings.Route) -> dict[str, str]:
     """So that a journal can be replayed without the config that it was written under."""
     policy = {name: str(value) for name, value in asdict(policy_of(config, route)).items()}
-    dialects = {"dialect": route.dialect} | (
-        {"exchange_dialect": settings.ILINK3} if route.translates else {}
-    )
-    return {"firm": route.firm, **dialects, "edition": config.rules.edition, **policy}
+    named = {"firm": route.firm, "dialect": route.dialect, "edition": config.rules.edition}
+    return named | policy | describe_translation(route)
 
 
 class Gateway:

@@ -34,6 +34,7 @@ class Options:
     faults: Faults = field(default_factory=Faults)
     log: Write | None = None  # takes whole lines of the FIX log
     capture: Write | None = None  # takes whole packets of the iLink 3 capture
+    frames: TrafficLog | None = None  # takes the iLink 3 traffic in place of a capture
 
 
 class Venue:
@@ -78,6 +79,6 @@ class Venue:
 
 def _logs(counterparties: Sequence[Counterparty], options: Options, now: Instant) -> dict[str, TrafficLog]:
     fix_log = FixLog(options.log) if options.log else None
-    capture = Capture(options.capture, now) if options.capture else None
+    capture = Capture(options.capture, now) if options.capture else options.frames
     logs = {it.name: fix_log if isinstance(it, FixCounterparty) else capture for it in counterparties}
     return {name: log for name, log in logs.items() if log}

@@ -29,9 +29,9 @@ AT_ANOTHER_TIME = """
 import sys, time
 sys.modules["quickfix"] = None
 from gateway.cli import demo, main
-add = demo.ExchangeLog.add
+add = demo.ExchangeLog.add_lines
 copy = open(sys.argv.pop(), "wb", buffering=0)
-demo.ExchangeLog.add = lambda record, lines: (copy.write(lines), add(record, lines))
+demo.ExchangeLog.add_lines = lambda record, lines: (copy.write(lines), add(record, lines))
 real_ns, offset_ns = time.time_ns, int(sys.argv.pop()) - time.time_ns()
 time.time_ns = lambda: real_ns() + offset_ns
 main.main()
@@ -61,6 +61,21 @@ def test_the_demo_runs_on_any_date_and_leaves_nothing_behind(transcript):
     assert "fills the buyer: 250 at 12.5 (BPVM allocation) and 250 at 12.5" in result.stdout
     assert "3... 2... 1..." in result.stdout
     assert "\x1b" not in result.stdout
+
+
+@side_by_side
+def binary_transcript(folder):
+    with crossgate(folder, "demo", "--ilink3") as process:
+        return process.wait(40), (folder / "demo.err").read_text(), (folder / "demo.out").read_text()
+
+
+def test_the_demo_tells_the_same_story_with_a_binary_exchange(transcript, binary_transcript):
+    status, errors, story = binary_transcript
+    assert (status, errors) == (0, "")
+    verdict = re.compile(r"gateway +([A-Z]+(?: with \w+)?)")
+    assert verdict.findall(story) == verdict.findall(transcript[0].stdout)
+    assert re.findall(r"as a \w+ \((\d+)\)", " ".join(story.split())) == ["543", "544", "544"]
+    assert "fills the seller: 50 at 0.42" in story
 
 
 def test_no_cross_that_the_demo_enters_breaks_todays_rule(transcript):

@@ -85,3 +85,43 @@ def test_two_routes_cannot_share_a_traders_session(tmp_path):
     path.write_text(text + text[text.index("[[route]]") :].replace("desk1", "desk2").replace("XYZ", "UVW"))
     with pytest.raises(InputError, match=r"route\[2\].trader.ilink: route\[1\] has the same session_id"):
         load_config(path)
+
+
+def translating_starter(folder, old="", new="", dialect="fix44"):
+    run("init", folder, "--ilink3", "--dialect", dialect)
+    path = folder / "crossgate.toml"
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new, 1))
+    return path
+
+
+@pytest.mark.parametrize("dialect", ["fix42", "fix44", "fix50sp2", "ilink2"])
+def test_the_translating_starter_passes_check_which_shows_its_price_unit(tmp_path, dialect):
+    shown = run("check", "--config", translating_starter(tmp_path, dialect=dialect)).stdout
+    assert f"desk1 (ACME, {dialect} to ilink3 in globex prices, enforce)" in shown
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "problem"),
+    [
+        ('prices = "globex"', 'prices = "dollars"', "exchange.prices"),
+        ('prices = "globex"', "ignore_tags = [44]", "tag 44 says what an order is"),
+        ('"US,IL"', '"Chicago"', "location: iLink 3 has room for 5 characters, not 7"),
+        ("# party_details_id = 7", "party_details_id = 0 #", "party_details_id"),
+        ('dialect = "ilink3"', "", 'this key is for a FIX trader with exchange.dialect = "ilink3"'),
+        ('prices = "globex"', 'sender_comp_id = "GW"', "exchange.sender_comp_id: this key is for FIX"),
+        ('["instruments.csv"]', "[]", "desk1 needs instruments with IDs"),
+    ],
+)
+def test_a_translating_routes_mistakes_are_named(tmp_path, old, new, problem):
+    with pytest.raises(InputError, match=problem):
+        preflight(load_config(translating_starter(tmp_path, old, new)))
+
+
+def test_a_firms_routes_have_one_price_unit(tmp_path):
+    path = translating_starter(tmp_path)
+    text = path.read_text()
+    second = text[text.index("[[route]]") :].replace("desk1", "desk2").replace("XYZ", "UVW")
+    path.write_text(text + second.replace("TRADER", "OTHER").replace('= "globex"', '= "display"'))
+    with pytest.raises(InputError, match=r'route\[2\].exchange.prices: route\[1\] of this firm has "globex"'):
+        load_config(path)

@@ -46,13 +46,16 @@ def transact_time():
 class Peer:
     """`answer(event)` may return messages to send back. Sequence numbers are kept in `folder`."""
 
-    def __init__(self, folder, dialect, sender, target, port, *, accept=False, answer=None, more=""):
-        """`more` is further lines of QuickFIX settings."""
+    def __init__(
+        self, folder, dialect, sender, target, port, *, accept=False, answer=None, more="", is_stock=False
+    ):
+        """`more` is further lines of QuickFIX settings. With `is_stock`, it has QuickFIX's dictionaries."""
         self.events = []
         self._answer = answer
         self._changed = threading.Condition()
         self._sending = threading.Lock()
-        arguments = [folder, dialect, sender, target, port, "acceptor" if accept else "initiator", more]
+        role = "acceptor" if accept else "initiator"
+        arguments = [folder, dialect, sender, target, port, role, more, "stock" if is_stock else "ours"]
         self._process = subprocess.Popen(
             [sys.executable, "-m", "tests.support.quickfix_peer", *map(str, arguments)],
             cwd=ROOT,
@@ -102,18 +105,17 @@ class Peer:
         """The first message received, now or earlier, that has every field of `pattern`."""
         return self.wait_for(lambda: self.received(pattern), pattern, timeout_s)[0]
 
-    def complaints(self):
+    def complaints(self, of_gaps=True):
         """What QuickFIX sent about messages that it found invalid, or dropped as garbled."""
-        return [
-            event.text for event in self.events if event.kind == "out" and event.get(35) in ("2", "3", "j")
-        ]
+        kinds = ("2", "3", "j") if of_gaps else ("3", "j")
+        return [event.text for event in self.events if event.kind == "out" and event.get(35) in kinds]
 
 
-def serve(folder, dialect, sender, target, port, role, more):
+def serve(folder, dialect, sender, target, port, role, more, dictionaries):
     import quickfix as fix
 
     from gateway.resources import FIX_SPECS_DIR
-    from tests.support.quickfix_dictionary import DICTIONARIES
+    from tests.support.quickfix_dictionary import DICTIONARIES, STOCK_DIR
 
     def emit(kind, message=None):
         text = message.toString().replace("\x01", "|") if message else ""
@@ -139,7 +141,9 @@ def serve(folder, dialect, sender, target, port, role, more):
         fromAdmin, toAdmin = fromApp, toApp
 
     begin_string, *names = DICTIONARIES[dialect]
-    transport, application = (FIX_SPECS_DIR / name for name in names)
+    transport, application = (
+        (STOCK_DIR if dictionaries == "stock" else FIX_SPECS_DIR) / name for name in names
+    )
     path = Path(folder) / f"quickfix-{sender}.cfg"
     path.write_text(
         f"[DEFAULT]\nConnectionType={role}\nReconnectInterval=1\nFileStorePath={folder}/quickfix\n"
@@ -152,12 +156,13 @@ def serve(folder, dialect, sender, target, port, role, more):
     settings, callbacks = fix.SessionSettings(str(path)), Application()
     store = fix.FileStoreFactory(settings)
     engine = (fix.SocketAcceptor if role == "acceptor" else fix.SocketInitiator)(callbacks, store, settings)
-    dictionaries = [fix.DataDictionary(str(name)) for name in (transport, application)]
+    # Ours tell the groups of what is sent, as an order system's code would. FIX 4.2 has no 35=s of its own.
+    groups = [fix.DataDictionary(str(FIX_SPECS_DIR / name)) for name in names]
     engine.start()
     for line in sys.stdin:
         raw = f"8={begin_string}|9=0|{line.strip().rstrip('|')}|10=000|".replace("|", "\x01")
         fix.Session.sendToTarget(
-            fix.Message(raw, *dictionaries, False), fix.SessionID(begin_string, sender, target)
+            fix.Message(raw, *groups, False), fix.SessionID(begin_string, sender, target)
         )
     os._exit(0)  # QuickFIX's objects crash when the interpreter frees them in its own order
 

@@ -4,6 +4,7 @@ import base64
 
 from gateway.fix.session.listener import FixListener
 from gateway.ilink3.session.listener import ILinkListener
+from gateway.resources import CONFIG_DIR
 from gateway.simulator.service import counterparties_of
 from gateway.simulator.venue import Venue
 from tests.support.binary_rig import KEY_ID, SECRET, BinaryPeer
@@ -17,6 +18,7 @@ OZCH7 C0450,cbot-agriculture,option,2003,1
 ESH7 C6000,cme-equity,option,2004,0.01
 CLF7-CLH7,nymex-energy,future,2005,0.01
 CLM7,nymex-energy,future,2006,
+ESH7 C6100,cme-equity,option,2007,0.01
 """
 DEFAULTS = {"operator": "DESK1", "location": "US,IL"}
 
@@ -35,6 +37,23 @@ def exchange_table(session_id, exchange, defaults=DEFAULTS, accounts=None):
 
 def files():
     return {"instruments.csv": INSTRUMENTS, "secret": base64.urlsafe_b64encode(SECRET).decode()}
+
+
+def write_live_config(folder, port, exchange_port, dialects):
+    """A route for each dialect, which is its name, its firm and its trader's CompID. The market is open."""
+    for name, content in files().items():
+        (folder / name).write_text(content)
+    text = (
+        f'state_dir = "state"\ninstruments = ["instruments.csv"]\n'
+        f'listen = {{ fix = "127.0.0.1:{port}", http = "127.0.0.1:0" }}\n'
+        f'rules.files = "{CONFIG_DIR / "always-open.toml"}"\n'
+    )
+    for number, dialect in enumerate(dialects):
+        text += f'[[route]]\nname = "{dialect}"\nfirm = "{dialect}"\ndialect = "{dialect}"\n'
+        text += f'trader = {{ sender_comp_id = "GW", target_comp_id = "{dialect}" }}\n'
+        text += exchange_table(f"E0{number}", {"connect": f"127.0.0.1:{exchange_port}"})
+    (folder / "crossgate.toml").write_text(text)
+    return folder / "crossgate.toml"
 
 
 class TranslatingRig(Rig):

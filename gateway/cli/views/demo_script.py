@@ -3,15 +3,14 @@
 import asyncio
 import re
 import time
-from collections import deque
 from collections.abc import Awaitable, Callable
-from typing import Final, NamedTuple
+from typing import Final
 
+from gateway.cli.views.demo_exchange import Arrival, ExchangeLog
 from gateway.cli.views.demo_screen import Screen
 from gateway.clock import SECOND
 from gateway.fix.wire import tags
-from gateway.fix.wire.message import Message, parse
-from gateway.fix.wire.timestamps import parse_timestamp
+from gateway.fix.wire.message import Message
 from gateway.rulebook.editions import Permission
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.rulebook.reference import Reference
@@ -25,41 +24,23 @@ CRUDE: Final = "CLF27"
 CRUDE_PUT: Final = "LOH7 P6500"
 HEATING_OIL: Final = "HOF27"
 SP_CALL: Final = "ESH7 C6000"
+# For iLink 3, which knows an instrument only by its ID. The IDs are made up.
+INSTRUMENTS_CSV: Final = f"""symbol,product_group,kind,security_id,display_factor
+{MILK_CALL},cme-dairy,option,900001,0.01
+{CORN_CALL},cbot-agriculture,option,900002,1
+{CRUDE},nymex-energy,future,900003,0.01
+{CRUDE_PUT},nymex-energy,option,900004,0.01
+{HEATING_OIL},nymex-energy,future,900005,0.0001
+{SP_CALL},cme-equity,option,900006,0.01
+"""
 
 _TIMEOUT_S: Final = 9.0  # for any one message; the longest lawful wait here is 5 s
-_MAX_ENTRIES: Final = 10_000
 _STAMP: Final = re.compile(r"[\d-]{10}T([\d:]{8}\.\d\d)\d*Z")
 _ENDED: Final = {tags.LEAVES_QTY: "0"}
 
 
 class DemoError(Exception):
     """What happened is not what the demo set out to show."""
-
-
-class Entry(NamedTuple):
-    wall_ns: int
-    message: Message
-
-
-class ExchangeLog:
-    """The simulator's own log, which shows when each message reached the exchange."""
-
-    def __init__(self) -> None:
-        self._entries: deque[Entry] = deque(maxlen=_MAX_ENTRIES)
-
-    def add(self, lines: bytes) -> None:
-        for line in lines.splitlines():
-            stamp, _, raw = line.partition(b" : ")
-            self._entries.append(Entry(parse_timestamp(stamp) or 0, parse(raw)))
-
-    def find(self, tag: int, value: str) -> Entry | None:
-        return next((entry for entry in self._entries if entry.message.text(tag) == value), None)
-
-    def entry(self, tag: int, value: str) -> Entry:
-        found = self.find(tag, value)
-        if found is None:
-            raise DemoError(f"nothing with {tag}={value} reached the exchange")
-        return found
 
 
 class Script:
@@ -93,8 +74,11 @@ class Script:
         rfq = await self._send_rfq(MILK_CALL)
         cross = self._send_cross(MILK_CALL, 50, "0.42")
         entered = await self._count_down(cross, await self._show_hold(cross), rule)
-        waited = self._check_wait(rule, rfq, self._exchange_log.entry(tags.CROSS_ID, cross.cross_id))
-        self._say("gateway", entered, f"RELEASED: the exchange logs the cross {waited} after the RFQ")
+        arrival = self._arrival(tags.CROSS_ID, cross.cross_id)
+        waited = self._check_wait(rule, rfq, arrival)
+        self._say(
+            "gateway", entered, f"RELEASED: the exchange logs the cross{_as(arrival)} {waited} after the RFQ"
+        )
         await self._show_fills(cross, all_filled=True)
 
     async def _c_cross(self) -> None:
@@ -111,9 +95,18 @@ class Script:
         cross = self._send_cross(CORN_CALL, 500, "12.5")
         first = await self._hear(self._trader, {tags.CROSS_ID: cross.cross_id})
         self._check(first.message.text(tags.ORD_STATUS) == "0", "the C-Cross did not go straight through")
-        took_ms = (self._exchange_log.entry(tags.CROSS_ID, cross.cross_id).wall_ns - sent_ns) / 1e6
-        self._say("gateway", first, f"FORWARDED: the exchange logs it {took_ms:.1f} ms after it was sent")
-        notice = await self._hear(self._rival, {tags.MSG_TYPE: "R", tags.SYMBOL: CORN_CALL, tags.SIDE: "8"})
+        arrival = self._arrival(tags.CROSS_ID, cross.cross_id)
+        took_ms = (arrival.wall_ns - sent_ns) / 1e6
+        self._say(
+            "gateway",
+            first,
+            f"FORWARDED: the exchange logs it{_as(arrival)} {took_ms:.1f} ms after it was sent",
+        )
+        notice = first  # at CME the notice is market data, which iLink 3 does not carry
+        if not arrival.template:
+            notice = await self._hear(
+                self._rival, {tags.MSG_TYPE: "R", tags.SYMBOL: CORN_CALL, tags.SIDE: "8"}
+            )
         self._say(
             "exchange", notice, f"tells everyone that a cross in {CORN_CALL} is coming: no price, no size"
         )
@@ -122,9 +115,7 @@ class Script:
         )
         self._say("rival", offer, f"another firm steps in, and offers {_quantity_at_price(offer.message)}")
         async with screen.countdown("matching in", first.mono_ns + pre_cross_ns):
-            await self._hear(
-                self._trader, {tags.CROSS_ID: cross.cross_id, tags.TEXT: f"{allocation} allocation"}
-            )
+            await self._hear(self._trader, {tags.CROSS_ID: cross.cross_id, tags.EXEC_TYPE: "F"})
         await self._show_fills(cross, all_filled=False)
 
     async def _g_cross(self) -> None:
@@ -169,7 +160,7 @@ class Script:
         cross = self._send_cross(SP_CALL, 10, "41.5", CrossProtocol.G)
         await self._show_rejection(cross, Reason.PROTOCOL_INELIGIBLE)
 
-    async def _send_rfq(self, symbol: str) -> Entry:
+    async def _send_rfq(self, symbol: str) -> Arrival:
         # An RFQ does not carry over into the next trading session.
         opens_ns = self._ruling(symbol, time.time_ns() + 7 * SECOND).session_open_ns
         if (early_ns := opens_ns - time.time_ns()) > 0:
@@ -180,8 +171,9 @@ class Script:
         name = self._trader.rfq(symbol)
         self._screen.line("trader", f"sends an RFQ in {symbol}")
         accepted = await self._hear(self._trader, {tags.QUOTE_REQ_ID: name, tags.QUOTE_STATUS: "0"})
-        self._say("exchange", accepted, "accepts the RFQ")
-        return self._exchange_log.entry(tags.QUOTE_REQ_ID, name)
+        arrival = self._arrival(tags.QUOTE_REQ_ID, name)
+        self._say("exchange", accepted, f"accepts the RFQ{_as(arrival)}")
+        return arrival
 
     def _send_cross(
         self, symbol: str, quantity: int, price: str, protocol: CrossProtocol | None = None
@@ -243,10 +235,16 @@ class Script:
                 f"{trader.name} did not receive {wanted}; the last that it had was {latest}"
             ) from None
 
-    def _orders_of(self, cross: Cross) -> list[Entry]:
-        return [self._exchange_log.entry(tags.CL_ORD_ID, cross.side(side)) for side in (BUY, SELL)]
+    def _arrival(self, tag: int, value: str) -> Arrival:
+        found = self._exchange_log.find(tag, value)
+        if found is None:
+            raise DemoError(f"nothing with {tag}={value} reached the exchange")
+        return found
 
-    def _check_wait(self, rule: Permission, first: Entry, second: Entry) -> str:
+    def _orders_of(self, cross: Cross) -> list[Arrival]:
+        return [self._arrival(tags.CL_ORD_ID, cross.side(side)) for side in (BUY, SELL)]
+
+    def _check_wait(self, rule: Permission, first: Arrival, second: Arrival) -> str:
         waited_ns = second.wall_ns - first.wall_ns
         waited = f"{waited_ns / SECOND:.3f} s"
         is_lawful = rule.min_wait_ns <= waited_ns <= (rule.max_wait_ns or waited_ns)
@@ -268,6 +266,10 @@ class Script:
     def _check(holds: bool, otherwise: str) -> None:
         if not holds:
             raise DemoError(otherwise)
+
+
+def _as(arrival: Arrival) -> str:
+    return f" as a {arrival.template}" if arrival.template else ""
 
 
 def _quantity_at_price(report: Message) -> str:

@@ -66,13 +66,15 @@ def status(node: Node, now: Instant) -> Json:
 
 def route(gateway: Gateway, name: str, now: Instant | None = None) -> Json:
     guard, status = gateway.guard.routes[name], gateway.statuses[name]
+    given = next(it for it in gateway.config.routes if it.name == name)
     stop, warning = status.stop, status.warning
     if warning is not None and now is not None and now.wall_ns - warning.wall_ns > _WARNING_SHOWN_NS:
         warning = None
     return {
         "route": name,
         "firm": guard.firm,
-        "dialect": gateway.routes.by_name[name].settings.dialect,
+        "dialect": given.dialect,
+        "exchange_dialect": given.exchange.dialect or given.dialect,
         "mode": guard.policy.mode,
         "halt": guard.halt and guard.halt.value,
         "stopped": stop and _stop(stop),

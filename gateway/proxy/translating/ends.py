@@ -1,19 +1,33 @@
 """An iLink 3 exchange session as the FIX route sees it: an `End`, a `Translator` and a `History`."""
 
+from typing import Protocol
+
 from gateway.clock import Instant
 from gateway.dialects.dialect import Dialect
 from gateway.dialects.translation.progress import PENDING_NEW, REJECTED
-from gateway.engine.session import Session
 from gateway.fix.wire import msgtypes
 from gateway.fix.wire.message import Message
-from gateway.ilink3.session.initiator import Initiator
+from gateway.proxy.fix.ends import End as FixEnd
+from gateway.proxy.ilink3.ends import End as ILinkEnd
 from gateway.proxy.translating.parts import Translation
 from gateway.proxy.translating.to_exchange import ToExchange
 
 
+class TraderEnd(FixEnd, Protocol):
+    @property
+    def is_graceful(self) -> bool: ...
+
+
+class ExchangeEnd(ILinkEnd, Protocol):
+    @property
+    def is_behind(self) -> bool: ...
+
+    def write_last(self) -> None: ...
+
+
 class TranslatingEnd:
     def __init__(
-        self, translation: Translation, to_exchange: ToExchange, trader: Session, exchange: Initiator
+        self, translation: Translation, to_exchange: ToExchange, trader: TraderEnd, exchange: ExchangeEnd
     ) -> None:
         self._translation = translation
         self._to_exchange = to_exchange

@@ -4,18 +4,16 @@ from gateway.clock import Instant
 from gateway.dialects.fix.writing import is_own_rfq_id
 from gateway.dialects.translation.settings import TranslationSettings
 from gateway.engine.store import Sent
-from gateway.fix.session.session import FixSession
 from gateway.fix.wire import msgtypes
 from gateway.fix.wire.message import Message
 from gateway.guard.actions import Action
-from gateway.ilink3.session.initiator import Initiator
 from gateway.ilink3.wire import Message as Frame
 from gateway.ilink3.wire import templates
 from gateway.proxy.fix.advisories import advisory_of
 from gateway.proxy.fix.route import FixRoute
 from gateway.proxy.ilink3.ends import RecoveryHooks
 from gateway.proxy.routes import Notify, Routes, RouteSettings
-from gateway.proxy.translating.ends import TranslatingEnd
+from gateway.proxy.translating.ends import ExchangeEnd, TraderEnd, TranslatingEnd
 from gateway.proxy.translating.from_exchange import FromExchange
 from gateway.proxy.translating.parts import Translation
 from gateway.proxy.translating.to_exchange import ToExchange
@@ -30,8 +28,8 @@ class TranslatingRoute:
         settings: RouteSettings,
         translation: TranslationSettings,
         routes: Routes,
-        trader: FixSession,
-        exchange: Initiator,
+        trader: TraderEnd,
+        exchange: ExchangeEnd,
         notify: Notify,
     ) -> None:
         self.settings = settings

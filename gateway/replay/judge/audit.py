@@ -16,6 +16,7 @@ from gateway.replay.judge.fix_parser import Parser
 from gateway.replay.judge.offline_gateway import OfflineGateway, is_for_route
 from gateway.replay.judge.private_tags import PrivateTags
 from gateway.replay.judge.recorded_routes import RecordedRoute, RecordedRoutes
+from gateway.replay.judge.trader_ids import TraderIds
 from gateway.replay.progress import Progress, counting
 from gateway.replay.read.found import Lack
 from gateway.replay.read.recording import Entry
@@ -41,7 +42,8 @@ class Audit:
         logs = recorded.logs
         self._logs, self._recorded, self._emit = logs, recorded, emit
         self._gateway = OfflineGateway(reference, self._decided, logs.tally, keeps_sent=False)
-        self._private_tags = PrivateTags()
+        self._private_tags, self._trader_ids = PrivateTags(), TraderIds()
+        self._has_binary_hop = any(it.sender.is_binary for it in recorded.all)
         self._lone_order = lone_first_order(reference.rulebook.values.sequence_gap_ns)
         self._alerts = deque(logs.alerts)
         self._routes = {
@@ -63,7 +65,10 @@ class Audit:
             if recorded := self._recorded.of_sender.get(entry.sender):
                 self._feed(recorded, entry, party)
             elif entry.sender in first_hops and not sender.is_binary:
-                self._private_tags.note(sender.scope, parser.message(LogLine.of(entry, logs.tally)))
+                message = parser.message(LogLine.of(entry, logs.tally))
+                self._private_tags.note(sender.scope, message)
+                if message and self._has_binary_hop:
+                    self._trader_ids.note(message)
         self._gateway.advance(logs.last_ns)
         self._gateway.finish()
         for alert in self._alerts:
@@ -94,7 +99,8 @@ class Audit:
             decision = replace(decision, verdict=Verdict.UNDETERMINED, detail=detail)
         # A detail may end with advice on what to send, which is of no use after the event.
         finding, advice, _ = decision.detail.partition("; send ")
-        self._emit(self._doubts.applied_to(replace(decision, detail=finding) if advice else decision))
+        decision = self._doubts.applied_to(replace(decision, detail=finding) if advice else decision)
+        self._emit(self._trader_ids.restored(decision))
 
 
 def _policy(recorded: RecordedRoute, config: Config | None, *, alerts: bool) -> Policy:

@@ -27,7 +27,6 @@ _ORDERS_AND_REPLACES: Final = (b"D", b"G", b"AB", b"AC")
 
 class OfflineFixSession(OfflineSession):
     is_closing_gap = False
-    is_behind = False
 
     def __init__(self, *, keeps_sent: bool = False) -> None:
         super().__init__(keeps_sent=keeps_sent)
@@ -64,7 +63,7 @@ class OfflineFixRoute(OfflineRoute):
         self.guard, self.exchange = self._route.guard, exchange
 
     def header_of(self, raw: bytes) -> Header:
-        return Header(_value(b"35", raw), number(_value(b"34", raw)), _id_in(raw))
+        return fix_header_of(raw)
 
     def receive(self, party: Party, source: LogLine, now: Instant, raw: bytes | None = None) -> None:
         if party is not Party.EXCHANGE:
@@ -89,11 +88,9 @@ class OfflineFixRoute(OfflineRoute):
     def acknowledge(self, sent: Outgoing, now: Instant) -> None:
         msg_type, body = sent.header.msg_type, b"\x01" + sent.data
         if msg_type == msgtypes.QUOTE_REQUEST:
-            if self.guard.policy.rfq_ack and (rfq_id := _value(b"131", body)):
-                self._answer(msgtypes.QUOTE_ACKNOWLEDGEMENT, [(tags.QUOTE_REQ_ID, rfq_id)], now)
-        elif msg_type in _ORDERS_AND_REPLACES and self.guard.first_order_id(order_id := _value(b"11", body)):
-            fields = [(tags.CL_ORD_ID, order_id), (tags.ORD_STATUS, b"0")]
-            self._answer(msgtypes.EXECUTION_REPORT, fields, now)
+            acknowledge_rfq(self._route, _value(b"131", body), now)
+        elif msg_type in _ORDERS_AND_REPLACES:
+            acknowledge_order(self._route, _value(b"11", body), now)
 
     def reset_exchange(self, now: Instant) -> None:
         self._route.from_exchange.on_reset([], now)
@@ -122,15 +119,30 @@ class OfflineFixRoute(OfflineRoute):
     def _side(self, party: Party) -> FromExchange | FromTrader:
         return self._route.from_exchange if party is Party.EXCHANGE else self._route.from_trader
 
-    def _answer(self, msg_type: bytes, fields: list[tuple[int, bytes]], now: Instant) -> None:
-        body = encode([(tags.MSG_TYPE, msg_type), *fields])
-        self._route.from_exchange.on_message(parse(frame(self._begin_string, body)), now)
-
     def _is_early_fill(self, message: Message) -> bool:
         """Whether this reports a trade of a G-Cross's first order while its second is held."""
         if message.msg_type != msgtypes.EXECUTION_REPORT or message.get(tags.ORD_STATUS) not in (b"1", b"2"):
             return False
         return self.guard.has_held_second(message.get(tags.CL_ORD_ID) or b"")
+
+
+def acknowledge_rfq(route: FixRoute, rfq_id: bytes, now: Instant) -> None:
+    if rfq_id and route.guard.policy.rfq_ack:
+        _answer(route, msgtypes.QUOTE_ACKNOWLEDGEMENT, [(tags.QUOTE_REQ_ID, rfq_id)], now)
+
+
+def acknowledge_order(route: FixRoute, order_id: bytes, now: Instant) -> None:
+    if route.guard.first_order_id(order_id):
+        _answer(route, msgtypes.EXECUTION_REPORT, [(tags.CL_ORD_ID, order_id), (tags.ORD_STATUS, b"0")], now)
+
+
+def _answer(route: FixRoute, msg_type: bytes, fields: list[tuple[int, bytes]], now: Instant) -> None:
+    body = encode([(tags.MSG_TYPE, msg_type), *fields])
+    route.from_exchange.on_message(parse(frame(route.parts.dialect.version.begin_string, body)), now)
+
+
+def fix_header_of(raw: bytes) -> Header:
+    return Header(_value(b"35", raw), number(_value(b"34", raw)), _id_in(raw))
 
 
 def _id_in(fields: bytes) -> bytes:

@@ -5,6 +5,7 @@ from gateway.dialects.ilink3.reading import identifiers_of
 from gateway.dialects.ilink3.sides import ORDERS
 from gateway.engine.store import Sent
 from gateway.fix.wire import msgtypes
+from gateway.ilink3.session.application import InitiatorApplication
 from gateway.ilink3.wire import LATEST_VERSION, Message, parse, templates
 from gateway.proxy.ilink3.from_exchange import FromExchange
 from gateway.proxy.ilink3.from_trader import FromTrader
@@ -33,7 +34,7 @@ class OfflineILinkSession(OfflineSession):
         self._recent[self.seq] = frame
         self._recent.pop(self.seq - MAX_NUMBERS, None)
         if self._keeps_sent:
-            self._sent.append(Outgoing(_header_of(frame)._replace(seq_num=self.seq), frame, origin))
+            self._sent.append(Outgoing(frame_header_of(frame)._replace(seq_num=self.seq), frame, origin))
         return self.seq
 
     def find_sent(self, seq: int) -> Message | None:
@@ -41,6 +42,29 @@ class OfflineILinkSession(OfflineSession):
 
     def disconnect(self, reason: str, now: Instant) -> None:
         pass
+
+    def deliver(self, message: Message, route: InitiatorApplication, now: Instant) -> None:
+        """Hand a recorded message of the exchange's to the route, under our numbers."""
+        if message.is_business or message.template == templates.ESTABLISHMENT_ACK:
+            # Each UUID is greater than the last, and a report of an earlier one may be retransmitted.
+            self.uuid = max(self.uuid, message.integer("UUID") if message.has("UUID") else 0)
+        if message.template == templates.BUSINESS_REJECT:
+            ours = self.number_of(message.optional_integer("RefSeqNum") or 0)
+            message = parse(message.restamped(message.seq_num, ref_seq_num=ours))
+        if message.is_business:
+            route.on_message(message, now)
+        elif message.template == templates.NOT_APPLIED:
+            route.on_not_applied(self._take_not_applied(message), now)
+
+    def _take_not_applied(self, not_applied: Message) -> list[Sent]:
+        """What it names. Each is given once, though the exchange may repeat itself."""
+        first, found = not_applied.integer("FromSeqNo"), []
+        for recorded_seq in range(first, first + min(not_applied.integer("MsgCount"), MAX_NUMBERS)):
+            seq = self.number_of(recorded_seq)
+            self.match(recorded_seq, 0)
+            if request := self.find_sent(seq):
+                found.append(Sent(seq, request.raw, 0, timed=False))
+        return found
 
 
 class OfflineILinkRoute(OfflineRoute):
@@ -55,13 +79,13 @@ class OfflineILinkRoute(OfflineRoute):
         self._on_file: set[int] | None = set()  # SecurityIDs; None once one has been found missing
 
     def header_of(self, raw: bytes) -> Header:
-        return _header_of(raw)
+        return frame_header_of(raw)
 
     def receive(self, party: Party, source: LogLine, now: Instant, raw: bytes | None = None) -> None:
         message = parse(raw or source.raw, keep_unknown=True)
         message.source = source
         if party is Party.EXCHANGE:
-            self._receive_from_exchange(message, now)
+            self.exchange.deliver(message, self._route.from_exchange, now)
         elif message.is_business:
             if message.template in ORDERS:
                 self._check_on_file(message.integer("SecurityID"), now)
@@ -103,30 +127,7 @@ class OfflineILinkRoute(OfflineRoute):
                 "crosses cannot be judged, and their orders count as options. Give --instruments or --config."
             )
 
-    def _receive_from_exchange(self, message: Message, now: Instant) -> None:
-        exchange = self.exchange
-        if message.is_business or message.template == templates.ESTABLISHMENT_ACK:
-            # Each UUID is greater than the last, and a report of an earlier one may be retransmitted.
-            exchange.uuid = max(exchange.uuid, message.integer("UUID") if message.has("UUID") else 0)
-        if message.template == templates.BUSINESS_REJECT:
-            ours = exchange.number_of(message.optional_integer("RefSeqNum") or 0)
-            message = parse(message.restamped(message.seq_num, ref_seq_num=ours))
-        if message.is_business:
-            self._route.from_exchange.on_message(message, now)
-        elif message.template == templates.NOT_APPLIED:
-            self._route.from_exchange.on_not_applied(self._take_not_applied(message), now)
 
-    def _take_not_applied(self, not_applied: Message) -> list[Sent]:
-        """What it names. Each is given once, though the exchange may repeat itself."""
-        first, found = not_applied.integer("FromSeqNo"), []
-        for recorded_seq in range(first, first + min(not_applied.integer("MsgCount"), MAX_NUMBERS)):
-            seq = self.exchange.number_of(recorded_seq)
-            self.exchange.match(recorded_seq, 0)
-            if request := self.exchange.find_sent(seq):
-                found.append(Sent(seq, request.raw, 0, timed=False))
-        return found
-
-
-def _header_of(frame: bytes) -> Header:
+def frame_header_of(frame: bytes) -> Header:
     message = parse(frame, keep_unknown=True)
     return Header(msg_type_of(message), message.seq_num, id_of(message))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 from gateway.clock import Instant
+from gateway.dialects.translation.settings import TranslationSettings
 from gateway.fix.wire import msgtypes
 from gateway.guard.decision import Decision
 from gateway.guard.guard import Guard
@@ -11,6 +12,7 @@ from gateway.proxy.routes import Routes, RouteSettings
 from gateway.replay.judge.fix_route import OfflineFixRoute, OfflineFixSession
 from gateway.replay.judge.ilink3_route import OfflineILinkRoute, OfflineILinkSession
 from gateway.replay.judge.offline_route import OfflineRoute, OfflineSession
+from gateway.replay.judge.translating_route import OfflineTranslatingRoute
 from gateway.replay.read.senders import Party
 from gateway.replay.read.tally import Tally
 from gateway.rulebook.reference import Reference
@@ -32,11 +34,18 @@ class OfflineGateway:
         self.now = Instant(0, 0)
         self._tally, self._keeps_sent = tally, keeps_sent
 
-    def add_route(self, settings: RouteSettings, exchange: OfflineSession | None = None) -> OfflineRoute:
+    def add_route(
+        self,
+        settings: RouteSettings,
+        exchange: OfflineSession | None = None,
+        translation: TranslationSettings | None = None,
+    ) -> OfflineRoute:
         """`exchange` is the route's session from before a restart."""
-        if settings.dialect == ILINK3:
+        if settings.dialect == ILINK3 or translation:
             if not isinstance(exchange, OfflineILinkSession):
                 exchange = OfflineILinkSession(keeps_sent=self._keeps_sent)
+            if translation:
+                return OfflineTranslatingRoute(settings, translation, self.routes, exchange, self._tally)
             return OfflineILinkRoute(settings, self.routes, exchange, self._tally)
         if not isinstance(exchange, OfflineFixSession):
             exchange = OfflineFixSession(keeps_sent=self._keeps_sent)

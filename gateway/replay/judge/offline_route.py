@@ -32,6 +32,9 @@ class OfflineSession:
     Its numbers never start again, whatever the recording's did. So a recorded reject has to be renumbered.
     """
 
+    is_behind = False
+    is_graceful = True  # what a drop led to is in the recording already
+
     def __init__(self, *, keeps_sent: bool = False) -> None:
         self.is_up = True
         self.is_backed_up = False

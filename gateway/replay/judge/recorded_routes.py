@@ -150,7 +150,13 @@ class RecordedRoutes:
 def _directions(route: Route) -> tuple[tuple[str, str], tuple[str, str]]:
     """The sender and target of an order on the route's first hop, and on its second."""
     trader, exchange = route.trader, route.exchange
-    if trader.ilink and exchange.ilink:  # the address that a capture saw need not be the one in the config
-        first, second = (it.session_id + it.firm_id for it in (trader.ilink, exchange.ilink))
-        return (first, ""), (second, "")
-    return (trader.target_comp_id, trader.sender_comp_id), (exchange.sender_comp_id, exchange.target_comp_id)
+    first, second = (
+        (trader.target_comp_id, trader.sender_comp_id),
+        (exchange.sender_comp_id, exchange.target_comp_id),
+    )
+    # The address that a capture saw need not be the one in the config.
+    if trader.ilink and route.is_binary:
+        first = (trader.ilink.session_id + trader.ilink.firm_id, "")
+    if exchange.ilink and route.has_binary_exchange:
+        second = (exchange.ilink.session_id + exchange.ilink.firm_id, "")
+    return first, second

@@ -11,6 +11,7 @@ from typing import Any, Final
 from gateway.clock import MILLISECOND, Instant
 from gateway.guard.decision import Decision, Verdict
 from gateway.inputs.config import Config
+from gateway.inputs.translation import recorded_translation
 from gateway.journal import Event, Record, SessionTraffic
 from gateway.proxy import control
 from gateway.proxy.routes import RouteSettings
@@ -99,7 +100,8 @@ class JournalWhatIf:
         session = {"route": name, "firm": firm, "dialect": dialect}
         if session not in self._summary.routes:
             self._summary.routes.append(session)
-        route = self._gateway.add_route(RouteSettings(name, firm, dialect, policy), self._exchanges.get(name))
+        settings, translation = RouteSettings(name, firm, dialect, policy), recorded_translation(recorded)
+        route = self._gateway.add_route(settings, self._exchanges.get(name), translation)
         route.ignores_early_fills = was.mode != "enforce"
         self._exchanges[name] = route.exchange
         return route

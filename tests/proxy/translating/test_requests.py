@@ -6,7 +6,7 @@ import pytest
 
 from tests.proxy.translating.messages import LONG_ID, answer, cancel, cross, order, replace, resting, rfq
 from tests.support import translating_rig as ids
-from tests.support.translating_rig import DEFAULTS
+from tests.support.translating_rig import DEFAULTS, SimulatedRig
 
 
 def parties(details):
@@ -300,3 +300,15 @@ def test_the_open_orders_are_bounded_and_none_is_forgotten(make):
     rig.trader.send(order("O2"), cancel("O1"))
     assert rig.trader.one().reason == "LIMIT_EXCEEDED"
     assert rig.request().template == 516
+
+
+@pytest.mark.parametrize("dialect", ["fix44", "fix50sp2", "ilink2"])
+def test_a_spread_is_defined_and_then_crossed_as_its_legs_allow(make, dialect):
+    rig, tag = make(SimulatedRig, dialect=dialect), 620 if dialect == "ilink2" else 600
+    root = "600=ES|" if dialect == "ilink2" else ""
+    legs = [f"{root}{tag}=ESH7 C6{number}00|623={number + 1}|624={number + 1}" for number in (0, 1)]
+    rig.trader.send(f"35=c|320=a spread|321=1|555=2|{'|'.join(legs)}")
+    defined = rig.trader.one()
+    assert defined.pick(35, 320, 323, 555) == ("d", "a spread", "2", "2")
+    rig.trader.send(cross("X1", f"{defined[55]}|48={defined[48]}|22=8", 3, "20539=G", first=1))
+    assert rig.verdicts == ["rejected PROTOCOL_INELIGIBLE"]  # its legs are options

@@ -2,11 +2,13 @@
 
 import random
 from collections import Counter
+from contextlib import closing
 from decimal import Decimal
 
 import pytest
 
 from tests.proxy.translating.messages import cancel, cross, named, order, replace, rfq
+from tests.replay.support import replayed
 from tests.support.translating_rig import SimulatedRig
 
 SYMBOLS = ("CLF7", "CLH7", "OZCH7 C0450", "ESH7 C6000")
@@ -86,6 +88,8 @@ class Day:
         if symbol.startswith("CL"):
             return [cross(name, symbol, 3, "20539=G", dialect, first=self.random.choice([1, 2]))]
         if symbol.startswith("ES"):
+            # The last one's pre-cross period ends first, since an iLink 2 exchange refuses with a 35=j.
+            self.rig.wait(6 if dialect == "ilink2" else 0)
             return [cross(name, symbol, 3, dialect=dialect)]
         asks = [rfq(f"Q{name}", symbol, dialect)] if self.random.random() < 0.8 else []
         return [*asks, cross(name, symbol, 20, dialect=dialect)]
@@ -101,3 +105,17 @@ def test_the_trader_sees_the_same_day(make, dialect, seed):
     assert translating.verdicts == plain.verdicts
     statuses = Counter(it[4] for it in seen if it[0] == "8")
     assert min(statuses[it] for it in "0124A") > 5
+
+
+@pytest.mark.parametrize("settings", [{}, {"auto_rfq": True}, {"exchange": {"prices": "display"}}])
+def test_its_journal_replays_as_it_ran_and_its_audit_has_the_traders_ids(tmp_path, settings):
+    with closing(SimulatedRig(tmp_path, **settings)) as rig:
+        Day(rig, 0).run()
+        rig.restart()
+        Day(rig, 1).run()
+    state, instruments = tmp_path / "state", ("--instruments", tmp_path / "instruments.csv")
+    assert replayed(state, "--enforce", *instruments).decisions == [it.to_json() for it in rig.decisions]
+    audited = replayed(state, "--no-alerts", *instruments).decisions
+    assert {it["verdict"] for it in audited} == {"compliant"}
+    assert any("too-long" in it["cross_id"] for it in audited)
+    assert {it["cross_id"] for it in audited} <= {it.cross_id for it in rig.decisions}

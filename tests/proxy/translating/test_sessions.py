@@ -1,7 +1,9 @@
 """The map of IDs through a restart and a new UUID, and what a drop does to orders."""
 
+import json
 from decimal import Decimal
 from itertools import pairwise
+from pathlib import Path
 
 import pytest
 
@@ -57,6 +59,26 @@ def test_requests_are_answered_after_a_restart(make):
     heard = [it.pick(11, 41, 131) for it in rig.trader.take()]
     assert heard == [(LONG_ID, None, None), ("a replace", "O1", None), (None, None, "an RFQ")]
     assert not facts(rig, "request")
+
+
+def test_the_first_stored_format_still_opens(make):
+    """facts-1.json is an order with a fill, a replace of it that awaits its answer, and such an RFQ."""
+    scribe, rig = make(), make()
+    request = resting(scribe, LONG_ID, extra="59=1")
+    scribe.trader.send(replace(LONG_ID, "a replace", "59=1"), rfq("an RFQ"))
+    change, asked = scribe.requests()
+    for key, value in json.loads(Path(__file__).with_name("facts-1.json").read_text()).items():
+        rig.gateway.journal.set_fact(key, json.dumps(value).encode())
+    rig.flush()
+    rig.restart()
+    rig.exchange.send(answer(change, 531, LeavesQty=10, CumQty=2), answer(asked, 546, QuoteStatus=0))
+    busted = {"ExecType": "H", "OrdStatus": "H", "LastQty": 2, "LastPx": Decimal(7040)}
+    rig.exchange.send(answer(request, 548, ExecRefID="F1", **busted))
+    assert [it.pick(11, 41, 1, 14, 6, 131) for it in rig.trader.take()] == [
+        ("a replace", LONG_ID, "FUND", "2", "7040", None),
+        (None, None, None, None, None, "an RFQ"),
+        ("a replace", None, "FUND", "0", "0", None),
+    ]
 
 
 def test_an_id_that_is_used_again_is_the_open_orders_after_a_restart(make):

@@ -61,7 +61,8 @@ const banners = new Rows("#banners", "#banner-row", (it) => it.title, (fields, i
 
 const routes = new Rows("#sessions ul", "#route-row", (it) => it.route, (fields, it) => {
   put(fields.name, it.route);
-  put(fields.about, joined(it.firm, it.dialect));
+  const dialects = it.exchange_dialect === it.dialect ? it.dialect : `${it.dialect} to ${it.exchange_dialect}`;
+  put(fields.about, joined(it.firm, dialects));
   if (it.stopped) put(fields.tag, "stopped", "bad");
   else if (it.halt) put(fields.tag, "halted", "bad");
   else put(fields.tag, it.mode === "monitor" ? "monitor" : "", "quiet");
