@@ -20,6 +20,7 @@ import definitions
 from relay.rig import (
     FIX,
     ILINK3,
+    TRANSLATED,
     Crossgate,
     Load,
     Relay,
@@ -57,6 +58,7 @@ class Bench(Rounds):
             "Crossgate, poll_us = 0": (Crossgate(polls=False), FIX),
             "HAProxy, iLink 3": (haproxy, ILINK3),
             "Crossgate, iLink 3": (Crossgate(), ILINK3),
+            "Crossgate, FIX to iLink 3": (Crossgate(), TRANSLATED),
         }
         results = self.compare({name: partial(self._profile, *it) for name, it in contenders.items()})
 
@@ -72,6 +74,7 @@ class Bench(Rounds):
         check("paced p50 µs", "Crossgate", "QuickFIX C++", most=0.9)
         check("paced p99 µs", "Crossgate", "QuickFIX C++", most=1)
         check("messages/s", "Crossgate, iLink 3", "Crossgate", least=1)
+        check("messages/s", "Crossgate, FIX to iLink 3", "QuickFIX C++", least=2)
 
     def layouts(self) -> None:
         def measure() -> Figures:

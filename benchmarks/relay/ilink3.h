@@ -7,6 +7,7 @@ enum {
     ESTABLISH = 503,
     ESTABLISHMENT_ACK = 504,
     SEQUENCE = 506,
+    PARTY_DETAILS_DEFINITION_REQUEST = 518,
 };
 
 #pragma pack(push, 1)

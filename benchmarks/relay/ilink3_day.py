@@ -22,12 +22,25 @@ _TEMPLATES = {
     Event.TRADE: templates.EXECUTION_REPORT_TRADE_OUTRIGHT,
 }
 
+_KEPT = ("SecurityID", "Side", "OrderQty", "Price")
+_SESSION_FILLS = {
+    "SeqNum": (Fill.SEQ_NUM, 0),
+    "UUID": (Fill.UUID, 0),
+    "SendingTimeEpoch": (Fill.STAMP_NUMBER, 0),
+}
+
 Values = dict[str, object]
 Fills = dict[str, tuple[Fill, int]]
 
 
 def steps(requests: Iterable[Request]) -> list[Step]:
     return [_step(request) for request in requests]
+
+
+def details_ack() -> Step:
+    return [
+        _message(templates.PARTY_DETAILS_DEFINITION_REQUEST_ACK, {"ListUpdateAction": "A"}, _SESSION_FILLS)
+    ]
 
 
 def _step(request: Request) -> Step:
@@ -38,10 +51,8 @@ def _step(request: Request) -> Step:
         "OrderID": (Fill.ID_NUMBER, request.since_first),
         "OrderRequestID": (Fill.ID_NUMBER, 0),
         "SecExecID": (Fill.ID_NUMBER, 0),
-        "SeqNum": (Fill.SEQ_NUM, 0),
-        "UUID": (Fill.UUID, 0),
-        "SendingTimeEpoch": (Fill.STAMP_NUMBER, 0),
         "TransactTime": (Fill.STAMP_NUMBER, 0),
+        **_SESSION_FILLS,
     }
     echo = {"OrderRequestID": (Fill.ECHO, HEADER_BYTES + _fields(template)["OrderRequestID"].offset)}
     reports = [_message(_TEMPLATES[it.event], _reported(it), fills | echo) for it in request.reports]
@@ -90,5 +101,10 @@ def _message(template: int, values: Values, fills: Fills) -> Message:
         Slot(fill, HEADER_BYTES + fields[name].offset, argument)
         for name, (fill, argument) in fills.items()
         if name in fields
+    ]
+    slots += [
+        Slot(Fill.KEPT, HEADER_BYTES + fields[it].offset, fields[it].type.size)
+        for it in _KEPT
+        if it in fields
     ]
     return Message(template, encode(template, zeros | given), tuple(slots))

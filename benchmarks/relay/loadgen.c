@@ -3,7 +3,8 @@
  *     loadgen ROUTES TRADER_SCRIPT EXCHANGE_SCRIPT [tls]
  *
  * The scripts (script.py) hold one day, each in the protocol of its end. Every message must arrive once and in its
- * turn, and from FIX to FIX with the fields that it was sent with. Anything else ends the program with an error.
+ * turn, and from FIX to FIX with the fields that it was sent with. A frame must have the script's instrument, side,
+ * quantity and price. Anything else ends the program with an error.
  *
  * It prints the port on which its exchange listens, then obeys commands from stdin and answers each with one
  * line of JSON. A round trip runs from a request to its first answer; the request is in flight until its last.
@@ -172,9 +173,8 @@ static void fill(const Peer *peer, char *at, const Slot *slot, long number, cons
     }
 }
 
-/* Sends request `number` if `index` is 0, and otherwise one of the answers to it. */
-static void send_scripted(Peer *peer, long number, int index, const char *request) {
-    const Message *message = step_of(peer, number)->messages[index];
+/* Returns its digest, if it is FIX. */
+static Digest send_message(Peer *peer, const Message *message, long number, const char *request) {
     int is_binary = peer->script->is_binary;
     char *at = is_binary ? (peer->seq++, reserve(peer)) : begin(peer, (char[]){message->kind >> 8, 0});
     memcpy(at, content_of(message), message->size);
@@ -182,10 +182,15 @@ static void send_scripted(Peer *peer, long number, int index, const char *reques
         fill(peer, at + slot->offset, slot, number, request);
     if (is_binary) {
         peer->out_size += message->size;
-    } else {
-        in_flight[number % RING].digests[index] = digest_of(at, message->size);
-        finish(peer, at + message->size);
+        return 0;
     }
+    finish(peer, at + message->size);
+    return digest_of(at, message->size);
+}
+
+/* Sends request `number` if `index` is 0, and otherwise one of the answers to it. */
+static void send_scripted(Peer *peer, long number, int index, const char *request) {
+    in_flight[number % RING].digests[index] = send_message(peer, step_of(peer, number)->messages[index], number, request);
 }
 
 static void send_request(int64_t due) {
@@ -374,7 +379,12 @@ static void on_frame(Peer *peer, const char *whole, int64_t now) {
     const void *frame = whole + sizeof(Header);
     int template = ((const Header *)whole)->template;
     if (template == awaited->kind && is_awaited_id(peer, whole + awaited->slots[0].offset)) {
+        for (const Slot *slot = awaited->slots; slot < awaited->slots + awaited->slot_count; slot++)
+            if (slot->fill == KEPT && memcmp(whole + slot->offset, content_of(awaited) + slot->offset, slot->argument))
+                reject(peer, whole, ((const Header *)whole)->length, "its terms are not those that were sent");
         on_scripted(peer, whole, now);
+    } else if (template == PARTY_DETAILS_DEFINITION_REQUEST) { /* neither it nor its answer is counted */
+        send_message(peer, peer->script->steps[peer->script->count].messages[0], 0, whole);
     } else if (template == NEGOTIATE) {
         const Negotiate *request = frame;
         NegotiationResponse response = {peer->uuid = request->uuid, request->timestamp, UINT16_MAX, 1, UINT8_MAX};

@@ -56,10 +56,13 @@ TRANSLATED = Load(exchange_is_binary=True)
 def _script(layouts: int | None, has_crosses: bool) -> Path:
     """In FIX with that many layouts, or with None in iLink 3."""
     requests = day.requests(has_crosses)
-    steps = ilink3_day.steps(requests) if layouts is None else fix_day.steps(requests, layouts)
+    if layouts is None:
+        content = script.pack(ilink3_day.steps(requests), True, ilink3_day.details_ack())
+    else:
+        content = script.pack(fix_day.steps(requests, layouts), False)
     path = BUILD / f"{layouts or 'binary'}{'' if has_crosses else '-orders'}.script"
     path.unlink(missing_ok=True)  # another run may have it mapped
-    path.write_bytes(script.pack(steps, is_binary=layouts is None))
+    path.write_bytes(content)
     return path
 
 
@@ -186,19 +189,34 @@ class Crossgate:
         return text
 
 
-def _binary_route(site: Site) -> str:
-    Path(site.write("secret.key", base64.urlsafe_b64encode(_ILINK_SECRET).decode())).chmod(0o600)
-    return f"""[[route]]
-name = "desk0"
-firm = "ACME"
-dialect = "ilink3"
+_BINARY_TRADER = """dialect = "ilink3"
 [route.trader.ilink]
 session_id = "ABC"
 firm_id = "001"
 access_key_id = "TRADERKEY00000000001"
-secret_key = {{ file = "secret.key" }}
+secret_key = { file = "secret.key" }"""
+_FIX_TRADER = """[route.trader]
+sender_comp_id = "GW"
+target_comp_id = "TRADER0"
+"""
+# No account is registered, so party details go ahead of every request.
+_TRANSLATION = """dialect = "ilink3"
+[route.exchange.defaults]
+operator = "DESK1"
+location = "US,IL"
+"""
+
+
+def _binary_route(site: Site) -> str:
+    Path(site.write("secret.key", base64.urlsafe_b64encode(_ILINK_SECRET).decode())).chmod(0o600)
+    is_translated = not site.load.trader_is_binary
+    return f"""[[route]]
+name = "desk0"
+firm = "ACME"
+{_FIX_TRADER if is_translated else _BINARY_TRADER}
 [route.exchange]
 connect = "127.0.0.1:{site.exchange_port}"
+{_TRANSLATION if is_translated else ""}
 [route.exchange.ilink]
 session_id = "XYZ"
 firm_id = "001"

@@ -2,7 +2,7 @@
 #include <stdint.h>
 
 enum { ID_DIGITS = 12, STAMP_BYTES = 21, MAX_STEP_MESSAGES = 5 };
-enum { ID_TEXT, ID_NUMBER, STAMP_TEXT, STAMP_NUMBER, SEQ_NUM, UUID, ECHO };
+enum { ID_TEXT, ID_NUMBER, STAMP_TEXT, STAMP_NUMBER, SEQ_NUM, UUID, ECHO, KEPT };
 
 #pragma pack(push, 1)
 
@@ -25,7 +25,7 @@ typedef struct {
 
 typedef struct {
     uint32_t is_binary, count;
-    Step *steps;
+    Step *steps; /* and one more, which holds a binary script's 519 */
 } Script;
 
 static const char *content_of(const Message *message) { return (const char *)(message->slots + message->slot_count); }
@@ -35,8 +35,8 @@ static Script parse_script(const char *at) {
     Script script;
     memcpy(&script, at, 8);
     at += 8;
-    script.steps = calloc(script.count, sizeof(Step));
-    for (Step *step = script.steps; step < script.steps + script.count; step++) {
+    script.steps = calloc(script.count + 1, sizeof(Step));
+    for (Step *step = script.steps; step <= script.steps + script.count; step++) {
         memcpy(&step->count, at, 4);
         at += 4;
         for (uint32_t index = 0; index < step->count; index++) {

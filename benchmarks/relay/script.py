@@ -20,6 +20,7 @@ class Fill(IntEnum):
     SEQ_NUM = 4
     UUID = 5
     ECHO = 6  # the uint64 at the offset `argument` of the request that is being answered
+    KEPT = 7  # nothing is filled in: these `argument` bytes must arrive as they stand
 
 
 class Slot(NamedTuple):
@@ -37,9 +38,10 @@ class Message(NamedTuple):
 Step = Sequence[Message]  # a request, then its answers
 
 
-def pack(steps: Sequence[Step], is_binary: bool) -> bytes:
+def pack(steps: Sequence[Step], is_binary: bool, details_ack: Step = ()) -> bytes:
+    """`details_ack` is the 519 for party details that a gateway sends. It is stored after the day."""
     parts = [struct.pack("<II", is_binary, len(steps))]
-    for step in steps:
+    for step in (*steps, details_ack):
         parts.append(struct.pack("<I", len(step)))
         for kind, content, slots in step:
             parts.append(struct.pack("<HHH", kind, len(content), len(slots)))

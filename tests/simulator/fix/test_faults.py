@@ -155,4 +155,4 @@ def test_each_flag_sets_its_own_fault(tmp_path, monkeypatch):
         "--odd-headers 6 --bad-122 7 --lose-numbers-s 8 --refuse-logons 9 --resend-limit 10"
     )
     assert CliRunner().invoke(app, ["simulate", *flags.split()]).exit_code == 0
-    assert given == [Faults(0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8 * SECOND, 9, 10)]
+    assert given == [Faults(0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8 * SECOND, 9, resend_limit=10)]

@@ -68,7 +68,7 @@ def test_only_known_security_ids_trade(us):
         ({"Price": None}, "needs a Price", 44),
         ({"Side": 7}, "Side must be 1 or 2", 54),
         ({"OrdType": "3"}, "not simulated", 40),
-        ({"TimeInForce": 1}, "not simulated", 59),
+        ({"TimeInForce": 6}, "not simulated", 59),
         ({"DisplayQty": 1}, "DisplayQty is not simulated", 1138),
         ({"PartyDetailsListReqID": 8}, "8 is not registered", 1505),
         ({"PartyDetailsListReqID": 0}, "needs a 518", 1505),
