@@ -3,11 +3,14 @@
 import time
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 MILLISECOND: Final = 1_000_000
 SECOND: Final = 1_000_000_000
 NEVER: Final = 2**62 - 1
 
 
+@mypyc_attr(acyclic=True)
 class Instant:
     """One moment on both clocks. Waits run on `mono_ns`; stamps and the calendar on `wall_ns` (Unix time)."""
 

@@ -1,5 +1,7 @@
 """A socket as the engine sees it, and the bytes that the engine asks the shell to write to it."""
 
+from mypy_extensions import mypyc_attr
+
 from gateway.clock import NEVER
 
 
@@ -13,6 +15,7 @@ class Connection:
         self.certificate_names: tuple[str, ...] = ()  # of a verified TLS client certificate
 
 
+@mypyc_attr(acyclic=True)
 class Output:
     """Bytes to write in one call. If they cannot leave by `deadline_ns`, the connection is cut instead."""
 

@@ -4,6 +4,8 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import Final, Protocol
 
+from mypy_extensions import mypyc_attr
+
 from gateway.rulebook.instruments.identifiers import Identifiers
 from gateway.rulebook.terms import CrossProtocol
 
@@ -33,6 +35,7 @@ LONGER_LIMIT: Final = Style.LONGER_LIMIT
 DORMANT: Final = Style.DORMANT
 
 
+@mypyc_attr(acyclic=True)
 class Order:
     def __init__(self, order_id: bytes, buys: bool, price: int | None, style: Style) -> None:
         self.order_id = order_id

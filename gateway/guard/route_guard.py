@@ -268,7 +268,6 @@ class RouteGuard:
         self._young_orders.withdraw(order_id, request_id)
 
     def order_change_accepted(self, request_id: bytes) -> None:
-        """Needed only where several changes of an order may have one ID."""
         self._young_orders.confirm(request_id)
 
     def order_change_refused(self, request_id: bytes) -> None:

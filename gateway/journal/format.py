@@ -30,6 +30,7 @@ Counts = tuple[int, int, int, int, int]
 Routes = dict[str, dict[str, str]]
 
 TRAFFIC_TAG: Final = 0
+FACT_TAG: Final = 2
 
 
 class DamageError(InputError):
@@ -79,7 +80,7 @@ class EventSection(_Section, tag=1):
     json: bytes
 
 
-class FactChange(_Section, tag=2):
+class FactChange(_Section, tag=FACT_TAG):
     key: str
     value: bytes | None
 

@@ -12,6 +12,7 @@ from gateway.errors import InputError
 from gateway.journal.disk import Disk, Folder, describe
 from gateway.journal.format import (
     DIGEST_BYTES,
+    FACT_TAG,
     FORMAT,
     MAGIC,
     SEGMENT_HEADER,
@@ -20,7 +21,6 @@ from gateway.journal.format import (
     ClockChange,
     DamageError,
     EventSection,
-    FactChange,
     Routes,
     SessionNamed,
     SessionTraffic,
@@ -109,10 +109,16 @@ class Journal:
 
     def set_fact(self, key: str, value: bytes | None) -> None:
         """A value of None deletes the fact."""
-        if self._state.facts.get(key) != value:
-            change = FactChange(key, value)
-            self._pending.append(pack(change))
-            self._state.apply(change, 0, 0)
+        facts = self._state.facts
+        if value is None:
+            if facts.pop(key, None) is None:
+                return
+        else:
+            earlier = facts.get(key)
+            if earlier is not None and earlier == value:
+                return
+            facts[key] = value
+        self._pending.append(pack((FACT_TAG, key, value)))  # a FactChange, as a tuple for speed
 
     def add_event(self, kind: str, body: Mapping[str, Any]) -> None:
         self._pending.append(pack(EventSection(kind, json.dumps(body, separators=(",", ":")).encode())))

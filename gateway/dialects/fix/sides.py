@@ -65,7 +65,11 @@ class Part:
     def get(self, tag: int) -> bytes | None:
         if self.own is None:
             return self.message.get(tag)
-        return next((value for it, value in (*self.own, *(self.shared or ())) if it == tag), None)
+        for fields in (self.own, self.shared or []):
+            for it, value in fields:
+                if it == tag:
+                    return value
+        return None
 
 
 def part_of(request: Request | None) -> Part:

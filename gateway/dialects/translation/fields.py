@@ -4,6 +4,8 @@ from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from gateway.dialects.dialect import Dialect
 from gateway.dialects.ilink3.frames import Values
 from gateway.dialects.translation import table
@@ -33,6 +35,7 @@ class UntranslatableError(ValueError):
     """iLink 3 cannot express it. The text names the field, and says what to do."""
 
 
+@mypyc_attr(acyclic=True)
 class Read:
     """A request's values, and the FIX fields that its answers repeat."""
 

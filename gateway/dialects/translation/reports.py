@@ -2,6 +2,8 @@
 
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from gateway.dialects.dialect import Dialect
 from gateway.dialects.translation.fields import write_date
 from gateway.dialects.translation.prices import write_average, write_price
@@ -49,6 +51,7 @@ _WHY_CANCELLED: Final = {  # by ExecRestatementReason
 _UNPRICED: Final = "Prices are left out, as the instrument's DisplayFactor (9787) is not known"
 
 
+@mypyc_attr(acyclic=True)
 class Execution:
     """What sets one report on an order apart from the others."""
 

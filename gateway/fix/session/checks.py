@@ -28,6 +28,7 @@ _NUMBERS: Final = (
     tags.HEART_BT_INT,
     tags.NEXT_EXPECTED_MSG_SEQ_NUM,
 )
+_IDENTITY: Final = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 _FLAGS: Final = (tags.GAP_FILL_FLAG, tags.RESET_SEQ_NUM_FLAG)
 _MAX_HEARTBEAT_S: Final = 86_400
 
@@ -49,19 +50,19 @@ class Checks:
         self._clock_skew_ns = settings.limits.clock_skew_ns
         self._appl_ver_id = settings.default_appl_ver_id
         self._validate = settings.validate
-        self._stamp = b""  # the last SendingTime read: in a burst the next is often the same
+        self._identity: bytes | None = None  # the last that was read: in a burst the next is often the same
         self._stamp_ns: int | None = None
 
     def fatal_fault(self, message: Message, now: Instant) -> Fault | None:
         """A fault that ends the session: the message is from someone else, or from another time."""
         if message.is_checked:
             return None
-        sender, target = message.get(tags.SENDER_COMP_ID), message.get(tags.TARGET_COMP_ID)
-        if (sender and sender != self._peer) or (target and target != self._us):
-            return WRONG_COMP_ID
-        stamp = message.get(tags.SENDING_TIME) or b""
-        if stamp != self._stamp:
-            self._stamp, self._stamp_ns = stamp, parse_timestamp(stamp)
+        identity = message.pick(_IDENTITY)
+        if self._identity is None or identity != self._identity:
+            sender, target = message.get(tags.SENDER_COMP_ID), message.get(tags.TARGET_COMP_ID)
+            if (sender and sender != self._peer) or (target and target != self._us):
+                return WRONG_COMP_ID
+            self._identity, self._stamp_ns = identity, parse_timestamp(message.get(tags.SENDING_TIME) or b"")
         sent_ns = self._stamp_ns
         if sent_ns is None:
             message.fault = message.fault or _bad_format(tags.SENDING_TIME)

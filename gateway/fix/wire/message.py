@@ -4,10 +4,12 @@ import re
 from collections.abc import Container
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import SOH, decode, frame, number, readable
 from gateway.fix.wire.faults import Fault, GarbledError, SessionRejectReason
-from gateway.fix.wire.kernel import scan
+from gateway.fix.wire.kernel import compose, scan
 from gateway.fix.wire.layout import (
     SECRETS,
     SECRETS_IN_LOGON,
@@ -27,9 +29,11 @@ Field = tuple[int, bytes]
 _ODD_TAG: Final = re.compile(rb"[-+ ]?[0-9]{1,9} ?")
 _UNCLEAR_DATA: Final = "The end of the raw data is ambiguous"
 _HEADER_FIELDS: Final = 7  # the fewest that a whole header has
+_NO_SESSION: Final = b"49=-\x0152=-\x0156=-\x01"  # the kernel reads only a message with a whole header
 _LOGONS: Final = frozenset({msgtypes.LOGON, msgtypes.USER_REQUEST})
 
 
+@mypyc_attr(acyclic=True)
 class Message:
     def __init__(
         self,
@@ -160,6 +164,11 @@ def parse(raw: bytes) -> Message:
         return parse_by_field(raw)
     message.seq = 0
     return message
+
+
+def message_of(begin_string: bytes, msg_type: bytes, payload: bytes) -> Message:
+    """A payload that no session has sent, to be read as a received message is."""
+    return parse(compose(begin_string, msg_type, 0, _NO_SESSION, payload))
 
 
 def parse_by_field(raw: bytes) -> Message:

@@ -34,17 +34,50 @@ class YoungOrder:
         self.rested_at_ns = rested_at_ns  # when it will have rested long enough
         self.side = side
         self.level: Level | None = None  # while it is in its side of the book
+        self.older: YoungOrder | None = None  # its neighbours there
+        self.younger: YoungOrder | None = None
         self.has_ended = False
         self.changes = 0  # the cancels and replaces that were sent for it, and have not been refused
         self.namesake: YoungOrder | None = None  # an earlier order that still rests under the same ID
 
 
 class Level:
-    """The orders at one price, oldest first."""
+    """The orders at one price, linked by age. Most levels have one, for which a dict would cost too much."""
 
     def __init__(self, rank: int) -> None:
         self.rank = rank  # the better the price, the higher
-        self.orders: dict[YoungOrder, None] = {}
+        self.youngest: YoungOrder | None = None
+
+    def add(self, order: YoungOrder) -> None:
+        """An order that is put back takes its old place."""
+        older, younger = self.youngest, None
+        while older is not None and older.rested_at_ns > order.rested_at_ns:
+            older, younger = older.older, older
+        order.level, order.older, order.younger = self, older, younger
+        if older is not None:
+            older.younger = order
+        if younger is None:
+            self.youngest = order
+        else:
+            younger.older = order
+
+    def remove(self, order: YoungOrder) -> None:
+        older, younger = order.older, order.younger
+        order.level = order.older = order.younger = None
+        if older is not None:
+            older.younger = younger
+        if younger is None:
+            self.youngest = older
+        else:
+            younger.older = older
+
+    def young_orders(self, now_ns: int) -> list[YoungOrder]:
+        """Oldest first."""
+        found, order = [], self.youngest
+        while order is not None and now_ns < order.rested_at_ns:
+            found.append(order)
+            order = order.older
+        return found[::-1]
 
 
 class BookSide:
@@ -53,55 +86,41 @@ class BookSide:
         self._levels: list[Level] = []  # by rank, so that the busy end is the cheap one. None is empty
         self.count = 0
 
-    def add(self, order: YoungOrder) -> Level:
+    def add(self, order: YoungOrder) -> None:
         levels, rank = self._levels, self._rank(order.price)
         place = self._place_of(rank)
         if place == len(levels) or levels[place].rank != rank:
             levels.insert(place, Level(rank))
-        level = order.level = levels[place]
-        level.orders[order] = None
+        levels[place].add(order)
         self.count += 1
-        return level
-
-    def put_back(self, order: YoungOrder) -> None:
-        """In its old place, since the last order of a level has to be its youngest."""
-        level = self.add(order)
-        level.orders = dict.fromkeys(sorted(level.orders, key=lambda it: it.rested_at_ns))
 
     def remove(self, order: YoungOrder) -> None:
-        level, order.level = order.level, None
+        level = order.level
         if level is not None:
-            del level.orders[order]
+            level.remove(order)
             self.count -= 1
-            if len(level.orders) == 0:
+            if level.youngest is None:
                 self._levels.pop(self._place_of(level.rank))
 
     def young_within(self, limit: int | None, now_ns: int) -> YoungOrder | None:
-        """A young order at this price or better. Also drops levels whose orders have all rested enough."""
+        """A young order at this price or better. Also drops the orders on its way that have rested enough."""
         levels = self._levels
         while levels and (limit is None or levels[-1].rank >= self._rank(limit)):
-            orders = levels[-1].orders
-            youngest = next(reversed(orders))
+            youngest = levels[-1].youngest
+            assert youngest is not None
             if now_ns < youngest.rested_at_ns:
                 return youngest
-            for order in orders:
-                order.level = None
-            self.count -= len(orders)
-            levels.pop()
+            self.remove(youngest)
         return None
 
     def all_young_within(self, limit: int | None, now_ns: int, count: int) -> list[YoungOrder]:
         """The first so many, in the order in which they would trade."""
         found: list[YoungOrder] = []
         for level in reversed(self._levels):
-            if limit is not None and level.rank < self._rank(limit):
+            if len(found) >= count or (limit is not None and level.rank < self._rank(limit)):
                 break
-            for order in level.orders:
-                if len(found) == count:
-                    return found
-                if now_ns < order.rested_at_ns:
-                    found.append(order)
-        return found
+            found += level.young_orders(now_ns)
+        return found[:count]
 
     def _rank(self, price: int) -> int:
         return price if self._buys else -price
@@ -264,7 +283,11 @@ class YoungOrders:
         self._changes[request_id] = change
 
     def confirm(self, request_id: bytes) -> None:
-        self._take_change(request_id)
+        """The old terms are gone for good. Forgetting them now is far cheaper than once they are cold."""
+        change = self._take_change(request_id)
+        old = None if change is None else change.old
+        if old is not None and self._withdrawn.get(old.order_id) is old:
+            del self._withdrawn[old.order_id]
 
     def undo(self, request_id: bytes) -> None:
         """A cancel or replace was refused: drop its new terms, and put the old order back."""
@@ -290,7 +313,7 @@ class YoungOrders:
             if old.changes == 0 and not old.has_ended:
                 self._withdrawn.pop(old.order_id, None)
                 self._name(old)
-                old.side.put_back(old)
+                old.side.add(old)
                 self.sweep_ns = min(self.sweep_ns, old.rested_at_ns)
 
     def _take_change(self, request_id: bytes) -> Change | None:

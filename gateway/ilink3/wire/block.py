@@ -3,6 +3,8 @@
 from decimal import Decimal
 from typing import Any, Final
 
+from mypy_extensions import mypyc_attr
+
 from gateway.ilink3.wire.layout import (
     BYTES,
     DECIMAL,
@@ -23,6 +25,7 @@ _NANOS: Final = 1_000_000_000
 _SMALL_TOP_BYTE: Final = 0x40  # compiled code holds a number below 2**62 without making an object
 
 
+@mypyc_attr(acyclic=True)
 class Block:
     """The fixed part of a message, or one entry of a group.
 

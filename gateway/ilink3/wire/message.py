@@ -3,6 +3,8 @@
 from struct import Struct
 from typing import Any, Final
 
+from mypy_extensions import mypyc_attr
+
 from gateway.ilink3.wire.block import Block
 from gateway.ilink3.wire.layout import (
     DATA_HEADER_BYTES,
@@ -21,6 +23,7 @@ _PUT_UINT32: Final = Struct("<I").pack_into
 _PUT_UINT64: Final = Struct("<Q").pack_into
 
 
+@mypyc_attr(acyclic=True)
 class Message(Block):
     """Get one from a Framer or from `parse`."""
 

@@ -22,6 +22,7 @@ from gateway.rulebook.terms import Objection, Reason
 _LONG_AGO_NS: Final = -NEVER // 2
 _REJECTED: Final = b"8"  # values of OrdStatus
 _PENDING_NEW: Final = b"A"
+_CHANGE_ACCEPTED: Final = frozenset({b"4", b"5"})  # values of ExecType: cancelled, replaced
 _QUOTE_ACCEPTED: Final = (None, b"0", b"16")  # values of QuoteStatus: accepted, active
 _QUOTE_REFUSED: Final = (b"5", b"9", b"11")  # rejected, not found, passed
 _RFQ_ANSWERS: Final = frozenset({msgtypes.QUOTE, b"b", b"AG", b"AI"})
@@ -97,6 +98,8 @@ class FromExchange:
             guard.order_ended(order_id)
             if original_id := message.get(tags.ORIG_CL_ORD_ID):
                 guard.order_ended(original_id)
+        if message.get(tags.EXEC_TYPE) in _CHANGE_ACCEPTED:
+            guard.order_change_accepted(order_id)
         if unanswered.by_seq:
             cross_id = message.get(tags.CROSS_ID) or b""
             cross = unanswered.by_order_id.get(order_id) if order_id else unanswered.by_cross_id.get(cross_id)

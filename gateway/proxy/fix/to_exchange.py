@@ -9,8 +9,7 @@ from gateway.dialects.fix.private_tags import has_private_tags, public_payload
 from gateway.dialects.fix.sides import Part, part_of
 from gateway.dialects.fix.worked import worked_order
 from gateway.fix.wire import msgtypes, tags
-from gateway.fix.wire.codec import frame
-from gateway.fix.wire.message import Message, parse
+from gateway.fix.wire.message import Message, message_of
 from gateway.guard.actions import Enter, SendRfq
 from gateway.guard.events import CrossRequest, Form
 from gateway.guard.route_guard import RouteGuard
@@ -79,7 +78,7 @@ class ToExchange:
             msg_type, payload = worked_order(
                 part_of(side.request), side.order.style, self._dialect, now.wall_ns
             )
-            self.check(_message_like(message, msg_type, payload), now)
+            self.check(message_of(message.begin_string, msg_type, payload), now)
 
     def forward(self, message: Message, now: Instant) -> int:
         """Send a trader's message on, without any private tags. Returns its number."""
@@ -167,7 +166,7 @@ class ToExchange:
         if message.has_secrets:
             self.session.mask_last()
         if self.open_orders is not None:
-            self.open_orders.sent(_message_like(message, msg_type, payload), now.wall_ns)
+            self.open_orders.sent(message_of(message.begin_string, msg_type, payload), now.wall_ns)
         return seq
 
     def _note_entered(self, order_id: bytes, part: Part, action: Enter, now: Instant) -> None:
@@ -177,7 +176,3 @@ class ToExchange:
         order.is_in_rfc = action.is_whole and part.own is not None
         self.entered.remove(order_id)
         self.entered.put(order_id, order)
-
-
-def _message_like(model: Message, msg_type: bytes, payload: bytes) -> Message:
-    return parse(frame(model.begin_string, b"35=%b\x01%b" % (msg_type, payload)))

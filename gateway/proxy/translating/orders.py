@@ -41,7 +41,7 @@ class OrderTable:
         self._saved: Saved[Order] | None = None
 
     def restore(self, state: SavedState, route: str) -> None:
-        saved = Saved(state, f"order/{route}", Order)
+        saved = Saved(state, f"order/{route}", Order, is_packed=True)
         orders = sorted([order for _, order in saved.items()], key=lambda order: order.wall_ns)
         for order in orders:
             self._last_key = max(self._last_key, order.key)

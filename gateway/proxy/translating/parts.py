@@ -13,8 +13,7 @@ from gateway.dialects.translation.reports import ORDER_STATUS, Execution, Report
 from gateway.dialects.translation.requests import Requests
 from gateway.dialects.translation.securities import Securities
 from gateway.dialects.translation.settings import TranslationSettings
-from gateway.fix.wire.codec import frame
-from gateway.fix.wire.message import Message, parse
+from gateway.fix.wire.message import Message, message_of
 from gateway.proxy.routes import Notify, RouteSettings
 from gateway.proxy.translating.orders import OrderTable
 from gateway.proxy.translating.recent import Recent
@@ -41,6 +40,7 @@ class Translation:
         self.orders = OrderTable()
         self.fills = Recent(Fill, MAX_FILLS)  # by ExecID
         self._awaited = Recent(Request, MAX_REQUESTS)  # by template and number
+        self._begin_string = self.dialect.version.begin_string
         self._name = route.name
         self._notify = notify
 
@@ -79,4 +79,4 @@ class Translation:
         return self.reports.on_order(order, execution)
 
     def message_of(self, msg_type: bytes, payload: bytes) -> Message:
-        return parse(frame(self.dialect.version.begin_string, b"35=" + msg_type + b"\x01" + payload))
+        return message_of(self._begin_string, msg_type, payload)

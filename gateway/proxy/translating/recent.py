@@ -16,7 +16,7 @@ class Recent(Generic[T]):
         self._saved: Saved[T] | None = None
 
     def restore(self, state: SavedState, prefix: str) -> None:
-        self._saved = Saved(state, prefix, self._shape)
+        self._saved = Saved(state, prefix, self._shape, is_packed=True)
         self.by_key.update(self._saved.items())
 
     def put(self, key: str, record: T) -> None:
