@@ -9,8 +9,9 @@ from mypy_extensions import mypyc_attr
 from gateway.dialects.dialect import Dialect
 from gateway.dialects.ilink3.frames import Values
 from gateway.dialects.translation import table
+from gateway.dialects.translation.ids import is_printable
 from gateway.dialects.translation.prices import read_decimal, read_price
-from gateway.fix.wire.codec import decode
+from gateway.fix.wire.codec import SOH, decode
 from gateway.fix.wire.layout import TRAILER_TAGS
 from gateway.fix.wire.message import Field as FixField
 from gateway.fix.wire.replies import OPPOSITES
@@ -21,7 +22,6 @@ from gateway.ilink3.wire.schema import LAYOUTS
 USER_DEFINED_FROM: Final = 5000
 
 _EPOCH: Final = date(1970, 1, 1).toordinal()
-_PRINTABLE: Final = bytes(range(0x20, 0x7F))
 # What is done with a tag besides any row of its own.
 _NOTHING: Final = 0
 _IN_HEADER: Final = 1
@@ -96,11 +96,11 @@ class FieldReader:
             if use == _NOTHING or not text:
                 continue
             if use == _IN_NAMES:
-                read.names += known.prefix + text + b"\x01"
+                read.names = b"".join([read.names, known.prefix, text, SOH])
             elif use == _IN_TERMS:
-                read.terms += known.prefix + text + b"\x01"
+                read.terms = b"".join([read.terms, known.prefix, text, SOH])
             elif use == _IN_HEADER:
-                read.header += known.prefix + text + b"\x01"
+                read.header = b"".join([read.header, known.prefix, text, SOH])
             elif use == _PARTY_ID:
                 party_id = text
         return read
@@ -124,7 +124,7 @@ class FieldReader:
 
 def check_text(text: bytes, size: int) -> bytes:
     """Raises ValueError, whose text follows the field's name."""
-    if not text or text.translate(None, _PRINTABLE):
+    if not text or not is_printable(text):
         raise ValueError("must be printable ASCII")
     if len(text) > size:
         raise ValueError(f"has {len(text)} characters, and iLink 3 has room for {size}")
@@ -146,7 +146,7 @@ def _take(read: Read, known: _Tag, text: bytes, party_id: bytes, factor: int) ->
     else:
         values, target = read.party if known.is_party else read.values, known.target
         value = _convert(known, text, factor)
-    if target and values.setdefault(target, value) != value:
+    if target and (earlier := values.setdefault(target, value)) is not value and earlier != value:
         raise ValueError(f"contradicts an earlier field on iLink 3's {target}; send one value")
 
 

@@ -9,16 +9,21 @@ from typing import Final
 
 _CL_ORD_ID_BYTES: Final = 20
 _HASHED: Final = b"~"
-_PRINTABLE: Final = bytes(range(0x20, 0x7F))
 _MAX_DIGITS: Final = 18
 _HASH_BITS: Final = 60
 _HASHES_FROM: Final = 1 << _HASH_BITS  # above every number of 18 digits
 
 
+def is_printable(text: bytes) -> bool:
+    for place in range(len(text)):  # noqa: SIM110 (compiled, this is quicker than any method of bytes)
+        if not 0x20 <= text[place] < 0x7F:
+            return False
+    return True
+
+
 def wire_order_id(order_id: bytes) -> bytes:
     """A ClOrdID."""
-    fits = len(order_id) <= _CL_ORD_ID_BYTES and not order_id.translate(None, _PRINTABLE)
-    if fits and not order_id.startswith(_HASHED):
+    if len(order_id) <= _CL_ORD_ID_BYTES and is_printable(order_id) and not order_id.startswith(_HASHED):
         return order_id
     return _HASHED + b32encode(blake2b(order_id, digest_size=15).digest())[: _CL_ORD_ID_BYTES - 1]
 

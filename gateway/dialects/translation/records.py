@@ -42,7 +42,9 @@ class Change(Record):
     time_in_force: int = 0
 
 
-class Order(Record):
+class StoredOrder(Record):
+    """The layout of an `Order`, which is a compiled class, since every message reads and changes one."""
+
     order_id: bytes  # the ClOrdID that the exchange last accepted
     # The wire form of each ClOrdID that it has had, oldest first, with a checksum of that request's terms.
     wire_ids: dict[bytes, int]

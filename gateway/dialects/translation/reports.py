@@ -6,8 +6,7 @@ from mypy_extensions import mypyc_attr
 
 from gateway.dialects.dialect import Dialect
 from gateway.dialects.translation.fields import write_date
-from gateway.dialects.translation.prices import write_average, write_price
-from gateway.dialects.translation.progress import (
+from gateway.dialects.translation.order import (
     ENDED,
     FILLED,
     NEW,
@@ -16,10 +15,12 @@ from gateway.dialects.translation.progress import (
     PENDING_REPLACE,
     REJECTED,
     REPLACED,
+    Order,
     blank_order,
     cum_qty,
 )
-from gateway.dialects.translation.records import Change, Fill, Order, Totals
+from gateway.dialects.translation.prices import write_average, write_price
+from gateway.dialects.translation.records import Change, Fill, Totals
 from gateway.dialects.translation.securities import Securities
 from gateway.fix.wire import tags
 from gateway.fix.wire.codec import digits, encode
@@ -134,28 +135,30 @@ class Reports:
         exec_type, status, text = execution.exec_type, order.status, execution.text
         if exec_type in (PENDING_CANCEL, PENDING_REPLACE):
             status = exec_type
-        parts = [
-            execution.header or order.header,
-            b"37=",
-            digits(order.exchange_id) if order.exchange_id else b"NONE",
-        ]
-        parts += [b"\x0111=", execution.order_id or order.order_id]
-        if execution.original_id:
-            parts += [b"\x0141=", execution.original_id]
-        parts += [b"\x0117=", execution.exec_id or b"0"]
+        original_id = b"\x0141=" + execution.original_id if execution.original_id else b""
+        trans_type = b""
         if self._is_42:
-            parts += [b"\x0120=", _TRANS_TYPES.get(exec_type, b"0")]
+            trans_type = b"\x0120=" + _TRANS_TYPES.get(exec_type, b"0")
             exec_type = self._exec_type_in_42(exec_type, status)
             status = REPLACED if exec_type == REPLACED and status == NEW else status
-        parts += [b"\x01150=", exec_type, b"\x0139=", status, b"\x01", fields, execution.fields]
-        parts += [b"151=", digits(leaves), b"\x0114=", digits(cum_qty(totals))]
-        parts += [b"\x016=", write_average(totals.notional, totals.priced, factor)]
-        parts += [b"\x0160=", format_timestamp(execution.time_ns), b"\x01"]
         if not factor:
             text = f"{text}. {_UNPRICED}" if text else _UNPRICED
-        if text:
-            parts.append(encode([(tags.TEXT, text)]))
-        return b"".join(parts)
+        # fmt: off
+        return b"".join([
+            execution.header or order.header,
+            b"37=", digits(order.exchange_id) if order.exchange_id else b"NONE",
+            b"\x0111=", execution.order_id or order.order_id, original_id,
+            b"\x0117=", execution.exec_id or b"0", trans_type,
+            b"\x01150=", exec_type,
+            b"\x0139=", status,
+            b"\x01", fields, execution.fields,
+            b"151=", digits(leaves),
+            b"\x0114=", digits(cum_qty(totals)),
+            b"\x016=", write_average(totals.notional, totals.priced, factor),
+            b"\x0160=", format_timestamp(execution.time_ns),
+            b"\x01", encode([(tags.TEXT, text)]) if text else b"",
+        ])
+        # fmt: on
 
     def _exec_type_in_42(self, exec_type: bytes, status: bytes) -> bytes:
         """FIX 4.2 says with tag 20 what later versions say with ExecType. iLink 2 says it with both."""

@@ -15,7 +15,8 @@ from gateway.dialects.translation import table
 from gateway.dialects.translation.fields import USER_DEFINED_FROM, FieldReader, Read, UntranslatableError
 from gateway.dialects.translation.ids import wire_number, wire_order_id
 from gateway.dialects.translation.legs import split_legs
-from gateway.dialects.translation.records import Change, Order, Request, Sender, Totals
+from gateway.dialects.translation.order import Order
+from gateway.dialects.translation.records import Change, Request, Sender, Totals
 from gateway.dialects.translation.securities import Securities, Security
 from gateway.dialects.translation.senders import Senders
 from gateway.dialects.translation.settings import TranslationSettings
@@ -46,7 +47,7 @@ _TRANS_BKD_TIME: Final = 483
 _MAX_ENTRIES: Final = 100  # of a group, which keeps an RFQ within one frame
 _MAX_KEPT_BYTES: Final = 1_024  # of the fields that are remembered with one request
 _NEEDED: Final = {b"2": ("Price",), b"3": ("StopPx",), b"4": ("Price", "StopPx")}  # by OrdType
-_CHECKED_TERMS: Final = (tags.SYMBOL, tags.SIDE, tags.ORDER_QTY, tags.PRICE)
+_CHECKED_TERMS: Final[tuple[int, ...]] = (tags.SYMBOL, tags.SIDE, tags.ORDER_QTY, tags.PRICE)
 _NO_FACTOR: Final = (
     "Price (44) cannot be scaled, as the instrument's DisplayFactor (9787) is not known; have its definition "
     "loaded"
@@ -258,7 +259,7 @@ class Requests:
 
 def checksum_of(message: Message) -> int:
     """Of the terms that tell a copy of a request from a new one that has an old ID."""
-    return crc32(b" ".join([message.get(tag) or b"" for tag in _CHECKED_TERMS]))
+    return crc32(message.pick(_CHECKED_TERMS))
 
 
 def _id_in(message: Message, tag: int, name: str) -> bytes:
@@ -278,10 +279,13 @@ def _require(values: Values, *fields: str) -> None:
 def _complete_order(values: Values) -> None:
     if "Price" in values:
         values.setdefault("OrdType", b"2")
-    _require(values, "Side", "OrderQty", "OrdType")
+    if not ("Side" in values and "OrderQty" in values and "OrdType" in values):
+        _require(values, "Side", "OrderQty", "OrdType")
     ord_type, time_in_force = values["OrdType"], values.setdefault("TimeInForce", 0)
     assert isinstance(ord_type, bytes)
-    _require(values, *_NEEDED.get(ord_type, ()))
+    for field in _NEEDED.get(ord_type, ()):
+        if field not in values:
+            _require(values, field)
     if time_in_force == _GOOD_TILL_DATE:
         _require(values, "ExpireDate")
     elif time_in_force == _FILL_OR_KILL:  # Globex has it for futures and options in this form alone
@@ -305,8 +309,8 @@ def _terms_of(read: Read, sender: Sender) -> bytes:
     return encode([(tags.ACCOUNT, account)]) + read.terms
 
 
-def _check_room(*kept: bytes) -> None:
-    if sum([len(it) for it in kept]) > _MAX_KEPT_BYTES:
+def _check_room(request_id: bytes, header: bytes, terms: bytes, names: bytes = b"") -> None:
+    if len(request_id) + len(header) + len(terms) + len(names) > _MAX_KEPT_BYTES:
         raise UntranslatableError(
             f"the IDs and other fields that reports repeat are over {_MAX_KEPT_BYTES:,} bytes; shorten them"
         )
@@ -316,7 +320,7 @@ def _new_order(
     order_id: bytes, read: Read, sender: Sender, security: Security, wall_ns: int, checksum: int
 ) -> Order:
     values, names, terms = read.values, read.names, _terms_of(read, sender)
-    _check_room(order_id, read.header, names, terms)
+    _check_room(order_id, read.header, terms, names)
     if not (names.startswith(b"55=") or b"\x0155=" in names):
         names = b"55=[N/A]\x01" + names
     quantity = _number(values, "OrderQty") or 0

@@ -28,7 +28,7 @@ _NUMBERS: Final = (
     tags.HEART_BT_INT,
     tags.NEXT_EXPECTED_MSG_SEQ_NUM,
 )
-_IDENTITY: Final = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
+_IDENTITY: Final[tuple[int, ...]] = (tags.SENDER_COMP_ID, tags.TARGET_COMP_ID, tags.SENDING_TIME)
 _FLAGS: Final = (tags.GAP_FILL_FLAG, tags.RESET_SEQ_NUM_FLAG)
 _MAX_HEARTBEAT_S: Final = 86_400
 

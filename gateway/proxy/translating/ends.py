@@ -4,7 +4,7 @@ from typing import Protocol
 
 from gateway.clock import Instant
 from gateway.dialects.dialect import Dialect
-from gateway.dialects.translation.progress import PENDING_NEW, REJECTED
+from gateway.dialects.translation.order import PENDING_NEW, REJECTED
 from gateway.fix.wire import msgtypes
 from gateway.fix.wire.message import Message
 from gateway.proxy.fix.ends import End as FixEnd

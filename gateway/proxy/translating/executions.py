@@ -3,20 +3,32 @@
 from typing import Final
 
 from gateway.clock import Instant
-from gateway.dialects.translation import progress
 from gateway.dialects.translation.ids import wire_order_id
-from gateway.dialects.translation.progress import (
+from gateway.dialects.translation.order import (
     CANCELLED,
     ENDED,
     EXPIRED,
+    FILLED,
     NEW,
     PENDING_CANCEL,
     PENDING_REPLACE,
     REJECTED,
     REPLACED,
+    Order,
+    add_fill,
+    amend_fill,
+    fill_key,
+    find_original,
+    note_change,
+    note_end,
+    note_leaves,
+    note_terms,
+    order_from_report,
+    read_fill,
     text_in,
+    totals_of_leg,
 )
-from gateway.dialects.translation.records import Change, Order, Request
+from gateway.dialects.translation.records import Change, Request
 from gateway.dialects.translation.reports import (
     ORDER_STATUS,
     RESTATED,
@@ -56,7 +68,7 @@ class Executions:
     def on_reject(self, report: Message, now: Instant) -> None:
         order, execution = self._order_of(report, now), _execution(REJECTED, report)
         execution.text = f"{report.text('Text') or 'Rejected'} (Globex code {report.integer('OrdRejReason')})"
-        progress.note_end(order, REJECTED)
+        note_end(order, REJECTED)
         self._to_trader.report(order, execution, now)
 
     def on_modify(self, report: Message, now: Instant) -> None:
@@ -79,15 +91,15 @@ class Executions:
             self._apply(order, change, execution)
         else:
             execution.text = _TRADER_DROPPED
-        progress.note_terms(order, report)
-        progress.note_end(order, CANCELLED)
+        note_terms(order, report)
+        note_end(order, CANCELLED)
         self._to_trader.report(order, execution, now)
 
     def on_elimination(self, report: Message, now: Instant) -> None:
         """FIX calls the remainder of a fill-and-kill order cancelled, and iLink calls it expired."""
         order = self._order_of(report, now)
-        progress.note_terms(order, report)
-        progress.note_end(order, CANCELLED if order.time_in_force == FILL_AND_KILL else EXPIRED)
+        note_terms(order, report)
+        note_end(order, CANCELLED if order.time_in_force == FILL_AND_KILL else EXPIRED)
         self._to_trader.report(order, _execution(order.status, report), now)
 
     def on_pending(self, report: Message, now: Instant) -> None:
@@ -110,7 +122,7 @@ class Executions:
             elif order.status not in ENDED:
                 exec_id = b"%d-%d" % (report.integer("MassActionReportID"), exchange_id)
                 execution = Execution(CANCELLED, exec_id, report.integer("TransactTime"))
-                progress.note_end(order, CANCELLED)
+                note_end(order, CANCELLED)
                 self._to_trader.report(order, execution, now)
 
     # Trades
@@ -120,12 +132,12 @@ class Executions:
         if key in fills.by_key:
             self._note_repeat(report)
             return
-        order, fill = self._order_of(report, now), progress.read_fill(report)
+        order, fill = self._order_of(report, now), read_fill(report)
         fills.put(key, fill)
         if leg_type == LEG:
-            progress.add_fill(progress.totals_of_leg(order, fill.security_id), fill, 0)
+            add_fill(totals_of_leg(order, fill.security_id), fill, 0)
         else:
-            progress.add_fill(order.totals, fill, report.integer("CumQty"))
+            add_fill(order.totals, fill, report.integer("CumQty"))
             self._note_open(order, report, report.integer("LeavesQty"))
         self._report_trade(order, _execution(TRADE, report), report, leg_type, now)
 
@@ -135,38 +147,38 @@ class Executions:
         if key in fills.by_key:
             self._note_repeat(report)
             return
-        order, amendment = self._order_of(report, now), progress.read_fill(report)
+        order, amendment = self._order_of(report, now), read_fill(report)
         is_bust = report.octets("ExecType") == TRADE_CANCEL
         execution = _execution(TRADE_CANCEL if is_bust else TRADE_CORRECT, report)
-        reference, original = progress.find_original(report, fills.by_key)
+        reference, original = find_original(report, fills.by_key)
         execution.fields = b"19=" + reference + b"\x01"
-        totals = progress.totals_of_leg(order, amendment.security_id) if leg_type == LEG else order.totals
+        totals = totals_of_leg(order, amendment.security_id) if leg_type == LEG else order.totals
         if original is not None:
-            progress.amend_fill(totals, original, None if is_bust else amendment)
+            amend_fill(totals, original, None if is_bust else amendment)
             original.price, original.quantity = amendment.price, 0 if is_bust else amendment.quantity
-            fills.put(progress.fill_key(amendment.exchange_id, reference), original)
+            fills.put(fill_key(amendment.exchange_id, reference), original)
         elif is_bust:
-            progress.amend_fill(totals, amendment, None)
+            amend_fill(totals, amendment, None)
         else:
             execution.text = (
                 "The gateway no longer has the fill that this corrects, so 6 and 14 are unchanged"
             )
-        fills.put(key, progress.read_fill(report) if original is None else original)
-        if leg_type != LEG and (order.status not in ENDED or order.status == progress.FILLED):
-            progress.note_leaves(order, order.leaves)
+        fills.put(key, read_fill(report) if original is None else original)
+        if leg_type != LEG and (order.status not in ENDED or order.status == FILLED):
+            note_leaves(order, order.leaves)
         self._report_trade(order, execution, report, leg_type, now)
 
     def _report_trade(
         self, order: Order, execution: Execution, report: Message, leg_type: bytes, now: Instant
     ) -> None:
-        translation, fill = self._translation, progress.read_fill(report)
+        translation, fill = self._translation, read_fill(report)
         factor = translation.securities.factor_of(fill.security_id) if leg_type == LEG else order.factor
         execution.fields += translation.reports.trade_fields(report, fill, factor, leg_type)
         if leg_type != LEG:
             self._to_trader.report(order, execution, now)
             return
         self._orders.save(order)
-        totals = progress.totals_of_leg(order, fill.security_id)
+        totals = totals_of_leg(order, fill.security_id)
         payload = translation.reports.on_leg(order, execution, report, totals)
         self._to_trader.send_aside(msgtypes.EXECUTION_REPORT, payload, now)
 
@@ -195,11 +207,11 @@ class Executions:
             return
         order = self._order_of(report, now)
         self._catch_up_with_replace(order, report)
-        progress.note_terms(order, report)
+        note_terms(order, report)
         if status in ENDED:
-            progress.note_end(order, status)
+            note_end(order, status)
         else:
-            progress.note_leaves(order, report.integer("LeavesQty"))
+            note_leaves(order, report.integer("LeavesQty"))
         self._to_trader.report(order, execution, now)
 
     def _on_undefined(
@@ -214,7 +226,7 @@ class Executions:
             self._to_trader.send_aside(msgtypes.EXECUTION_REPORT, payload, now)
             return
         if order.status not in ENDED:
-            progress.note_end(order, REJECTED)
+            note_end(order, REJECTED)
             execution.text = _NOT_OPEN
         self._to_trader.report(order, execution, now)
 
@@ -225,7 +237,7 @@ class Executions:
             if change.request_id != order.order_id and wire_order_id(change.request_id) == wire_id:
                 if change.terms is not None and report.octets("OrdStatus") != PENDING_REPLACE:
                     self._orders.take_change(order, change.number, False)
-                    progress.note_change(order, change)
+                    note_change(order, change)
                 return
 
     # The record
@@ -237,7 +249,7 @@ class Executions:
             return order
         order = orders.find_unanswered(report.octets("ClOrdID")) or order
         if order is None:
-            order = progress.order_from_report(report, self._translation.securities, now.wall_ns)
+            order = order_from_report(report, self._translation.securities, now.wall_ns)
             orders.add(order)
         if exchange_id and order.exchange_id != exchange_id:
             orders.number(order, exchange_id)
@@ -245,15 +257,15 @@ class Executions:
 
     def _apply(self, order: Order, change: Change, execution: Execution) -> None:
         execution.original_id = order.order_id
-        progress.note_change(order, change)
+        note_change(order, change)
         self._orders.add_id(order, change.request_id, order.wire_ids.get(wire_order_id(change.request_id), 0))
 
     def _note_open(self, order: Order, report: Message, leaves: int) -> None:
         """A report that comes late or twice does not bring an order back."""
         has_ended = order.status in ENDED and order.status != REJECTED and order.quantity > 0
-        progress.note_terms(order, report)
+        note_terms(order, report)
         if not has_ended:
-            progress.note_leaves(order, max(leaves, 0))
+            note_leaves(order, max(leaves, 0))
 
 
 def _execution(exec_type: bytes, report: Message) -> Execution:
@@ -261,4 +273,4 @@ def _execution(exec_type: bytes, report: Message) -> Execution:
 
 
 def _fill_key(report: Message, name: str) -> str:
-    return progress.fill_key(report.integer("OrderID"), text_in(report, name))
+    return fill_key(report.integer("OrderID"), text_in(report, name))

@@ -6,7 +6,7 @@ from gateway.clock import Instant
 from gateway.dialects.ilink3 import reading
 from gateway.dialects.ilink3.sides import is_on_demand
 from gateway.dialects.translation.ids import wire_number
-from gateway.dialects.translation.progress import PENDING_NEW
+from gateway.dialects.translation.order import PENDING_NEW
 from gateway.engine.store import Sent
 from gateway.fix.wire import msgtypes
 from gateway.ilink3.wire import Message, parse, templates

@@ -1,12 +1,14 @@
 """A translating route's orders, by each name that a request or a report may use. The journal keeps them."""
 
 from collections import OrderedDict
-from typing import Final
+from typing import Any, Final
+
+from msgspec.structs import astuple
 
 from gateway.clock import SECOND
 from gateway.dialects.translation.ids import wire_order_id
-from gateway.dialects.translation.progress import ENDED, PENDING_NEW
-from gateway.dialects.translation.records import Change, Order
+from gateway.dialects.translation.order import ENDED, PENDING_NEW, Order
+from gateway.dialects.translation.records import Change, StoredOrder
 from gateway.saved import Saved, SavedState
 
 MAX_OPEN: Final = 100_000
@@ -38,11 +40,11 @@ class OrderTable:
         self._untraded: OrderedDict[int, Order] = OrderedDict()
         self._last_key = 0
         self._swept_ns = 0
-        self._saved: Saved[Order] | None = None
+        self._saved: Saved[Any] | None = None
 
     def restore(self, state: SavedState, route: str) -> None:
-        saved = Saved(state, f"order/{route}", Order, is_packed=True)
-        orders = sorted([order for _, order in saved.items()], key=lambda order: order.wall_ns)
+        saved = Saved(state, f"order/{route}", StoredOrder, is_packed=True)
+        orders = sorted([Order(*astuple(it)) for _, it in saved.items()], key=lambda order: order.wall_ns)
         for order in orders:
             self._last_key = max(self._last_key, order.key)
             self._index(order)
@@ -111,15 +113,16 @@ class OrderTable:
     def save(self, order: Order) -> None:
         key, shelf = order.key, self._shelf_for(order)
         if key not in shelf:
-            for other in (self.open, self._traded, self._untraded):
-                other.pop(key, None)
+            if self.open.pop(key, None) is None:
+                self._traded.pop(key, None)
+                self._untraded.pop(key, None)
             shelf[key] = order
             if len(self._traded) > MAX_TRADED:
                 self._forget(self._traded.popitem(False)[1])
             if len(self._untraded) > MAX_UNTRADED:
                 self._forget(self._untraded.popitem(False)[1])
         if self._saved is not None:
-            self._saved.put(str(key), order)
+            self._saved.put(str(key), order.stored())
 
     def has_room(self, wall_ns: int) -> bool:
         """An open order is forgotten only if it must have expired, in a report that never came."""

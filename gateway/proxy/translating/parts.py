@@ -8,7 +8,8 @@ from gateway.clock import Instant
 from gateway.dialects.dialect import DIALECTS
 from gateway.dialects.translation import table
 from gateway.dialects.translation.answers import Answers
-from gateway.dialects.translation.records import Fill, Order, Request
+from gateway.dialects.translation.order import Order
+from gateway.dialects.translation.records import Fill, Request
 from gateway.dialects.translation.reports import ORDER_STATUS, Execution, Reports
 from gateway.dialects.translation.requests import Requests
 from gateway.dialects.translation.securities import Securities

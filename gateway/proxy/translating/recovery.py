@@ -2,7 +2,7 @@
 
 from gateway.clock import Instant
 from gateway.dialects.translation.ids import wire_order_id
-from gateway.dialects.translation.progress import PENDING_NEW, REJECTED
+from gateway.dialects.translation.order import PENDING_NEW, REJECTED
 from gateway.dialects.translation.requests import checksum_of
 from gateway.fix.session.session import FixSession
 from gateway.fix.wire import msgtypes, tags

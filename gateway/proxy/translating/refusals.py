@@ -4,9 +4,7 @@ from typing import Final
 
 from gateway.clock import Instant
 from gateway.dialects.ilink3.sides import CROSSES, is_on_demand, read_parts
-from gateway.dialects.translation import progress
-from gateway.dialects.translation.progress import ENDED, REJECTED
-from gateway.dialects.translation.records import Order
+from gateway.dialects.translation.order import ENDED, REJECTED, Order, note_end
 from gateway.dialects.translation.reports import Execution
 from gateway.fix.wire import msgtypes
 from gateway.ilink3.wire import Message, templates
@@ -46,7 +44,7 @@ class Refusals:
     def refuse_order(self, order: Order, text: str, now: Instant) -> None:
         execution = Execution(REJECTED, self._to_trader.new_id(now), now.wall_ns)
         execution.text = text
-        progress.note_end(order, REJECTED)
+        note_end(order, REJECTED)
         self._to_trader.report(order, execution, now)
 
     def refuse_change(

@@ -9,8 +9,8 @@ from gateway.dialects.fix.refusals import changes_in
 from gateway.dialects.fix.writing import BusinessRejectReason
 from gateway.dialects.translation.answers import unknown_order_reject, unknown_order_status
 from gateway.dialects.translation.fields import UntranslatableError
-from gateway.dialects.translation.progress import ENDED, REJECTED
-from gateway.dialects.translation.records import Change, Order, Request
+from gateway.dialects.translation.order import ENDED, REJECTED, Order
+from gateway.dialects.translation.records import Change, Request
 from gateway.dialects.translation.requests import Frames, checksum_of
 from gateway.fix.wire import msgtypes, tags
 from gateway.fix.wire.codec import decode, number
@@ -242,7 +242,7 @@ class ToExchange:
 
 
 def _count_changes(order: Order, is_cancel: bool) -> int:
-    return len([change for change in order.changes if (change.terms is None) == is_cancel])
+    return sum((change.terms is None) == is_cancel for change in order.changes)
 
 
 def _too_many(changes: str) -> str:

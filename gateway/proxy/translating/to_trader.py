@@ -2,7 +2,7 @@
 
 from gateway.clock import Instant
 from gateway.dialects.translation.answers import Answer
-from gateway.dialects.translation.records import Order
+from gateway.dialects.translation.order import Order
 from gateway.dialects.translation.reports import Execution
 from gateway.fix.wire import msgtypes
 from gateway.proxy.fix.route import FixRoute

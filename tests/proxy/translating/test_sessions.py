@@ -68,7 +68,7 @@ def test_the_first_stored_format_still_opens(make):
     scribe.trader.send(replace(LONG_ID, "a replace", "59=1"), rfq("an RFQ"))
     change, asked = scribe.requests()
     for key, value in json.loads(Path(__file__).with_name("facts-1.json").read_text()).items():
-        rig.gateway.journal.set_fact(key, json.dumps(value).encode())
+        rig.gateway.journal.set_fact(key, bytes.fromhex(value))
     rig.flush()
     rig.restart()
     rig.exchange.send(answer(change, 531, LeavesQty=10, CumQty=2), answer(asked, 546, QuoteStatus=0))
@@ -79,6 +79,15 @@ def test_the_first_stored_format_still_opens(make):
         (None, None, None, None, None, "an RFQ"),
         ("a replace", None, "FUND", "0", "0", None),
     ]
+
+
+def test_totals_of_over_64_bits_are_kept_too(make):
+    rig = make()
+    request = resting(rig, terms="54=1|38=90000|40=2|44=9000000000")
+    rig.exchange.send(fill(request, 30000, "9000000000", 30000))
+    rig.restart()
+    rig.exchange.send(fill(request, 30000, "8000000000", 60000))
+    assert rig.trader.take()[-1].pick(14, 6) == ("60000", "8500000000")
 
 
 def test_an_id_that_is_used_again_is_the_open_orders_after_a_restart(make):

@@ -1,10 +1,12 @@
-"""What each of the exchange's reports does to the route's record of an order."""
+"""The route's record of an order, and what each of the exchange's reports does to it."""
 
 from collections.abc import Mapping
 from typing import Final
 
+from mypy_extensions import mypyc_attr
+
 from gateway.dialects.translation.prices import NULL_PRICE
-from gateway.dialects.translation.records import Change, Fill, Order, Sender, Totals
+from gateway.dialects.translation.records import Change, Fill, Sender, Totals
 from gateway.dialects.translation.securities import Securities
 from gateway.fix.wire import tags
 from gateway.fix.wire.codec import encode
@@ -22,6 +24,54 @@ PENDING_NEW: Final = b"A"
 EXPIRED: Final = b"C"
 PENDING_REPLACE: Final = b"E"
 ENDED: Final = frozenset({FILLED, CANCELLED, REJECTED, EXPIRED})
+
+
+@mypyc_attr(acyclic=True)
+class Order:
+    """`records.StoredOrder` explains the fields, and has them in the same order."""
+
+    def __init__(
+        self,
+        order_id: bytes,
+        wire_ids: dict[bytes, int],
+        wall_ns: int,
+        header: bytes,
+        names: bytes,
+        terms: bytes,
+        sender: Sender,
+        security_id: int,
+        side: int,
+        factor: int,
+        quantity: int,
+        price: int | None,
+        time_in_force: int,
+        leaves: int,
+        totals: Totals,
+        changes: list[Change],
+        status: bytes = PENDING_NEW,
+        exchange_id: int = 0,
+        key: int = 0,
+        legs: dict[int, Totals] | None = None,
+        is_abandoned: bool = False,
+    ) -> None:
+        self.order_id, self.wire_ids, self.wall_ns = order_id, wire_ids, wall_ns
+        self.header, self.names, self.terms, self.sender = header, names, terms, sender
+        self.security_id, self.side, self.factor = security_id, side, factor
+        self.quantity, self.price, self.time_in_force, self.leaves = quantity, price, time_in_force, leaves
+        self.totals, self.changes, self.status, self.exchange_id = totals, changes, status, exchange_id
+        self.key, self.legs, self.is_abandoned = key, legs, is_abandoned
+
+    def stored(self) -> list[object]:
+        # fmt: off
+        return [
+            self.order_id, self.wire_ids, self.wall_ns,
+            self.header, self.names, self.terms, self.sender,
+            self.security_id, self.side, self.factor,
+            self.quantity, self.price, self.time_in_force, self.leaves,
+            self.totals, self.changes, self.status, self.exchange_id,
+            self.key, self.legs, self.is_abandoned,
+        ]
+        # fmt: on
 
 
 def cum_qty(totals: Totals) -> int:
