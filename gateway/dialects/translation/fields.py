@@ -14,6 +14,7 @@ from gateway.dialects.translation.prices import read_decimal, read_price
 from gateway.fix.wire.codec import SOH, decode
 from gateway.fix.wire.layout import TRAILER_TAGS
 from gateway.fix.wire.message import Field as FixField
+from gateway.fix.wire.message import Message
 from gateway.fix.wire.replies import OPPOSITES
 from gateway.ilink3.wire import LATEST_VERSION, templates
 from gateway.ilink3.wire.layout import DECIMAL, PRICE, TEXT, Field
@@ -76,6 +77,11 @@ class FieldReader:
         for use, pair in ((_PARTY_ID, table.PARTY_ID_TAGS), (_PARTY_ROLE, table.PARTY_ROLE_TAGS)):
             for tag in pair:
                 self._tags.setdefault(tag, _Tag(tag)).use = use
+        unread = {tag for tag, it in self._tags.items() if it.use == _NOTHING and not it.target}
+        self._unread = bytes([tag in unread for tag in range(USER_DEFINED_FROM)])
+
+    def read_message(self, message: Message, factor: int, is_lenient: bool = False) -> Read:
+        return self.read(message.fields(self._unread), factor, is_lenient)
 
     def read(self, fields: list[FixField], factor: int, is_lenient: bool = False) -> Read:
         """Raises UntranslatableError, unless it `is_lenient` and passes over what it cannot read."""

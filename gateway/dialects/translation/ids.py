@@ -10,6 +10,7 @@ from typing import Final
 _CL_ORD_ID_BYTES: Final = 20
 _HASHED: Final = b"~"
 _MAX_DIGITS: Final = 18
+_NUMBER_HASHER: Final = blake2b(digest_size=8)  # a copy is quicker to make than a new one
 _HASH_BITS: Final = 60
 _HASHES_FROM: Final = 1 << _HASH_BITS  # above every number of 18 digits
 
@@ -32,4 +33,6 @@ def wire_number(request_id: bytes) -> int:
     """A CrossID, a QuoteReqID or the like."""
     if len(request_id) <= _MAX_DIGITS and request_id.isdigit() and not request_id.startswith(b"0"):
         return int(request_id)
-    return _HASHES_FROM + (int.from_bytes(blake2b(request_id, digest_size=8).digest(), "big") >> 4)
+    hasher = _NUMBER_HASHER.copy()
+    hasher.update(request_id)
+    return _HASHES_FROM + (int.from_bytes(hasher.digest(), "big") >> 4)

@@ -68,7 +68,7 @@ class Requests:
 
     def order(self, message: Message, wall_ns: int) -> tuple[Frames, Order]:
         order_id, security = _id_in(message, tags.CL_ORD_ID, "ClOrdID"), self._priced(message, wall_ns)
-        read = self._reader(templates.NEW_ORDER_SINGLE).read(message.fields(), security.factor)
+        read = self._reader(templates.NEW_ORDER_SINGLE).read_message(message, security.factor)
         values, sender = read.values, self._senders.of(read)
         _complete_order(values)
         order = _new_order(order_id, read, sender, security, wall_ns, checksum_of(message))
@@ -85,7 +85,7 @@ class Requests:
             )
         if not order.factor:
             raise UntranslatableError(_NO_FACTOR)
-        read = self._reader(templates.ORDER_CANCEL_REPLACE_REQUEST).read(message.fields(), order.factor)
+        read = self._reader(templates.ORDER_CANCEL_REPLACE_REQUEST).read_message(message, order.factor)
         values, sender = read.values, self._senders.of(read, order.sender)
         _complete_order(values)
         if values["Side"] != order.side:
@@ -98,7 +98,7 @@ class Requests:
 
     def cancel(self, message: Message, request_id: bytes, order: Order) -> tuple[Frames, Change]:
         """No field of a cancel gets it refused, since the order's own can stand in."""
-        read = self._reader(templates.ORDER_CANCEL_REQUEST).read(message.fields(), ONE, True)
+        read = self._reader(templates.ORDER_CANCEL_REQUEST).read_message(message, ONE, True)
         read.values["Side"] = order.side
         change, sender = _change(request_id, order, read), self._senders.about(read, order.sender)
         return self._frames(templates.ORDER_CANCEL_REQUEST, read.values, sender), change
@@ -112,7 +112,7 @@ class Requests:
     def unknown_order(self, cancel: Message, exchange_id: int, wall_ns: int) -> Order:
         """As much of an order as its cancel says, for one that the route has no record of."""
         security = self._securities.of(cancel, wall_ns)
-        read = self._reader(templates.ORDER_CANCEL_REQUEST).read(cancel.fields(), ONE, True)
+        read = self._reader(templates.ORDER_CANCEL_REQUEST).read_message(cancel, ONE, True)
         _require(read.values, "Side")
         order_id = _id_in(cancel, tags.ORIG_CL_ORD_ID, "OrigClOrdID")
         order = _new_order(order_id, read, self._senders.of(read), security, wall_ns, 0)
@@ -120,7 +120,7 @@ class Requests:
         return order
 
     def status(self, message: Message, exchange_id: int, order: Order | None) -> tuple[Frames, int, Request]:
-        read = self._reader(templates.ORDER_STATUS_REQUEST).read(message.fields(), ONE, True)
+        read = self._reader(templates.ORDER_STATUS_REQUEST).read_message(message, ONE, True)
         status_id, values = message.get(ORD_STATUS_REQ_ID) or b"", read.values
         sender = self._senders.of(read) if order is None else self._senders.about(read, order.sender)
         values["OrderID"] = exchange_id

@@ -20,7 +20,10 @@ _MAX_REMEMBERED: Final = 4_096
 class Senders:
     def __init__(self, settings: TranslationSettings) -> None:
         self._settings = settings
-        self._definitions: dict[object, bytes] = {}
+        self._known: dict[object, Sender] = {}  # a desk has few, and its orders share them
+        self._definitions: dict[
+            int, tuple[Sender, bytes]
+        ] = {}  # by `id`, which holding the sender keeps good
 
     def of(self, read: Read, order: Sender | None = None) -> Sender:
         """A replace of an `order` keeps what it does not restate. Raises UntranslatableError."""
@@ -39,12 +42,23 @@ class Senders:
             )
         operator = self._text(read, "SenderID", "operator", order.operator if order else b"")
         location = self._text(read, "Location", "location", order.location if order else b"")
-        return Sender(operator, location, list_id if party else settings.party_details_id, party)
+        if order is not None and party == order.party and _is_from(order, operator, location):
+            return order
+        key = (operator, location, *party, *party.values())
+        sender = self._known.get(key)
+        if sender is None:
+            if len(self._known) >= _MAX_REMEMBERED:
+                self._known.clear()
+            list_id = list_id if party else settings.party_details_id
+            sender = self._known[key] = Sender(operator, location, list_id, party)
+        return sender
 
     def about(self, read: Read, order: Sender) -> Sender:
         """For a cancel or a status request, which goes under its order's party details."""
         operator = self._text(read, "SenderID", "operator", order.operator)
         location = self._text(read, "Location", "location", order.location)
+        if (order.party or not read.party) and _is_from(order, operator, location):
+            return order
         return Sender(operator, location, order.list_id, order.party or read.party)
 
     def stamp(self, values: Values, sender: Sender) -> list[bytes]:
@@ -55,13 +69,12 @@ class Senders:
             values["ManualOrderIndicator"] = self._settings.sender.get("ManualOrderIndicator", 0)
         if sender.list_id != ON_DEMAND:
             return []
-        key = (sender.operator, *sender.party.items())
-        definition = self._definitions.get(key)
-        if definition is None:
+        known = self._definitions.get(id(sender))
+        if known is None:
             if len(self._definitions) >= _MAX_REMEMBERED:
                 self._definitions.clear()
-            definition = self._definitions[key] = self._define(sender)
-        return [definition]
+            known = self._definitions[id(sender)] = sender, self._define(sender)
+        return [known[1]]
 
     def _text(self, read: Read, name: str, key: str, of_order: bytes) -> bytes:
         value = read.values.get(name) or of_order or self._settings.sender.get(name)
@@ -90,6 +103,10 @@ class Senders:
             {"PartyDetailID": it, "PartyDetailRole": role} for role, it in parties.items()
         ]
         return write_frame(templates.PARTY_DETAILS_DEFINITION_REQUEST, values, entries)
+
+
+def _is_from(sender: Sender, operator: bytes, location: bytes) -> bool:
+    return sender.operator == operator and sender.location == location
 
 
 def _label_of(field: str) -> str:

@@ -158,15 +158,24 @@ static int fields_contains(PyObject *self, PyObject *key) {
     return look_up((Fields *)self, key) ? 1 : PyErr_Occurred() ? -1 : 0;
 }
 
-static PyObject *fields_pairs(PyObject *object, PyObject *Py_UNUSED(none)) {
+static int is_skipped(const Field *field, PyObject *skipped) {
+    return field->tag < Py_SIZE(skipped) && bytes_of(skipped)[field->tag];
+}
+
+static PyObject *fields_pairs(PyObject *object, PyObject *skipped) {
     const Fields *self = (Fields *)object;
-    PyObject *pairs = PyList_New(Py_SIZE(self));
-    for (Py_ssize_t index = 0; pairs && index < Py_SIZE(self); index++) {
-        PyObject *tag = PyLong_FromLong(self->fields[index].tag), *value = value_of(self, &self->fields[index]);
+    const Field *end = self->fields + Py_SIZE(self);
+    if (!PyBytes_Check(skipped)) return PyErr_Format(PyExc_TypeError, "pairs takes bytes");
+    Py_ssize_t count = 0, place = 0;
+    for (const Field *field = self->fields; field < end; field++) count += !is_skipped(field, skipped);
+    PyObject *pairs = PyList_New(count);
+    for (const Field *field = self->fields; pairs && field < end; field++) {
+        if (is_skipped(field, skipped)) continue;
+        PyObject *tag = PyLong_FromLong(field->tag), *value = value_of(self, field);
         PyObject *pair = tag && value ? PyTuple_Pack(2, tag, value) : NULL;
         Py_XDECREF(tag);
         Py_XDECREF(value);
-        if (pair) PyList_SET_ITEM(pairs, index, pair);
+        if (pair) PyList_SET_ITEM(pairs, place++, pair);
         else Py_CLEAR(pairs);
     }
     return pairs;
@@ -216,7 +225,7 @@ static PyTypeObject fields_type = {
     .tp_as_mapping = &(PyMappingMethods){.mp_subscript = fields_get},
     .tp_as_sequence = &(PySequenceMethods){.sq_contains = fields_contains},
     .tp_methods = (PyMethodDef[]){
-        {"pairs", fields_pairs, METH_NOARGS, NULL},
+        {"pairs", fields_pairs, METH_O, NULL},
         {"payload", fields_payload, METH_NOARGS, NULL},
         {"pick", fields_pick, METH_O, NULL},
         {NULL, NULL, 0, NULL},

@@ -28,7 +28,8 @@ class Fields(Protocol):
 
     def __contains__(self, tag: int) -> bool: ...
 
-    def pairs(self) -> list[Field]: ...
+    def pairs(self, skipped: bytes) -> list[Field]:
+        """In order. A tag is left out if `skipped` has a byte other than 0 in its place."""
 
     def payload(self) -> bytes:
         """All but those with SESSION_TAGS, byte for byte."""
@@ -52,8 +53,9 @@ class ListedFields:
     def __contains__(self, tag: int) -> bool:
         return tag in self._firsts
 
-    def pairs(self) -> list[Field]:
-        return list(zip(self._tag_order, self._values, strict=True))
+    def pairs(self, skipped: bytes) -> list[Field]:
+        every, known = zip(self._tag_order, self._values, strict=True), len(skipped)
+        return [it for it in every if it[0] >= known or not skipped[it[0]]] if skipped else list(every)
 
     def payload(self) -> bytes:
         return self._payload

@@ -91,8 +91,9 @@ class Message:
     def flag(self, tag: int) -> bool:
         return self.get(tag) == b"Y"
 
-    def fields(self) -> list[Field]:
-        return self._fields.pairs()
+    def fields(self, skipped: bytes = b"") -> list[Field]:
+        """A tag is left out if `skipped` has a byte other than 0 in its place."""
+        return self._fields.pairs(skipped)
 
     def header(self) -> list[Field]:
         """The header fields that pass through a proxy."""

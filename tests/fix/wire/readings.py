@@ -44,4 +44,5 @@ def reading_of(message):
     head = (message.begin_string, message.msg_type, message.seq, message.is_session_level)
     notes = (message.fault, message.repeated, message.highest_tag, message.has_secrets)
     firsts = [message.get(tag) for tag in message.tag_order]
-    return message.raw, head, notes, firsts, message.payload(), message.fields(), message.pick((55, 11, 34))
+    parts = message.payload(), message.fields(), message.fields(b"\1\0" * 25), message.pick((55, 11, 34))
+    return message.raw, head, notes, firsts, *parts

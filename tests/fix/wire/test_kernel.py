@@ -102,7 +102,15 @@ def scanned(kernel, buffer, start=0, max_bytes=LIMIT):
     fields = found[4]
     asked = (*BODY_TAGS, *HEADER_TAGS, 8, 10, 34, 355, 0, -1, 2**32 + 55, 2**70)
     answers = [(fields[tag], tag in fields) for tag in asked]
-    return found[:4], found[5:], fields.pairs(), fields.payload(), fields.pick(asked), answers
+    return (
+        found[:4],
+        found[5:],
+        fields.pairs(b""),
+        fields.pairs(b"\1\0" * 25),
+        fields.payload(),
+        fields.pick(asked),
+        answers,
+    )
 
 
 def test_the_kernels_agree_on_good_and_bad_messages(plain, compiled, messages):
