@@ -1,6 +1,7 @@
 """Writes small logs, and reads or replays them."""
 
 import json
+import re
 from collections import Counter
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -78,6 +79,12 @@ class Log:
         time_in_force = "59=3|" if (protocol, role) == ("A", 2) else ""
         extra = f"{time_in_force}20539={protocol}|20540={link}|20541={role}|"
         self.order(at, f"{link}-{role}", role, symbol, extra, ack=ack)
+
+    def copy(self, report, header=""):
+        """As a drop copy wraps it, a millisecond after it was sent."""
+        sent_ns = parse_timestamp(re.search(rb"52=([-\d:.]+)", report)[1])
+        wrapped = f"<RTRF>{report.decode()}</RTRF>"
+        self.answer((sent_ns - self.start_ns) / SECOND + 0.001, "n", f"{header}212={len(wrapped)}|213={wrapped}|")
 
     def text(self):
         return b"".join(message + b"\n" for message in self.messages)

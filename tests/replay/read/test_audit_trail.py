@@ -224,8 +224,9 @@ def test_rows_that_cannot_be_read_are_named(saved):
         ),
         (text().replace(",A,", ',"A,'), "trail.csv:11: a quote is never closed"),
         (text().replace("20190312-", "03/12/2019 "), "trail.csv:2: .* Give --day-first or --month-first"),
+        (workbook([[it[0], "", *it[2:]] for it in DAY]), "March:4: the Message Direction is empty, and no row"),
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_what_would_mislead_is_refused(saved, content, error):
     with pytest.raises(InputError, match=error):

@@ -10,6 +10,10 @@ from gateway.fix.wire.codec import frame
 Fields = Sequence[tuple[int, bytes]]
 
 UNRECORDED: Final = "(unrecorded)"  # the ClOrdID of a cross's other side, where only one was recorded
+# The Text (58) of a request that was rebuilt. A fill does not show when its order entered.
+FROM_A_REPORT: Final = b"rebuilt from the exchange's report"
+FROM_A_FILL: Final = b"rebuilt from a fill"
+MULTI_LEG_REPORTING_TYPE: Final = 442
 MAX_REMEMBERED: Final = 400_000
 
 _BUYS: Final = (b"1", b"3", b"B")

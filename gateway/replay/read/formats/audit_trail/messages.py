@@ -9,13 +9,12 @@ from gateway.clock import SECOND
 from gateway.fix.wire import tags
 from gateway.replay.read.formats.audit_trail.columns import Column
 from gateway.replay.read.formats.audit_trail.rows import Row
-from gateway.replay.read.formats.built import Ends, Fields, build, remember, sides_of_cross
+from gateway.replay.read.formats.built import MULTI_LEG_REPORTING_TYPE, Ends, Fields, build, remember, sides_of_cross
 from gateway.replay.read.found import FoundFix, Lack
 
 _LACKS: Final = Lack.CROSS_TYPE | Lack.SEQUENCE_NUMBERS
 _EXCHANGE: Final = b"CME"
 _ON_DEMAND: Final = b"0"  # as the ID of party details: they came directly before
-_MULTI_LEG_REPORTING_TYPE: Final = 442
 _LEG: Final = b"2"
 
 _TERMS: Final = {
@@ -157,7 +156,7 @@ class _Session:
             *_terms(row),
             *_fields(row, _OUTCOME),
             (tags.TRANSACT_TIME, row.stamp),
-            (_MULTI_LEG_REPORTING_TYPE, _LEG if is_leg else b""),
+            (MULTI_LEG_REPORTING_TYPE, _LEG if is_leg else b""),
         ]
 
     def _cancel_reject(self, row: Row) -> Fields:

@@ -119,6 +119,7 @@ class _Checker:
             **{column: partial(_code, column) for column in _CODES},
         }
         self._counts: Counter[str] = Counter()
+        self._first_cause = ""
         self.trend = 0  # how much more often the time rose than fell
         self.damage: DamagedFileError | None = None
 
@@ -134,6 +135,8 @@ class _Checker:
                     yield row
         except DamagedFileError as error:
             self.damage = error
+        if self._first_cause and not last_ns:
+            raise InputError(f"{self._first_cause}, and no row of this audit trail could be read.")
         if count := self._counts["i"]:
             self._tally.not_examined(f"{self._file}: {count:,} of its rows", "they are mass quotes")
         if count := self._counts["other hop"]:
@@ -190,6 +193,7 @@ class _Checker:
 
     def _skip(self, line: int, cause: str, *, is_cross: bool) -> None:
         self._counts["skipped"] += 1
+        self._first_cause = self._first_cause or f"{self._file}:{line}: {cause}"
         if self._counts["skipped"] <= MAX_CAUSES:
             self._tally.warn(f"{self._file}:{line}: {cause}. The row was skipped.")
         self._tally.note(Flaw.CUT_OFF_CROSS if is_cross else Flaw.BAD_ROW, self._file, line)
