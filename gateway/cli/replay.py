@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from gateway.replay.report.expect import Expectation
 
 _FOUND: Final = 1
+_NEEDS_A_LOOK: Final = 3
 
 
 class Format(StrEnum):
@@ -56,11 +57,15 @@ def replay(
         typer.Option(help="Fail only if the decisions differ from those saved here (JSON or CSV)."),
     ] = None,
     alerts: Annotated[
-        bool | None,
+        bool, typer.Option("--alerts/--no-alerts", help="Look for undeclared crosses among ordinary orders.")
+    ] = True,
+    strict: Annotated[
+        bool,
         typer.Option(
-            "--alerts/--no-alerts", help="Audit ordinary orders too. Default: in up to 10 MB of logs."
+            "--strict",
+            help="Exit with 3 for an undetermined cross, an alert, or input that was not examined.",
         ),
-    ] = None,
+    ] = False,
     day_first: Annotated[
         bool | None,
         typer.Option("--day-first/--month-first", help="How to read an audit trail's dates like 08/12/2026."),
@@ -114,8 +119,12 @@ def replay(
         write_summary(summary, sys.stderr)
     if summary.is_cut_short:
         raise InputError(f"--to {address}: the session ended before the recording did")
+    if summary.failure:
+        raise InputError(summary.failure)
     if _differs(expectation, expect) if expectation else summary.found_fault:
         raise typer.Exit(_FOUND)
+    if strict and summary.needs_a_look:
+        raise typer.Exit(_NEEDS_A_LOOK)
 
 
 def _address(text: str) -> "Address":
@@ -141,8 +150,8 @@ def _output(output_format: Format, cleanup: ExitStack) -> "Output":
         return ReportOutput()
     from gateway.replay.report.data import CsvOutput, JsonOutput
 
-    spool = cleanup.enter_context(_spool())
-    return JsonOutput(spool) if output_format is Format.JSON else CsvOutput(spool)
+    output = JsonOutput if output_format is Format.JSON else CsvOutput
+    return output(lambda: cleanup.enter_context(_spool()))
 
 
 def _spool() -> IO[str]:

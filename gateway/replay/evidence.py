@@ -26,11 +26,12 @@ class LogLine:
     msg_type: bytes
     seq_num: int
     raw: bytes
+    ref: bytes = b""  # the ID that it gives or answers
 
     @staticmethod
     def of(entry: Entry, tally: Tally) -> "LogLine":
         file = tally.files[entry.file]
-        return LogLine(file, entry.line, entry.time_ns, entry.msg_type, entry.seq_num, entry.raw)
+        return LogLine(file, entry.line, entry.time_ns, entry.msg_type, entry.seq_num, entry.raw, entry.ref)
 
     @property
     def place(self) -> Place:

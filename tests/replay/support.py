@@ -98,6 +98,7 @@ def read(*paths, everything=True):
     with ExitStack() as cleanup:
         logs = Logs(Selection(everything), cleanup)
         logs.read(find_files(map(str, paths), cleanup), no_progress)
+        logs.put_in_order()
         entries = list(logs.recording)
     return SimpleNamespace(tally=logs.tally, entries=entries, raws=[entry.raw for entry in entries])
 

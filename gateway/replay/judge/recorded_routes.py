@@ -31,6 +31,11 @@ class RecordedRoute:
         """The default, unless a journal says."""
         return self.sender.journalled.policy if self.sender.journalled else Policy()
 
+    @property
+    def is_watched(self) -> bool:
+        """Whether its ordinary orders are examined."""
+        return self.configured is None or self.configured.rules.undeclared != "off"
+
     def settings(self, policy: Policy) -> RouteSettings:
         return RouteSettings(self.name, self.firm, self.dialect, policy)
 

@@ -10,8 +10,8 @@ from gateway.guard.policy import Policy
 from gateway.inputs.config import Config, Route
 from gateway.proxy.gateway import policy_of
 from gateway.replay.evidence import LogLine
-from gateway.replay.judge.offline_gateway import OfflineGateway, is_for_route
-from gateway.replay.judge.offline_route import OfflineRoute
+from gateway.replay.judge.offline.gateway import OfflineGateway, is_for_route
+from gateway.replay.judge.offline.route import OfflineRoute
 from gateway.replay.judge.recorded_routes import RecordedRoute, RecordedRoutes
 from gateway.replay.progress import Progress, counting
 from gateway.replay.read.senders import Party

@@ -16,8 +16,8 @@ from gateway.journal import Event, Record, SessionTraffic
 from gateway.proxy import control
 from gateway.proxy.routes import RouteSettings
 from gateway.replay.evidence import LogLine
-from gateway.replay.judge.offline_gateway import OfflineGateway, is_for_route
-from gateway.replay.judge.offline_route import OfflineRoute, OfflineSession
+from gateway.replay.judge.offline.gateway import OfflineGateway, is_for_route
+from gateway.replay.judge.offline.route import OfflineRoute, OfflineSession
 from gateway.replay.judge.what_if import enforcing_policy
 from gateway.replay.read.journals import JournalLog, recorded_policy
 from gateway.replay.read.senders import Party

@@ -19,7 +19,7 @@ from gateway.inputs.config import Address, ClientTls, Config
 from gateway.inputs.tls import client_context
 from gateway.net.shell import Shell
 from gateway.replay.evidence import LogLine
-from gateway.replay.judge.fix_parser import Parser
+from gateway.replay.judge.offline.fix_parser import Parser
 from gateway.replay.judge.recorded_routes import RecordedRoute, RecordedRoutes
 from gateway.replay.play.answers import Answers
 from gateway.replay.progress import Progress

@@ -44,12 +44,6 @@ class LogFile:
         parts = self.path.glob("*.journal") if self.path.is_dir() else [self.path]
         return sum(part.stat().st_size for part in parts)
 
-    @property
-    def likely_size(self) -> int:
-        """The size once decompressed, which is taken to be tenfold."""
-        is_plain = self.is_journal or self.problem or read_content(self).layers == self.layers
-        return self.size * (1 if is_plain else 10)
-
 
 class Content(NamedTuple):
     """Of one file, decompressed."""

@@ -17,6 +17,7 @@ class Lack(Flag):
     RFQS = auto()
     CROSS_TYPE = auto()
     SEQUENCE_NUMBERS = auto()
+    TRANSACT_TIME = auto()  # the two fills of one trade may have slightly different times
 
 
 class FoundFix(NamedTuple):
@@ -24,6 +25,7 @@ class FoundFix(NamedTuple):
     line: int
     prefix: bytes  # what the log wrote before it, which may say whether it came in or went out
     lacks: Lack = Lack.NOTHING
+    number: int = 0  # in the order of reading, if a survey has given it one
 
 
 class FoundFrame(NamedTuple):

@@ -12,7 +12,6 @@ from gateway.journal import Reader, Record
 from gateway.replay.progress import Advance
 from gateway.replay.read.files import LogFile
 from gateway.replay.read.found import Found, FoundFix, FoundFrame, is_frame
-from gateway.replay.read.selection import Selection
 from gateway.replay.read.senders import Journalled, Party, Sender, Senders
 from gateway.replay.read.tally import Tally
 from gateway.rulebook.terms import Kind, Reason
@@ -22,6 +21,11 @@ MAX_ALERTS: Final = 50_000
 _MSG_TYPE: Final = re.compile(rb"\x0135=([^\x01]*)")
 _SENDER_COMP_ID: Final = re.compile(rb"\x0149=([^\x01]*)")
 _TARGET_COMP_ID: Final = re.compile(rb"\x0156=([^\x01]*)")
+
+
+KnownSenders = dict[
+    tuple[str, Party, bool], Sender
+]  # by session, party and protocol, which a route may change
 
 
 class JournalMessage(NamedTuple):
@@ -77,7 +81,6 @@ class JournalLog:
         self.name = file.name
         self.alerts: list[Decision] = []
         self._file, self._tally, self._advance = file, tally, advance
-        self._senders: dict[tuple[str, Party, bool], Sender] = {}  # a route may change protocol
 
     def records(self) -> Iterator[Record]:
         """Counts their messages too. Damage raises InputError, since an audit needs the whole journal."""
@@ -89,7 +92,7 @@ class JournalLog:
                 self._tally.messages += sum(map(len, (part.received, part.set_aside, part.sent, part.resent)))
             yield record
 
-    def messages(self, selection: Selection, senders: Senders) -> Iterator[tuple[Found, Sender]]:
+    def messages(self, senders: Senders, known: KnownSenders) -> Iterator[tuple[Found, Sender]]:
         """What each trader sent, and both directions with the exchange. Causes come before their effects."""
         for record in self.records():
             for event in record.events:
@@ -97,15 +100,17 @@ class JournalLog:
                     self._keep(_alert(event.body, record.wall_ns))
             runs = [(part.name, part.received, part.name.endswith("/trader")) for part in record.traffic]
             runs += [
-                (part.name, part.sent, True) for part in record.traffic if part.name.endswith("/exchange")
+                (part.name, [*part.resent, *part.sent], True)
+                for part in record.traffic
+                if part.name.endswith("/exchange")
             ]
             for name, messages, from_firm in runs:
                 party = Party.FIRM if from_firm else Party.EXCHANGE
                 for raw in messages:
-                    is_wanted = is_frame(raw) or selection.wants(msg_type_of(raw), raw)
-                    if is_wanted and (found := self.found(raw, record)):
-                        sender = self._senders.get((name, party, is_frame(raw)))
-                        yield found, sender or self._add(name, party, raw, record, senders)
+                    if found := self.found(raw, record):
+                        if (key := (name, party, is_frame(raw))) not in known:
+                            known[key] = self._add(name, party, raw, record, senders)
+                        yield found, known[key]
 
     def found(self, raw: bytes, record: Record) -> Found | None:
         """None for a frame that its session could not read either. The tally has the cause."""
@@ -130,7 +135,7 @@ class JournalLog:
         else:
             key = (_value(_SENDER_COMP_ID, raw), _value(_TARGET_COMP_ID, raw), (self.name, name, party))
             sender = senders.add(key, raw[2 : raw.find(b"\x01")], scope=name)
-        self._senders[name, party, is_frame(raw)], settings = sender, record.routes[route]
+        settings = record.routes[route]
         sender.party = party
         sender.journalled = Journalled(
             route, settings["firm"], settings["dialect"], recorded_policy(settings), end == "trader"

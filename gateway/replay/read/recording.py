@@ -4,7 +4,7 @@ They wait in a temporary SQLite database, which sorts and joins any amount of th
 """
 
 import sqlite3
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from enum import IntEnum
 from typing import Final, NamedTuple
 
@@ -33,6 +33,17 @@ class Entry(NamedTuple):
     file: int
     line: int
     raw: bytes
+    number: int = 0  # in the order of reading
+    is_watched: bool = False  # an order that may meet another of the firm's
+
+
+class Move(NamedTuple):
+    """Puts a message just after another, whatever their stamps say."""
+
+    number: int
+    time_ns: int
+    after: int  # the other's number
+    step: int  # orders several that follow the same one
 
 
 class Keys(NamedTuple):
@@ -46,16 +57,28 @@ class Keys(NamedTuple):
     is_answer: bool
 
 
+_COLUMNS: Final = ", ".join(Entry._fields)
 _SCHEMA: Final = f"""
     PRAGMA journal_mode = OFF;
     PRAGMA cache_size = -{CACHE_KIB};
-    CREATE TABLE entry ({", ".join(Entry._fields + Keys._fields)}, moved_ns, moved_after);
+    CREATE TABLE entry (
+        {_COLUMNS.replace("number", "number INTEGER PRIMARY KEY")}, {", ".join(Keys._fields)},
+        moved_ns, moved_after, moved_step);
+    CREATE TABLE dropped (number INTEGER PRIMARY KEY, is_repeat);
+    CREATE TABLE move ({", ".join(Move._fields)});
 """
-_INSERT: Final = f"INSERT INTO entry VALUES ({'?, ' * len(Entry._fields + Keys._fields)} NULL, NULL)"
-_COLUMNS: Final = ", ".join(Entry._fields)
+# A message may be read twice, or be found by the search as well.
+_INSERT: Final = f"""
+    INSERT INTO entry VALUES ({"?, " * len(Entry._fields + Keys._fields)} NULL, NULL, NULL)
+    ON CONFLICT (number) DO UPDATE SET is_watched = is_watched OR excluded.is_watched
+"""
+_INDEXES: Final = """
+    CREATE INDEX IF NOT EXISTS by_ref ON entry (ref, time_ns);
+    CREATE INDEX IF NOT EXISTS by_link ON entry (link, time_ns) WHERE link IS NOT NULL;
+"""
 
 _DROP_REPEATS: Final = f"""
-    DELETE FROM entry AS copy WHERE EXISTS (
+    INSERT OR IGNORE INTO dropped SELECT number, TRUE FROM entry AS copy WHERE EXISTS (
         SELECT 1 FROM entry AS first
         WHERE first.ref = copy.ref
           AND first.time_ns BETWEEN copy.time_ns - (copy.repeat > 0) * {MAX_RESEND_NS} AND copy.time_ns
@@ -86,6 +109,15 @@ _COUNTERPARTY_AFTER_INITIATOR: Final = """
           AND first.direction != second.direction AND first.rowid > second.rowid)
     WHERE link IS NOT NULL AND instr(raw, CAST(char(1) || '20541=2' AS BLOB))
 """
+_APPLY_MOVES: Final = """
+    UPDATE entry SET (moved_ns, moved_after, moved_step) = (move.time_ns, move.after, move.step) FROM move
+    WHERE move.number = entry.number AND move.time_ns >= coalesce(entry.moved_ns, 0)
+"""
+_RENAME: Final = """
+    UPDATE entry SET session = renamed.session, direction = iif(entry.direction < 0, -1, renamed.direction)
+    FROM renamed WHERE renamed.sender = entry.sender
+"""
+_DELETE_DROPPED: Final = "DELETE FROM entry WHERE number IN (SELECT number FROM dropped)"
 # Which hop came first is told by packet numbers where possible, since the trader's clock may be ahead.
 _BINARY_IN_ONE_FILE: Final = "substr(a.raw, 3, 2) = x'feca' AND a.file = b.file"
 _SAME_REQUESTS: Final = f"""
@@ -123,19 +155,54 @@ class Recording:
         if len(self._batch) == BATCH_ROWS:
             self._flush()
 
-    def forget(self, file: int) -> None:
+    def move(self, moves: Iterable[Move]) -> None:
+        self._database.executemany("INSERT INTO move VALUES (?, ?, ?, ?)", moves)
+
+    def drop(self, entry: Entry, *, is_repeat: bool) -> None:
+        self._database.execute("INSERT OR IGNORE INTO dropped VALUES (?, ?)", (entry.number, is_repeat))
+
+    def rename(self, senders: Iterable[tuple[int, int, int]]) -> None:
+        """Each sender's number, session and direction. Those of iLink 3 are known only when all is read."""
         self._flush()
-        self._database.execute("DELETE FROM entry WHERE file = ?", (file,))
+        self._database.execute("CREATE TABLE renamed (sender INTEGER PRIMARY KEY, session, direction)")
+        if self._database.executemany("INSERT INTO renamed VALUES (?, ?, ?)", senders).rowcount > 0:
+            self._database.execute(_RENAME)
+
+    def index(self) -> None:
+        """Call before anything is looked up."""
+        self._flush()
+        self._database.executescript(_INDEXES)
 
     def put_in_order(self) -> int:
         """Call when all is read. Returns how many repeats were dropped."""
-        self._flush()
-        self._database.execute("CREATE INDEX by_ref ON entry (ref, time_ns)")
-        self._database.execute("CREATE INDEX by_link ON entry (link, time_ns) WHERE link IS NOT NULL")
-        repeats = self._database.execute(_DROP_REPEATS).rowcount
-        self._database.execute(_ANSWER_AFTER_REQUEST)
-        self._database.execute(_COUNTERPARTY_AFTER_INITIATOR)
-        return repeats
+        self.index()
+        for statement in (_DELETE_DROPPED, _DROP_REPEATS, _DELETE_DROPPED):
+            self._database.execute(statement)
+        for statement in (_ANSWER_AFTER_REQUEST, _COUNTERPARTY_AFTER_INITIATOR, _APPLY_MOVES):
+            self._database.execute(statement)
+        return int(self._database.execute("SELECT count(*) FROM dropped WHERE is_repeat").fetchone()[0])
+
+    def select(self, condition: str, *values: object) -> Iterator[Entry]:
+        """In time order. The condition is SQL on the fields of Entry and Keys."""
+        query = f"SELECT {_COLUMNS} FROM entry WHERE {condition} ORDER BY time_ns, number"
+        return map(Entry._make, self._database.execute(query, values))
+
+    def select_by_number(self, condition: str, *values: object) -> Iterator[Entry]:
+        """As `select`, for a condition on `sender` and `seq_num`. Few logs need its index."""
+        self._database.execute("CREATE INDEX IF NOT EXISTS by_seq_num ON entry (sender, seq_num)")
+        return self.select(condition, *values)
+
+    def in_order(self, condition: str) -> Iterator[Entry]:
+        """As `select`, but no answer comes before its request. The recording may be added to meanwhile."""
+        query = (
+            f"SELECT number FROM entry WHERE {condition} ORDER BY time_ns + is_answer * {MAX_SKEW_NS}, number"
+        )
+        for (number,) in self._database.execute(query).fetchall():
+            yield from list(self.select("number = ?", number))
+
+    def answers(self, session: int, ref: bytes, from_ns: int, to_ns: int) -> list[Entry]:
+        condition = "ref = ? AND time_ns BETWEEN ? AND ? AND session = ? AND is_answer"
+        return list(self.select(condition, ref, from_ns, to_ns, session))
 
     def __len__(self) -> int:
         return int(self._database.execute("SELECT count(*) FROM entry").fetchone()[0])
@@ -146,7 +213,7 @@ class Recording:
     def entries(self, early_senders: Collection[int] = ()) -> Iterator[Entry]:
         """In time order. Messages of `early_senders` are moved up, to come before any that they caused."""
         lead = f"(sender IN ({', '.join(map(str, early_senders))})) * {MAX_SKEW_NS}"
-        ties = "coalesce(moved_after, rowid), moved_after IS NOT NULL, rowid"
+        ties = "coalesce(moved_after, rowid), moved_after IS NOT NULL, moved_step, rowid"
         order = f"coalesce(moved_ns, time_ns) - {lead}, {ties}"
         return map(Entry._make, self._database.execute(f"SELECT {_COLUMNS} FROM entry ORDER BY {order}"))
 

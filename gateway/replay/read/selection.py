@@ -1,14 +1,21 @@
 """Which messages of a log a replay needs. The rest are checked and counted, and never parsed."""
 
 import re
+from functools import cached_property
 from typing import Final
 
+import numpy as np
+
 from gateway.ilink3.wire import Message, templates
+from gateway.replay.read.survey.fields import Mask
+from gateway.replay.read.survey.survey import Survey
 
 MAX_FOLLOWED: Final = 200_000
 
-# RFQs, crosses, spread definitions, whatever refuses one of them, and the Logon that shows a session's start.
-_ABOUT_CROSSES: Final = frozenset({b"R", b"b", b"AG", b"AI", b"s", b"t", b"u", b"c", b"d", b"j", b"3", b"A"})
+# RFQs, crosses, spread definitions, whatever refuses or gap-fills one of them, and the Logon.
+_ABOUT_CROSSES: Final = frozenset(
+    {b"R", b"b", b"AG", b"AI", b"s", b"t", b"u", b"c", b"d", b"j", b"3", b"4", b"A"}
+)
 # Heartbeats and their kin, market data and drop copies.
 _NEVER_NEEDED: Final = frozenset({b"0", b"1", b"2", b"4", b"W", b"X", b"n"})
 
@@ -40,6 +47,8 @@ class Selection:
         self.followed: dict[bytes, None] = {}  # the oldest first
         self.followed_count = 0
         self.saw_orders = False  # in the file being read; if so, it may have to be read again
+        self.in_doubt: set[bytes] = set()  # ClOrdIDs whose reports would show when they entered
+        self.survey: Survey | None = None  # it is shown every message, wanted or not
 
     @classmethod
     def without_exception(cls) -> "Selection":
@@ -48,12 +57,23 @@ class Selection:
         selection.types = frozenset()
         return selection
 
+    @cached_property
+    def wanted_codes(self) -> Mask:
+        """By the two bytes that follow "35=". At 0, for a longer MsgType."""
+        table = np.full(1 << 16, self.everything)
+        table[[int.from_bytes((it + b"\x01")[:2], "little") for it in self.types]] = not self.everything
+        return table
+
+    @property
+    def followed_types(self) -> list[bytes]:
+        return [*(ORDER_TYPES if self.followed else ()), *([b"8"] if self.in_doubt else ())]
+
     def wants(self, msg_type: bytes, raw: bytes) -> bool:
         """For one FIX message. `fix_log.Scanner` makes the same choice for a whole block."""
         is_marked = any(mark in raw for mark in self.marks)
         if is_marked:
             self.follow_if_declared(raw)
-        is_followed = msg_type in ORDER_TYPES and self.is_followed(msg_type, raw)
+        is_followed = msg_type in self.followed_types and self.is_followed(msg_type, raw)
         return is_marked or is_followed or (msg_type in self.types) != self.everything
 
     def wants_frame(self, msg_type: bytes, message: Message) -> bool:
@@ -62,6 +82,8 @@ class Selection:
         return is_rejection or (msg_type in self.types) != self.everything
 
     def is_followed(self, msg_type: bytes, raw: bytes) -> bool:
+        if msg_type == b"8":
+            return not self.in_doubt.isdisjoint(_CL_ORD_ID.findall(raw))
         found = ORDER_TYPES[msg_type].search(raw)
         if not found or found[1] not in self.followed:
             return False

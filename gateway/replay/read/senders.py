@@ -73,6 +73,10 @@ class Sender:
         """The name of its route if a journal gives it, which links a trader's hop to the exchange's."""
         return self.journalled.route if self.journalled else ""
 
+    @property
+    def faces_trader(self) -> bool:
+        return self.journalled is not None and self.journalled.faces_trader
+
     def saw(self, msg_type: bytes, seq_num: int, time_ns: int, file: int, line: int) -> None:
         self.msg_types.add(msg_type)
         if time_ns > self.last_ns:

@@ -64,6 +64,7 @@ class Tally:
     files: list[str] = field(default_factory=list)
     messages: int = 0
     repeats: int = 0
+    lost_crosses: int = 0  # and RFQs, that could not be read
     flaws: Counter[Flaw] = field(default_factory=Counter)
     places: dict[Flaw, list[Place]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -72,7 +73,8 @@ class Tally:
     def has_room(self, flaw: Flaw) -> bool:
         return self.flaws[flaw] < MAX_PLACES
 
-    def note(self, flaw: Flaw, file: str, line: int) -> None:
+    def note(self, flaw: Flaw, file: str, line: int, *, is_cross: bool = False) -> None:
+        self.lost_crosses += is_cross or flaw is Flaw.CUT_OFF_CROSS
         if self.has_room(flaw):
             self.places.setdefault(flaw, []).append(Place(file, line))
         self.flaws[flaw] += 1
@@ -105,6 +107,13 @@ class Tally:
     @property
     def skipped(self) -> int:
         return sum(count for flaw, count in self.flaws.items() if flaw.skipped)
+
+    def skipped_parts(self) -> list[tuple[str, str]]:
+        """What was skipped that could have held an order, and why. Lines of other text are to be expected."""
+        flaws = (flaw for flaw in Flaw if flaw.skipped and flaw is not Flaw.NOISE and self.flaws[flaw])
+        return [
+            (f"{it.label}: {self.flaws[it]:,}", f"unreadable, first at {self.places[it][0]}") for it in flaws
+        ]
 
     def flaws_to_json(self) -> list[dict[str, Any]]:
         return [

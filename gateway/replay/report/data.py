@@ -3,9 +3,10 @@
 import csv
 import json
 import shutil
+from collections.abc import Callable
 from typing import IO, Final
 
-from gateway.guard.decision import Decision
+from gateway.guard.decision import Decision, text_of
 from gateway.replay.evidence import log_lines
 from gateway.replay.report.summary import Summary
 
@@ -16,37 +17,64 @@ CSV_COLUMNS: Final = (
 _FORMULA_STARTS: Final = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
 
 
+class _Spools:
+    """Pairs that traded are decided last, and are shown first."""
+
+    def __init__(self, new_spool: Callable[[], IO[str]]) -> None:
+        self._leading, self._rest = new_spool(), new_spool()
+
+    def of(self, decision: Decision) -> IO[str]:
+        return self._leading if decision.traded else self._rest
+
+    def copy_to(self, out: IO[str], skip: int = 0) -> None:
+        """Less the first so many characters."""
+        for spool in (self._leading, self._rest):
+            spool.seek(0)
+            skip -= len(spool.read(skip))
+            shutil.copyfileobj(spool, out)
+
+
 class JsonOutput:
-    def __init__(self, spool: IO[str]) -> None:
-        self._spool = spool
-        self._separator = "\n"
+    def __init__(self, new_spool: Callable[[], IO[str]]) -> None:
+        self._spools = _Spools(new_spool)
 
     def add(self, decision: Decision) -> None:
-        self._spool.write(self._separator + json.dumps(decision.to_json()))
-        self._separator = ",\n"
+        row = decision.to_json()
+        if decision.meeting:
+            order_ids = (*(order_id for order_id, _ in decision.meeting.resting), decision.meeting.order_id)
+            row["orders"] = list(map(text_of, order_ids))
+        self._spools.of(decision).write(",\n" + json.dumps(row))
 
     def write(self, summary: Summary, out: IO[str]) -> None:
-        out.write('{"decisions": [')
-        self._spool.seek(0)
-        shutil.copyfileobj(self._spool, out)
+        out.write(
+            f'{{"coverage": {json.dumps(summary.coverage.to_json(summary.tally), indent=2)},\n"decisions": ['
+        )
+        self._spools.copy_to(out, skip=len(","))
         out.write(f'\n],\n"summary": {json.dumps(summary.to_json(), indent=2)}}}\n')
 
 
 class CsvOutput:
-    def __init__(self, spool: IO[str]) -> None:
-        self._spool = spool
-        self._writer = csv.DictWriter(spool, CSV_COLUMNS)
-        self._writer.writeheader()
+    """Rows alone, so that any program can read them. The coverage goes to stderr with the summary."""
+
+    def __init__(self, new_spool: Callable[[], IO[str]]) -> None:
+        self._spools = _Spools(new_spool)
 
     def add(self, decision: Decision) -> None:
         row = decision.to_json()
         row["notes"] = " ".join(decision.notes)
         row["evidence"] = " ".join(str(line.place) for line in log_lines(decision))
-        self._writer.writerow({k: as_text_cell(v) if isinstance(v, str) else v for k, v in row.items()})
+        cells = (row[name] for name in CSV_COLUMNS)
+        csv.writer(self._spools.of(decision)).writerow(map(_cell, cells))
 
     def write(self, summary: Summary, out: IO[str]) -> None:
-        self._spool.seek(0)
-        shutil.copyfileobj(self._spool, out)
+        csv.writer(out).writerow(CSV_COLUMNS)
+        self._spools.copy_to(out)
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, bool):
+        return json.dumps(value)
+    return as_text_cell(value) if isinstance(value, str) else value
 
 
 def as_text_cell(text: str) -> str:

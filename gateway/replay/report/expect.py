@@ -49,10 +49,13 @@ class Expectation:
         if not waiting:
             self._differ(actual, f"expected nothing more, got {_outcome(actual)}")
             return
-        # Two routes may use one ID at the same time.
-        saved = next((s for s in waiting if s.get("route") == actual["route"]), waiting[0])
+        # Two routes may use one ID at the same time. Alerts have none, and come in the order of their rank.
+        alike = (s for s in waiting if decision.meeting and not _changed(s, actual))
+        saved = next(alike, None) or next(
+            (s for s in waiting if s.get("route") == actual["route"]), waiting[0]
+        )
         waiting.remove(saved)
-        changed = [name for name in saved if not _same(name, saved[name], actual[name])]
+        changed = _changed(saved, actual)
         if "verdict" in changed or "reason" in changed:
             self._differ(actual, f"expected {_outcome(saved)}, got {_outcome(actual)}")
         elif changed:
@@ -152,3 +155,10 @@ def _from_csv(text: str, path: Path) -> Iterator[tuple[str, Saved]]:
     for line, cells in rows:
         fields = zip((*_REQUIRED, *_OPTIONAL), cells, strict=True)
         yield f"line {line}", {name: cell for name, cell in fields if name in titles}
+
+
+def _changed(saved: Saved, actual: Saved) -> list[str]:
+    """An alert that was saved with no wait says nothing of it."""
+    is_open = actual["verdict"] == Verdict.ALERT and not saved.get("waited_s")
+    names = (name for name in saved if not (is_open and name == "waited_s"))
+    return [name for name in names if not _same(name, saved[name], actual[name])]

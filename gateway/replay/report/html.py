@@ -3,7 +3,6 @@
 import base64
 import hashlib
 import time
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,14 +11,17 @@ from typing import IO, Final
 import jinja2
 
 from gateway.clock import SECOND, rfc3339
-from gateway.guard.decision import Decision, Verdict
+from gateway.guard.decision import Decision, Verdict, text_of
 from gateway.replay.evidence import ONE_FIRM, LogLine, log_lines
 from gateway.replay.read.tally import Flaw
+from gateway.replay.report.coverage import MAX_GAPS_LISTED, gap_text, span_text
+from gateway.replay.report.shortlist import Shortlist
 from gateway.replay.report.summary import Summary
 from gateway.replay.text import counted
 from gateway.rulebook.terms import CrossProtocol
 
 MAX_CARDS_PER_VERDICT: Final = 2000
+MAX_QUOTING_CARDS: Final = 100
 MAX_OPEN_HOLDS: Final = 10_000
 
 _TEMPLATES: Final = Path(__file__).parent / "templates"
@@ -31,7 +33,10 @@ _MESSAGE_NAMES: Final = {
     b"t": "Cross replace",
     b"u": "Cross cancel",
     b"D": "Order",
+    b"AB": "Order",
+    b"E": "Order list",
     b"G": "Replace",
+    b"AC": "Replace",
     b"F": "Cancel",
     b"8": "Report",
     b"j": "Reject",
@@ -62,6 +67,13 @@ class Card:
     hold: Decision | None
 
     @property
+    def title(self) -> str:
+        meeting = self.decision.meeting
+        if meeting:
+            return f"{text_of(meeting.resting[0][0])} and {text_of(meeting.order_id)}"
+        return self.decision.cross_id or "\N{EN DASH}"
+
+    @property
     def lines(self) -> list[LogLine]:
         return log_lines(self.decision, self.hold or self.decision)
 
@@ -86,8 +98,7 @@ class Card:
 
 class ReportOutput:
     def __init__(self) -> None:
-        self._cards: list[Card] = []
-        self._seen: Counter[Verdict] = Counter()
+        self._cards: Shortlist[Card] = Shortlist(MAX_CARDS_PER_VERDICT, MAX_QUOTING_CARDS)
         self._holds: dict[tuple[str, str | None], Decision] = {}
 
     def add(self, decision: Decision) -> None:
@@ -97,16 +108,14 @@ class ReportOutput:
             return
         ends_hold = decision.verdict not in (Verdict.HELD, Verdict.ALERT)
         hold = self._holds.pop(key, None) if ends_hold else None
-        self._seen[decision.verdict] += 1
-        if self._seen[decision.verdict] <= MAX_CARDS_PER_VERDICT:
-            self._cards.append(Card(decision, hold))
+        self._cards.add(decision, Card(decision, hold))
 
     def write(self, summary: Summary, out: IO[str]) -> None:
         out.writelines(self._render(summary))
 
     def _render(self, summary: Summary) -> Iterator[str]:
         style, script = ((_TEMPLATES / name).read_text("utf-8") for name in ("report.css", "report.js"))
-        cards = self._cards + [Card(hold, None) for hold in self._holds.values()]
+        cards = self._cards.items + [Card(hold, None) for hold in self._holds.values()]
         decisions = [card.decision for card in cards]
         return (
             _environment()
@@ -117,7 +126,10 @@ class ReportOutput:
                 flaws=[flaw for flaw in Flaw if summary.tally.flaws[flaw]],
                 cards=cards,
                 unnamed_firm=ONE_FIRM,
-                left_out=self._seen.total() - len(self._cards),
+                left_out=self._cards.left_out,
+                quoting_limit=MAX_QUOTING_CARDS,
+                coverage=summary.coverage,
+                gap_limit=MAX_GAPS_LISTED,
                 card_limit=MAX_CARDS_PER_VERDICT,
                 protocols=sorted({d.protocol for d in decisions if d.protocol}),
                 reasons=sorted({d.reason for d in decisions if d.reason}),
@@ -143,6 +155,8 @@ def _environment() -> jinja2.Environment:
     )
     environment.filters |= {
         "counted": counted,
+        "gap": gap_text,
+        "span": lambda span: span_text(*span),
         "thousands": lambda count: f"{count:,}",
         "day": lambda time_ns: time.strftime("%d %b %Y", time.gmtime(time_ns // SECOND)).lstrip("0"),
         "clock": lambda time_ns: rfc3339(time_ns)[11:23],

@@ -1,6 +1,5 @@
 """The terminal's view: a table of decisions, what to do about the bad ones, and a summary."""
 
-from collections import Counter
 from typing import IO, Final
 
 from rich.cells import cell_len
@@ -12,13 +11,18 @@ from gateway.clock import SECOND, rfc3339
 from gateway.guard.decision import Decision, Verdict
 from gateway.replay.evidence import log_lines
 from gateway.replay.read.tally import Flaw, Tally
+from gateway.replay.report.coverage import gap_text, span_text
+from gateway.replay.report.shortlist import Shortlist
 from gateway.replay.report.summary import Summary, Use
 from gateway.replay.text import counted, printable
 
 MAX_ROWS_PER_VERDICT: Final = 200
+MAX_QUOTING_ROWS: Final = 10
 MAX_PLACES_SHOWN: Final = 5
 MAX_COLUMN_WIDTH: Final = 28  # a longer cell pushes its own row out, and is never cut
 
+_MAX_LINES: Final = 10  # in one section of the coverage
+_LABEL_WIDTH: Final = len("Not examined  ")
 _HEADINGS: Final = ("Time (UTC)", "Cross", "Instrument", "By", "Waited", "Verdict", "Reason")
 _WAITED_COLUMN: Final = _HEADINGS.index("Waited")
 _STYLES: Final = {
@@ -37,20 +41,22 @@ _UNREMARKABLE: Final = (Verdict.COMPLIANT, Verdict.FORWARDED, Verdict.RELEASED, 
 
 class TableOutput:
     def __init__(self) -> None:
-        self._decisions: list[Decision] = []
-        self._seen: Counter[Verdict] = Counter()
+        self._shortlist: Shortlist[Decision] = Shortlist(MAX_ROWS_PER_VERDICT, MAX_QUOTING_ROWS)
+
+    @property
+    def _decisions(self) -> list[Decision]:
+        return self._shortlist.items
 
     def add(self, decision: Decision) -> None:
-        self._seen[decision.verdict] += 1
-        if self._seen[decision.verdict] <= MAX_ROWS_PER_VERDICT:
-            self._decisions.append(decision)
+        self._shortlist.add(decision, decision)
 
     def write(self, summary: Summary, out: IO[str]) -> None:
         console = _console(out)
+        _write_coverage(summary, out)
         if self._decisions:
             self._print_rows(console)
             self._print_notes(console)
-        write_summary(summary, out)
+        _write_totals(summary, out)
 
     def _print_rows(self, console: Console) -> None:
         rows = [_cells(decision) for decision in self._decisions]
@@ -71,8 +77,9 @@ class TableOutput:
                 console.print(
                     Padding(text, (0, 0, 0, 4), expand=False) if console.is_terminal else f"    {detail}"
                 )
-        if hidden := self._seen.total() - len(rows):
+        if hidden := self._shortlist.left_out:
             limit = f"The table stops at {MAX_ROWS_PER_VERDICT} of each verdict"
+            limit += f", and {MAX_QUOTING_ROWS} alerts within one account"
             console.print(f"... and {hidden:,} more. {limit}; --format csv and json have them all.")
         console.print()
 
@@ -97,7 +104,7 @@ def _cells(decision: Decision) -> tuple[str, ...]:
         decision.protocol or "-",
         "-" if decision.waited_ns is None else f"{decision.waited_ns / SECOND:.3f} s",
         decision.verdict,
-        decision.reason or "",
+        (decision.reason or "") + (", traded" if decision.traded else ""),
     )
 
 
@@ -118,6 +125,39 @@ def _console(out: IO[str]) -> Console:
 
 
 def write_summary(summary: Summary, out: IO[str]) -> None:
+    """All of the terminal's view but the decisions."""
+    _write_coverage(summary, out)
+    _write_totals(summary, out)
+
+
+def _write_coverage(summary: Summary, out: IO[str]) -> None:
+    console, tally, coverage = _console(out), summary.tally, summary.coverage
+
+    def section(heading: str, lines: list[str], style: str = "") -> None:
+        more = [f"and {len(lines) - _MAX_LINES:,} more; --format json and html list them"] * (
+            len(lines) > _MAX_LINES
+        )
+        for index, line in enumerate(lines[:_MAX_LINES] + more):
+            label = (heading if index == 0 else "").ljust(_LABEL_WIDTH)
+            console.print(Text.assemble((label, "bold"), (printable(line), style)), soft_wrap=True)
+
+    section("Read", [f"{counted(tally.messages, 'message')} in {_first_few(tally.files, len(tally.files))}"])
+    section(
+        "Sessions",
+        [f"{it.route} ({it.dialect}), {span_text(it.first_ns, it.last_ns)}" for it in coverage.sessions],
+    )
+    section("Hours (UTC)", [span_text(*span) for span in coverage.hours])
+    if coverage.gaps:
+        section("Gaps", list(map(gap_text, coverage.gaps)), "yellow")
+    elif coverage.gaps_checked:
+        section("Gaps", ["none in the sequence numbers"])
+    section("Not examined", [f"{what}: {why}" for what, why in tally.unexamined.items()], "yellow")
+    section("Limits", [f"{route}: {limit}" for route, limit in coverage.limits])
+    write_flaws(tally, out)
+    console.print()
+
+
+def _write_totals(summary: Summary, out: IO[str]) -> None:
     console, tally = _console(out), summary.tally
     line = Text(
         f"{counted(summary.crosses, 'cross', 'crosses')} in {counted(tally.messages, 'message')}", "bold"
@@ -129,9 +169,8 @@ def write_summary(summary: Summary, out: IO[str]) -> None:
         console.print(
             printable(f"Sent {counted(summary.sent, 'message')}. Came back: {replies or 'nothing'}.")
         )
-    elif not summary.alerts_checked:
-        console.print("Ordinary orders were not examined for alerts; --alerts does that, more slowly.")
-    write_flaws(tally, out)
+    if summary.conclusion:
+        console.print(summary.conclusion)
 
 
 def write_flaws(tally: Tally, out: IO[str]) -> None:

@@ -119,3 +119,6 @@ def test_its_journal_replays_as_it_ran_and_its_audit_has_the_traders_ids(tmp_pat
     assert {it["verdict"] for it in audited} == {"compliant"}
     assert any("too-long" in it["cross_id"] for it in audited)
     assert {it["cross_id"] for it in audited} <= {it.cross_id for it in rig.decisions}
+    alerts = [it for it in replayed(state, *instruments).decisions if it["reason"] == "UNDECLARED_CROSS"]
+    assert any("too-long" in " ".join(it["orders"]) and "too-long" in it["detail"] for it in alerts)
+    assert "~" not in str(alerts)

@@ -1,6 +1,5 @@
 import pytest
 
-from gateway.replay import run
 from tests.replay.support import FUTURE, OPTION, Log, replayed
 
 CONFIG = """
@@ -269,21 +268,3 @@ def test_only_the_exchanges_side_is_not_a_clean_bill(tmp_path):
     log = Log(logon=False)
     log.report(1, "O1", "2")
     assert "Only the exchange's side" in replayed(log.save(tmp_path / "in.log")).summary["warnings"][0]
-
-
-def test_alerts_are_looked_for_in_small_logs_and_on_request(tmp_path, monkeypatch):
-    log = Log()
-    log.order(1, "RESTS", 1)
-    log.order(3, "MEETS", 2)
-    log.order(20, "LATER", 2)
-    path = log.save(tmp_path / "fix.log")
-    small = replayed(path)
-    assert (small.outcomes, small.summary["alerts_checked"], small.exit_code) == (
-        ["alert UNDECLARED_CROSS"],
-        True,
-        0,
-    )
-    monkeypatch.setattr(run, "MAX_BYTES_FOR_ALERTS", 100)
-    large = replayed(path)
-    assert (large.outcomes, large.summary["alerts_checked"]) == ([], False)
-    assert replayed(path, "--alerts").outcomes == small.outcomes

@@ -6,11 +6,14 @@ from typing import Final
 
 import numpy as np
 
+from gateway.fix.wire import tags
 from gateway.replay.read.files import LogFile
 from gateway.replay.read.formats.fix_block import HEAD, Block, Places, type_code
 from gateway.replay.read.formats.newest_first import is_newest_first, turned
-from gateway.replay.read.found import FoundFix, Packets
+from gateway.replay.read.found import FoundFix, Lack, Packets
 from gateway.replay.read.selection import ORDER_TYPES, Selection
+from gateway.replay.read.survey.batches import TextBatch
+from gateway.replay.read.survey.fields import Fields, Hashes, Values
 from gateway.replay.read.tally import MAX_PLACES, Flaw, Tally
 from gateway.replay.read.text_blocks import as_utf8, unescaped
 from gateway.replay.read.unpacking.streams import BLOCK_BYTES, DamagedFileError, peek
@@ -26,7 +29,6 @@ _NO_DELIMITERS: Final = re.compile(rb"8=FIXT?\.\d\.\d9=\d")
 _TRAILER: Final = re.compile(rb"\x0110=(\d{1,3})")
 # A line's end anywhere but in free text or raw data.
 _BROKEN_FIELD: Final = re.compile(rb"\x01(?!(?:58|96|147|213|355|357|359)=)[^\x01\n]*+\n")
-_NOT_A_DELIMITER: Final = re.compile(rb"\x01(?!-?\d+=)")
 _SCREEN_LOG_CAPTION: Final = re.compile(rb"<[^\n]*(?:incoming|outgoing)>\s*")
 _CROSS_TYPES: Final = (b"R", b"s")
 _NO_MESSAGE: Final = -1  # as the end of a piece
@@ -112,11 +114,11 @@ class Scanner:
         self._tally.messages += len(whole)
         self._note_all(Flaw.WRONG_CHECKSUM, block, block.starts[block.is_framed & ~block.sums_up])
         self._count_noise(block)
-        found = list(self._extract(block, self._selected(block, whole), delimiter))
+        found = list(self._selected(block, whole, delimiter)) if len(whole) else []
         self._line += len(block.newlines)
         return found
 
-    def _lines_at(self, block: Block, positions: Places) -> list[int]:
+    def _lines_at(self, block: Block, positions: Places) -> Places:
         if self._line_numbers is not None:
             lines = self._line_numbers.take(block.lines_before(positions), mode="clip")
         elif not self._packets:
@@ -124,10 +126,10 @@ class Scanner:
         else:
             offsets, numbers = np.array(self._packets).T
             lines = numbers[offsets.searchsorted(positions, "right") - 1]
-        return list(lines.tolist())
+        return np.asarray(lines)
 
     def _note(self, flaw: Flaw, block: Block, position: int) -> None:
-        line = self._lines_at(block, np.array([position]))[0] if self._tally.has_room(flaw) else 0
+        line = int(self._lines_at(block, np.array([position]))[0]) if self._tally.has_room(flaw) else 0
         self._tally.note(flaw, self._file, line)
 
     def _note_all(self, flaw: Flaw, block: Block, positions: Places) -> None:
@@ -183,50 +185,38 @@ class Scanner:
                 self._note(Flaw.NOISE, block, start)
             start += len(line) + 1
 
-    def _selected(self, block: Block, whole: Places) -> Places:
-        """Besides what is wanted, a few messages that show a log's span of time and who sends the orders."""
-        text, selection, codes = block.text, self._selection, block.type_codes
-        if not len(whole):
-            return whole
-        chosen = np.isin(
-            codes, list(map(type_code, selection.types)), invert=selection.everything, kind="sort"
-        )
-        chosen |= codes == 0  # its type has not been read
-        chosen[[whole[0], whole[-1]]] = True
-        for sample in (b"D", b"8"):
-            chosen[np.flatnonzero(codes == type_code(sample))[:1]] = True
+    def _selected(self, block: Block, whole: Places, delimiter: bytes) -> Iterator[FoundFix]:
+        text, selection, survey = block.text, self._selection, self._selection.survey
+        fields, codes = Fields(text, block.starts), block.type_codes
+        if not codes[whole].all():  # the MsgType is not where it should be
+            types = fields.first(tags.MSG_TYPE)
+            codes = fields.heads(Values(types.starts, np.where(types.sizes > 2, 0, 2)))
+        chosen = selection.wanted_codes.take(codes.astype(np.intp))
         for mark in selection.marks:
-            position = len(text)
-            while (position := text.rfind(mark, block.starts[0], position)) >= 0:  # faster than `find`
-                chosen[index := block.piece_at(position)] = True
+            for index in fields.messages_with(mark[1:]).tolist():
+                chosen[index] = True
                 selection.follow_if_declared(text[block.starts[index] : block.limits[index]])
-        for msg_type in ORDER_TYPES:
-            selection.saw_orders = selection.saw_orders or type_code(msg_type) in codes
-        if selection.followed:
-            chosen[list(self._followed(block))] = True
-        return whole[chosen[whole]]
+        selection.saw_orders = selection.saw_orders or any(type_code(it) in codes for it in ORDER_TYPES)
+        if selection.followed or selection.in_doubt:
+            chosen[list(self._followed(block, codes))] = True
+        batch, chosen = self._batch(block, whole, delimiter), chosen[whole]
+        if survey is not None and survey.is_on:
+            chosen |= survey.add_block(fields, whole, codes[whole], batch)
+        return batch.messages(np.flatnonzero(chosen))
 
-    def _followed(self, block: Block) -> Iterator[int]:
-        types = {type_code(msg_type): msg_type for msg_type in ORDER_TYPES}
-        pieces = zip(block.type_codes.tolist(), block.starts.tolist(), block.limits.tolist(), strict=True)
+    def _followed(self, block: Block, codes: Hashes) -> Iterator[int]:
+        types = {type_code(msg_type): msg_type for msg_type in self._selection.followed_types}
+        pieces = zip(codes.tolist(), block.starts.tolist(), block.limits.tolist(), strict=True)
         for index, (code, start, limit) in enumerate(pieces):
             if code in types and self._selection.is_followed(types[code], block.text[start:limit]):
                 yield index
 
-    def _extract(self, block: Block, indexes: Places, delimiter: bytes) -> Iterator[FoundFix]:
-        starts = block.starts[indexes]
-        prefixes_at = np.maximum(np.append(0, block.ends)[indexes], starts - MAX_PREFIX_BYTES).clip(0)
-        places = (
-            prefixes_at.tolist(),
-            starts.tolist(),
-            block.ends[indexes].tolist(),
-            self._lines_at(block, starts),
-        )
-        for prefix_at, start, end, line in zip(*places, strict=True):
-            raw = block.text[start:end]
-            if delimiter != SOH:
-                raw = _NOT_A_DELIMITER.sub(lambda _: delimiter, raw)  # it was part of a value
-            yield FoundFix(raw + SOH, line, self._direction or block.text[prefix_at:start])
+    def _batch(self, block: Block, whole: Places, delimiter: bytes) -> TextBatch:
+        starts, survey = block.starts[whole], self._selection.survey
+        numbers = np.arange(len(whole)) + (survey.take_numbers(len(whole)) if survey else 0)
+        prefixes_at = np.maximum(np.append(0, block.ends)[whole], starts - MAX_PREFIX_BYTES).clip(0)
+        places = np.stack((numbers, self._lines_at(block, starts), prefixes_at, starts, block.ends[whole]), 1)
+        return TextBatch(block.text, places, delimiter, self._direction, Lack.NOTHING)
 
 
 def _delimiter(text: bytes) -> bytes:

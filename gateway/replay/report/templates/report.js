@@ -38,7 +38,10 @@ if (crosses.length) {
   for (const select of selects) select.addEventListener("change", filter);
   expand.addEventListener("click", () => openAll(expand.dataset.open !== "true"));
   window.addEventListener("beforeprint", () => openAll(true));
-  const first = document.querySelector(".cross.violation, .cross.rejected");
+  const first = document.querySelector(".cross.traded, .cross.violation, .cross.rejected");
   if (first) first.open = true;
   filter();
 }
+window.addEventListener("beforeprint", () => {
+  for (const more of document.querySelectorAll(".more")) more.open = true;
+});

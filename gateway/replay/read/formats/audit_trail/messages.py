@@ -12,7 +12,7 @@ from gateway.replay.read.formats.audit_trail.rows import Row
 from gateway.replay.read.formats.built import MULTI_LEG_REPORTING_TYPE, Ends, Fields, build, remember, sides_of_cross
 from gateway.replay.read.found import FoundFix, Lack
 
-_LACKS: Final = Lack.CROSS_TYPE | Lack.SEQUENCE_NUMBERS
+_LACKS: Final = Lack.CROSS_TYPE | Lack.SEQUENCE_NUMBERS | Lack.TRANSACT_TIME
 _EXCHANGE: Final = b"CME"
 _ON_DEMAND: Final = b"0"  # as the ID of party details: they came directly before
 _LEG: Final = b"2"

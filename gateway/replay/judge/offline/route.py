@@ -41,7 +41,7 @@ class OfflineSession:
         self.seq = 0  # of the last message sent
         self._keeps_sent = keeps_sent
         self._sent: list[Outgoing] = []
-        self._numbers: dict[int, int] = {}  # ours, by the recording's
+        self._numbers: dict[int, tuple[int, int]] = {}  # the recording's and ours, by the former's low bits
 
     @property
     def is_clear(self) -> bool:
@@ -53,10 +53,11 @@ class OfflineSession:
 
     def match(self, recorded_seq: int, seq: int) -> None:
         """Our message `seq` is the one that had that number in the recording."""
-        self._numbers[recorded_seq % MAX_NUMBERS] = seq
+        self._numbers[recorded_seq % MAX_NUMBERS] = recorded_seq, seq
 
     def number_of(self, recorded_seq: int) -> int:
-        return self._numbers.get(recorded_seq % MAX_NUMBERS, 0)
+        matched, seq = self._numbers.get(recorded_seq % MAX_NUMBERS, (0, 0))
+        return seq if matched == recorded_seq else 0
 
     def forget_numbers(self) -> None:
         self._numbers.clear()

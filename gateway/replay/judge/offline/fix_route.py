@@ -14,8 +14,8 @@ from gateway.proxy.fix.from_trader import FromTrader
 from gateway.proxy.fix.route import FixRoute
 from gateway.proxy.routes import Routes, RouteSettings
 from gateway.replay.evidence import LogLine
-from gateway.replay.judge.fix_parser import Parser
-from gateway.replay.judge.offline_route import Header, OfflineRoute, OfflineSession, Outgoing
+from gateway.replay.judge.offline.fix_parser import Parser
+from gateway.replay.judge.offline.route import Header, OfflineRoute, OfflineSession, Outgoing
 from gateway.replay.read.senders import Party
 from gateway.replay.read.tally import Tally
 

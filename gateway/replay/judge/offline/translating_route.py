@@ -9,15 +9,15 @@ from gateway.ilink3.wire import Message, parse, templates
 from gateway.proxy.routes import Routes, RouteSettings
 from gateway.proxy.translating.route import TranslatingRoute
 from gateway.replay.evidence import LogLine
-from gateway.replay.judge.fix_parser import Parser
-from gateway.replay.judge.fix_route import (
+from gateway.replay.judge.offline.fix_parser import Parser
+from gateway.replay.judge.offline.fix_route import (
     OfflineFixSession,
     acknowledge_order,
     acknowledge_rfq,
     fix_header_of,
 )
-from gateway.replay.judge.ilink3_route import OfflineILinkSession, frame_header_of
-from gateway.replay.judge.offline_route import Header, OfflineRoute, Outgoing
+from gateway.replay.judge.offline.ilink3_route import OfflineILinkSession, frame_header_of
+from gateway.replay.judge.offline.route import Header, OfflineRoute, Outgoing
 from gateway.replay.read.found import is_frame
 from gateway.replay.read.senders import Party
 from gateway.replay.read.tally import Tally

@@ -24,7 +24,7 @@ class Parser:
         """`raw` replaces the recorded bytes, except as evidence. None if the message cannot be read."""
         message = self._parse(raw or source.raw, source.msg_type)
         if message is None:
-            self._tally.note(Flaw.GARBLED, source.file, source.line)
+            self._tally.note(Flaw.GARBLED, source.file, source.line, is_cross=source.msg_type == b"s")
             return None
         message.seq, message.source = source.seq_num, source
         return message
@@ -35,10 +35,14 @@ class Parser:
             if (message := self._framer.next()) and len(message.raw) == len(raw):
                 return message
         self._framer = Framer(MAX_MESSAGE_BYTES)
-        # A wrong length or checksum has been counted already, and is no reason to leave a cross unjudged.
-        begin_string = raw[2 : raw.find(SOH)]
-        fields = _FRAME_FIELD.sub(b"", raw[raw.find(SOH) : raw.rfind(b"\x0110=") + 1], count=2)
-        try:
-            return parse(frame(begin_string, b"35=" + msg_type + fields))
-        except GarbledError:
-            return None
+        return parse_leniently(raw, msg_type)
+
+
+def parse_leniently(raw: bytes, msg_type: bytes) -> Message | None:
+    """A wrong length or checksum has been counted already, and is no reason to leave a cross unjudged."""
+    begin_string = raw[2 : raw.find(SOH)]
+    fields = _FRAME_FIELD.sub(b"", raw[raw.find(SOH) : raw.rfind(b"\x0110=") + 1], count=2)
+    try:
+        return parse(frame(begin_string, b"35=" + msg_type + fields))
+    except GarbledError:
+        return None

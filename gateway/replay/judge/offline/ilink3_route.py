@@ -12,7 +12,7 @@ from gateway.proxy.ilink3.from_trader import FromTrader
 from gateway.proxy.ilink3.route import ILinkRoute
 from gateway.proxy.routes import Routes, RouteSettings
 from gateway.replay.evidence import LogLine
-from gateway.replay.judge.offline_route import MAX_NUMBERS, Header, OfflineRoute, OfflineSession, Outgoing
+from gateway.replay.judge.offline.route import MAX_NUMBERS, Header, OfflineRoute, OfflineSession, Outgoing
 from gateway.replay.read.ilink3_sessions import id_of, msg_type_of
 from gateway.replay.read.senders import Party
 from gateway.replay.read.tally import Tally

@@ -9,10 +9,10 @@ from gateway.guard.decision import Decision
 from gateway.guard.guard import Guard
 from gateway.inputs.config import ILINK3
 from gateway.proxy.routes import Routes, RouteSettings
-from gateway.replay.judge.fix_route import OfflineFixRoute, OfflineFixSession
-from gateway.replay.judge.ilink3_route import OfflineILinkRoute, OfflineILinkSession
-from gateway.replay.judge.offline_route import OfflineRoute, OfflineSession
-from gateway.replay.judge.translating_route import OfflineTranslatingRoute
+from gateway.replay.judge.offline.fix_route import OfflineFixRoute, OfflineFixSession
+from gateway.replay.judge.offline.ilink3_route import OfflineILinkRoute, OfflineILinkSession
+from gateway.replay.judge.offline.route import OfflineRoute, OfflineSession
+from gateway.replay.judge.offline.translating_route import OfflineTranslatingRoute
 from gateway.replay.read.senders import Party
 from gateway.replay.read.tally import Tally
 from gateway.rulebook.reference import Reference
