@@ -13,7 +13,7 @@ help:
 	@echo "make lint           ruff, mypy and the import rules"
 	@echo "make format         rewrite the code in the house format"
 	@echo "make bench          the relay benchmark; ARGS goes to benchmarks/run.py"
-	@echo "make bench-replay   an audit of a long log, against parsers"
+	@echo "make bench-replay   an audit of a long log"
 	@echo "make bench-cluster  what a shared ledger and a standby cost"
 	@echo "make clean          remove the virtual environments and build output"
 
@@ -44,7 +44,7 @@ format: dev
 bench: $(BENCH_VENV)/.bench
 	$(BENCH_VENV)/bin/python benchmarks/run.py $(ARGS)
 
-bench-replay: $(BENCH_VENV)/.quickfix
+bench-replay: $(if $(findstring --parsers,$(ARGS)),$(BENCH_VENV)/.quickfix)
 bench-replay bench-cluster: bench-%: $(BENCH_VENV)/.bench
 	$(BENCH_VENV)/bin/python benchmarks/$*.py $(ARGS)
 

@@ -12,6 +12,7 @@ from gateway.guard.decision import Decision, Verdict
 from gateway.inputs.config import Address, Config
 from gateway.inputs.reference import load_reference
 from gateway.replay.judge.audit import Audit
+from gateway.replay.judge.coverage import coverage_of, has_orders, note_unexamined_orders
 from gateway.replay.judge.recorded_routes import RecordedRoutes
 from gateway.replay.judge.resends import drop_what_was_missed
 from gateway.replay.judge.undeclared.candidates import record_candidates
@@ -19,8 +20,9 @@ from gateway.replay.progress import Progress
 from gateway.replay.read.files import find_files
 from gateway.replay.read.journals import JournalLog
 from gateway.replay.read.reading import Logs
+from gateway.replay.read.rebuilding.reports import XML_NON_FIX
 from gateway.replay.read.selection import Selection
-from gateway.replay.report.coverage import Coverage, Session, has_orders, note_unexamined_orders
+from gateway.replay.report.coverage import Session
 from gateway.replay.report.summary import Summary, Use
 from gateway.rulebook.reference import Reference
 
@@ -118,10 +120,14 @@ class Replay:
             Selection(not is_audit), self._cleanup, indexes_orders=is_audit and summary.alerts_checked
         )
         logs.read(self._files, self._progress)
-        if not is_audit:
+        if is_audit:
+            logs.rebuild(self._progress)
+        else:
             logs.put_in_order()
+            for sender in (it for it in logs.senders.all if XML_NON_FIX in it.msg_types):
+                logs.tally.not_examined(f"The 35=n of {sender}", "only an audit reads a drop copy")
         routes = RecordedRoutes(logs, self._settings.config, as_entered=is_audit)
-        summary.coverage = Coverage.of(routes)
+        summary.coverage = coverage_of(routes)
         if summary.alerts_checked:
             note_unexamined_orders(routes)
         elif use is not Use.PLAY and has_orders(routes):

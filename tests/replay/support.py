@@ -84,7 +84,20 @@ class Log:
         """As a drop copy wraps it, a millisecond after it was sent."""
         sent_ns = parse_timestamp(re.search(rb"52=([-\d:.]+)", report)[1])
         wrapped = f"<RTRF>{report.decode()}</RTRF>"
-        self.answer((sent_ns - self.start_ns) / SECOND + 0.001, "n", f"{header}212={len(wrapped)}|213={wrapped}|")
+        self.answer(
+            (sent_ns - self.start_ns) / SECOND + 0.001, "n", f"{header}212={len(wrapped)}|213={wrapped}|"
+        )
+
+    def fill(self, at, order_id, side, symbol=FUTURE, *, price=100, traded_at=None):
+        """`traded_at` is by the exchange's matching engine."""
+        stamp = format_timestamp(self.start_ns + round((at if traded_at is None else traded_at) * SECOND))
+        ids = f"37=E{order_id}|11={order_id}|17=T{len(self.messages)}|150=F|39=2|"
+        terms = f"55={symbol}|54={side}|32=10|31={price}|151=0|14=10|6={price}|60={stamp.decode()}|"
+        self.answer(at, "8", ids + terms)
+
+    def lose(self, count=1, *, from_firm=True):
+        """So many messages are sent, and not logged."""
+        self._numbers[from_firm] += count
 
     def text(self):
         return b"".join(message + b"\n" for message in self.messages)

@@ -27,6 +27,7 @@ def test_the_sample_has_each_protocol_and_several_violations():
     assert [
         f"{it['protocol']} {outcome}" for it, outcome in zip(result.decisions, result.outcomes, strict=True)
     ] == [
+        "None alert UNDECLARED_CROSS",
         "R CORN-1 compliant",
         "G INDEX-1 compliant",
         "R CRUDE-1 violation TOO_EARLY",
@@ -37,9 +38,8 @@ def test_the_sample_has_each_protocol_and_several_violations():
         "R BEANS-2 violation RFQ_ALREADY_USED",
         "R WHEAT-1 violation NO_RFQ",
         "R INDEX-2 violation PROTOCOL_INELIGIBLE",
-        "None alert UNDECLARED_CROSS",
     ]
-    assert list(result.decisions[0]) == FIELDS.split()
+    assert list(result.decisions[1]) == FIELDS.split()
     assert (result.summary["messages"], result.summary["crosses"]) == (SAMPLE.read_bytes().count(b"\n"), 10)
     assert (result.exit_code, result.summary["flaws"], result.summary["warnings"]) == (1, [], [])
 

@@ -1,7 +1,6 @@
 """One day at the simulator, in each kind of recording, gives the same findings."""
 
 import io
-from decimal import Decimal
 
 import pytest
 
@@ -9,7 +8,6 @@ from gateway.clock import SECOND, Instant
 from gateway.dialects.dialect import DIALECTS
 from gateway.fix.wire.timestamps import parse_timestamp
 from gateway.ilink3.session.settings import ILinkSettings
-from gateway.ilink3.wire import parse
 from gateway.inputs.reference import load_reference
 from gateway.replay.export.audit_trail import AuditTrail
 from gateway.replay.read.journals import JournalMessage
@@ -21,6 +19,7 @@ from gateway.simulator.venue import Options, Venue
 from tests.replay.support import Log, replayed
 from tests.simulator.ilink3.clients import KEY, BinaryClient
 from tests.simulator.virtual_venue import Client, VirtualVenue
+from tests.support.binary_rig import frame
 
 INSTRUMENTS = CONFIG_DIR / "ilink3" / "instruments.csv"
 CRUDE_CALL, CORN_CALL, INDEX_CALL, CRUDE = "LOZ7 C7500", "OZCZ7 C0450", "ESZ7 C6000", "CLZ7"
@@ -118,13 +117,17 @@ class BinaryDesk(BinaryClient):
 
     def replace(self, name, symbol, side, price, account):
         self.party_details(0, account)
-        super().replace(f"{name}R", IDS[symbol], side, 10, price, OrderID=self._id_of(name), PartyDetailsListReqID=0)
+        super().replace(
+            f"{name}R", IDS[symbol], side, 10, price, OrderID=self._id_of(name), PartyDetailsListReqID=0
+        )
 
     def cancel(self, name, symbol, side):
         super().cancel(f"{name}X", IDS[symbol], side, OrderID=self._id_of(name))
 
     def _id_of(self, name):
-        return next(it.get("OrderID") for it in self.inbox if it.template == 522 and it.get("ClOrdID") == name)
+        return next(
+            it.get("OrderID") for it in self.inbox if it.template == 522 and it.get("ClOrdID") == name
+        )
 
     def _keep(self, kind, raw):
         self.trail.add(JournalMessage("desk/exchange", kind, raw), is_wanted=True)
@@ -135,13 +138,15 @@ class Day(VirtualVenue):
         self.now, self.log, self.capture = START, io.BytesIO(), io.BytesIO()
         counterparties = [counterparty, FixCounterparty("them", DIALECTS["fix44"], "EXCH", "THEM")]
         options = Options(log=self.log.write, capture=self.capture.write)
-        self.engine = Venue(load_reference(None, instruments=[INSTRUMENTS]), counterparties, START, options).engine
+        self.engine = Venue(
+            load_reference(None, instruments=[INSTRUMENTS]), counterparties, START, options
+        ).engine
         self.us, self.them = desk(self), FixDesk(self, "THEM")
         for second, who, action, *arguments in DAY:
             while (left := second - (self.now.mono_ns - START.mono_ns) / SECOND) > 0:
                 self.wait(min(left, 30))
                 if isinstance(self.us, BinaryDesk):
-                    self.us.say(506, NextSeqNo=self.us.seq, KeepAliveIntervalLapsed=0)
+                    self.us.write(frame(506, UUID=self.us.uuid, NextSeqNo=self.us.seq))
             getattr(getattr(self, who), action)(*arguments)
         self.wait(10)
 
@@ -170,7 +175,9 @@ def recordings(tmp_path_factory):
 
 def findings(*paths):
     decisions = replayed(*paths, "--instruments", INSTRUMENTS).decisions
-    crosses = [(it["cross_id"], (it["verdict"], it["reason"])) for it in decisions if it["verdict"] != "alert"]
+    crosses = [
+        (it["cross_id"], (it["verdict"], it["reason"])) for it in decisions if it["verdict"] != "alert"
+    ]
     pairs = [
         (second_of(it["time"]), it["instrument"], it["traded"], it["accounts_differ"])
         for it in decisions
@@ -187,7 +194,7 @@ NO_RFQS = dict.fromkeys("12356", ("undetermined", "NO_RFQ"))
 UNKNOWABLE = {
     "FIX log": {},
     "capture": {},
-    "audit trail": {"5": ("compliant", None)},  # it has no CrossType, and either protocol will do
+    "audit trail": {"5": ("undetermined", "NO_RFQ")},  # it has no CrossType
     "drop copy": NO_RFQS,
     "reports alone": NO_RFQS,
 }

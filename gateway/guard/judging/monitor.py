@@ -20,6 +20,7 @@ from gateway.rulebook.terms import CrossProtocol, Objection, Reason
 
 _UNJUDGEABLE: Final = (Reason.UNKNOWN_INSTRUMENT, Reason.NO_RULEBOOK)
 _MAX_JUDGED_HALVES: Final = 10_000
+_EITHER_PROTOCOL: Final = "It was lawful if it was a C-Cross, and this record does not say which it was"
 _NOT_ON_RECORD: Final = "the log shows the request to work a G-Cross, but not when its two orders entered"
 
 
@@ -123,6 +124,11 @@ class Monitor:
         cross.basis = finding.basis
         if finding.objection is None:
             return _Judgement(cross, Verdict.COMPLIANT, None, finding)
+        if _may_have_been_c_cross(cross):
+            detail = f"{finding.objection.detail.partition('; ')[0]}. {_EITHER_PROTOCOL}"
+            return _Judgement(
+                cross, Verdict.UNDETERMINED, Objection(finding.objection.reason, detail), finding
+            )
         verdict = Verdict.VIOLATION if finding.is_certain else Verdict.UNDETERMINED
         return _Judgement(cross, verdict, finding.objection, finding)
 
@@ -161,6 +167,13 @@ class Monitor:
         judged_ns = self._judged_halves.pop((cross.route.firm, cross.cross_id, other), None)
         memory_ns = self._tables.reference.rulebook.values.rfq_memory_ns
         return judged_ns is not None and now.mono_ns - judged_ns <= memory_ns
+
+
+def _may_have_been_c_cross(cross: Cross) -> bool:
+    is_unstated = (
+        cross.protocol is CrossProtocol.R and cross.on_wire is None and not cross.route.knows_cross_type
+    )
+    return is_unstated and cross.ruling is not None and CrossProtocol.C in cross.ruling.permitted
 
 
 def _mark_possible_use(judgement: _Judgement) -> None:

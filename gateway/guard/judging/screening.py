@@ -56,9 +56,10 @@ def _choose_protocol(cross: Cross, ruling: Ruling) -> Objection | None:
     marked = cross.declared
     if marked in (CrossProtocol.G, CrossProtocol.A):
         return ruling.objection(marked)
-    if not cross.route.knows_cross_type and CrossProtocol.C in ruling.permitted:
-        cross.on_wire = CrossProtocol.C  # it is lawful if either protocol would make it so
-    run = cross.protocol = ruling.rfc_protocol(cross.on_wire)
+    asked = cross.on_wire
+    if asked is None and not cross.route.knows_cross_type and CrossProtocol.R in ruling.permitted:
+        asked = CrossProtocol.R  # the stricter: what is lawful as an R-Cross is lawful whichever it was
+    run = cross.protocol = ruling.rfc_protocol(asked)
     objection = ruling.objection(run)
     # Only a gateway that enforces can grant the wait. A lawful C-Cross is no violation for lack of it.
     if objection is None and marked is CrossProtocol.R and cross.route.enforces:

@@ -2,6 +2,9 @@
 
 audit, what_if, what_if_journal   the three ways to do that
 recorded_routes                   which recorded sessions are replayed, and under what name and firm
-offline_gateway                   the guard and its routes, on the recording's clock
-offline_route                     what the three need of a route; fix_route and ilink3_route supply it
+coverage                          what was read of each, and what was not
+offline/                          the guard and its routes, on the recording's clock
+undeclared/                       an audit's search among ordinary orders
+resends, mending, private_tags    what an audit puts right before the guard sees a message
+doubts, gaps, trader_ids          and what it puts right in the guard's decision
 """

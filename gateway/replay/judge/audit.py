@@ -14,9 +14,9 @@ from gateway.guard.policy import Policy
 from gateway.inputs.config import Config
 from gateway.replay.evidence import LogLine
 from gateway.replay.judge.doubts import Doubts
-from gateway.replay.judge.offline.fix_parser import Parser
 from gateway.replay.judge.gaps import GapIndex
 from gateway.replay.judge.mending import MENDED_TYPES, is_sorted, mended
+from gateway.replay.judge.offline.fix_parser import Parser
 from gateway.replay.judge.offline.gateway import OfflineGateway, is_for_route
 from gateway.replay.judge.private_tags import PrivateTags
 from gateway.replay.judge.recorded_routes import RecordedRoute, RecordedRoutes
@@ -121,9 +121,9 @@ class Audit:
         if decision.reason is Reason.EXCHANGE_UNAVAILABLE:
             return  # the exchange missed a cross, which had its verdict when it was sent
         if decision.meeting:
-            pair = self._pairs.examine(decision)
-            self._trader_ids.want(pair.alert)
-            self._ranking.add(pair)
+            if pair := self._pairs.examine(decision):
+                self._trader_ids.want(pair.alert)
+                self._ranking.add(pair)
             return
         # A detail may end with advice on what to send, which is of no use after the event.
         finding, advice, _ = decision.detail.partition("; send ")

@@ -11,6 +11,7 @@ from gateway.replay.evidence import log_lines
 from gateway.replay.judge.gaps import GapIndex
 from gateway.replay.judge.mending import is_sorted
 from gateway.replay.judge.recorded_routes import RecordedRoutes
+from gateway.replay.read.formats.built import UNRECORDED
 from gateway.replay.read.found import Lack
 from gateway.replay.read.recording import MAX_SKEW_NS
 from gateway.replay.read.survey.sequences import Gap
@@ -68,6 +69,8 @@ class Doubts:
             if time_ns > self._logs.last_ns:
                 return "the log ends before the fill-and-kill was due"
             return self._gap(decision, gap_ns, "fill-and-kill")
+        if reason is Reason.NO_CONSENT and UNRECORDED in decision.detail:
+            return "only one side of this cross is on record, so the other's consent cannot be checked"
         if reason is Reason.MALFORMED_CROSS and any(is_sorted(line.raw) for line in log_lines(decision)):
             return (
                 "the log has sorted this cross's tags by number, and its groups cannot be put together again"

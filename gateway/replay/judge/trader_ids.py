@@ -5,9 +5,8 @@ Compliance staff know a cross by the trader's name for it, and the exchange's ho
 
 import re
 from collections.abc import Iterable
-from pathlib import Path
-from gateway.journal import Reader
 from dataclasses import replace
+from pathlib import Path
 from typing import Final
 
 from gateway.dialects.translation.ids import wire_number, wire_order_id
@@ -15,6 +14,7 @@ from gateway.fix.wire import tags
 from gateway.fix.wire.codec import decode
 from gateway.fix.wire.message import Message
 from gateway.guard.decision import Decision
+from gateway.journal import Reader
 
 MAX_IDS: Final = 200_000
 

@@ -19,6 +19,7 @@ from gateway.replay.read.files import LogFile
 from gateway.replay.read.formats import empty_file_error, read_file
 from gateway.replay.read.found import Found, FoundFix, FoundFrame, is_frame
 from gateway.replay.read.journals import JournalLog, KnownSenders, msg_type_of
+from gateway.replay.read.rebuilding.rebuilder import Rebuilder
 from gateway.replay.read.recording import Entry, Keys, Recording, Repeat
 from gateway.replay.read.selection import Selection
 from gateway.replay.read.senders import Party, Sender, Senders, shows_ilink2
@@ -97,6 +98,23 @@ class Logs:
         )
         self.last_ns = max([self.last_ns, *(sender.last_ns for sender in self.senders.all)])
         self.gaps = self.survey.sequences.gaps()
+        self.recording.index()
+
+    def rebuild(self, progress: Progress) -> None:
+        """Adds the orders and crosses that only the exchange's reports show."""
+        survey = self.survey
+        rebuilder = Rebuilder(self.senders, self.recording, self.tally, with_orders=survey.indexes_orders)
+        whole = rebuilder.files_of_reports()
+        indexes = sorted(whole | survey.files_with_unsent_crosses(), key=self.starts_ns.__getitem__)
+        if not indexes:
+            return
+        advance = progress("Rebuilding", sum(self._files[index][0].size for index in indexes))
+        for index in indexes:
+            self._file = index
+            survey.begin_file(index)
+            for found in rebuilder.read(self._files[index][0], advance, of_crosses=index not in whole):
+                self._add_single(found, index, self._sender_of(found))
+        survey.flush()
         self.recording.index()
 
     def read_again(self, indexes: Sequence[int], progress: Progress) -> None:

@@ -16,6 +16,8 @@ MAX_SKEW_NS: Final = 5 * SECOND  # between the clocks of two machines
 MAX_HOP_NS: Final = 120 * SECOND  # for a message to pass through a gateway, a hold included
 MAX_RESEND_NS: Final = 7 * 86_400 * SECOND  # a session lasts a week at most
 
+_DAY_NS: Final = 86_400 * SECOND
+
 
 class Repeat(IntEnum):
     NO = 0
@@ -203,6 +205,12 @@ class Recording:
     def answers(self, session: int, ref: bytes, from_ns: int, to_ns: int) -> list[Entry]:
         condition = "ref = ? AND time_ns BETWEEN ? AND ? AND session = ? AND is_answer"
         return list(self.select(condition, ref, from_ns, to_ns, session))
+
+    def has_cross(self, cross_id: bytes, order_id: bytes, time_ns: int) -> bool:
+        """Whether a cross with this order was sent in the day before a report's time."""
+        condition = "ref = ? AND time_ns BETWEEN ? AND ? AND msg_type = x'73' AND instr(raw, ?)"
+        span = time_ns - _DAY_NS, time_ns + MAX_SKEW_NS
+        return next(self.select(condition, cross_id, *span, order_id), None) is not None
 
     def __len__(self) -> int:
         return int(self._database.execute("SELECT count(*) FROM entry").fetchone()[0])

@@ -43,7 +43,9 @@ class Selection:
     def __init__(self, everything: bool) -> None:
         self.everything = everything
         self.types = _NEVER_NEEDED if everything else _ABOUT_CROSSES  # to leave out, or to take
-        self.marks = () if everything else (b"\x01205", b"\x0139=8\x01")  # a private tag; a rejection
+        self.marks: tuple[bytes, ...] = (
+            () if everything else (b"\x01205", b"\x0139=8\x01")
+        )  # a private tag; a rejection
         self.followed: dict[bytes, None] = {}  # the oldest first
         self.followed_count = 0
         self.saw_orders = False  # in the file being read; if so, it may have to be read again
@@ -55,6 +57,12 @@ class Selection:
         """Heartbeats and market data too."""
         selection = cls(everything=True)
         selection.types = frozenset()
+        return selection
+
+    @classmethod
+    def only(cls, types: frozenset[bytes], marks: tuple[bytes, ...] = ()) -> "Selection":
+        selection = cls(everything=False)
+        selection.types, selection.marks = types, marks
         return selection
 
     @cached_property

@@ -59,6 +59,7 @@ class Sender:
     first_ns: int = NEVER
     last_ns: int = 0
     first_file: int = 0
+    files: set[int] = field(default_factory=set)
     starts_at_one: bool = False  # its earliest message is the first of the session
     first_logon: tuple[int, int, int] = (NEVER, 0, 0)  # its time, file and line
     speaks_ilink2: bool = False
@@ -79,6 +80,7 @@ class Sender:
 
     def saw(self, msg_type: bytes, seq_num: int, time_ns: int, file: int, line: int) -> None:
         self.msg_types.add(msg_type)
+        self.files.add(file)
         if time_ns > self.last_ns:
             self.last_ns = time_ns
         if time_ns < self.first_ns or (time_ns == self.first_ns and seq_num == 1):

@@ -267,4 +267,6 @@ def test_a_log_that_ends_inside_an_a_cross_accuses_nobody(tmp_path):
 def test_only_the_exchanges_side_is_not_a_clean_bill(tmp_path):
     log = Log(logon=False)
     log.report(1, "O1", "2")
-    assert "Only the exchange's side" in replayed(log.save(tmp_path / "in.log")).summary["warnings"][0]
+    limits = replayed(log.save(tmp_path / "in.log")).coverage["limits"]
+    assert "the record holds no RFQs" in limits[0]["limit"]
+    assert "Only the exchange's side" in replayed(tmp_path / "in.log", "--no-alerts").summary["warnings"][0]

@@ -67,14 +67,16 @@ def test_an_rfq_that_the_exchange_did_not_apply_does_not_count(capture, argument
     assert replayed(*arguments()).outcomes == ["1 violation NO_RFQ"]
 
 
-def test_a_cross_that_the_exchange_did_not_apply_has_one_verdict_and_frees_its_rfq(capture, arguments):
+def test_a_cross_that_the_exchange_did_not_apply_is_not_counted_and_frees_its_rfq(capture, arguments):
     session = capture.connect().establish()
     session.rfq(1)
     session.cross(20, 1)
     again = capture.connect("10.0.0.1:50001", last_seq=2).establish(21)
     again.write(frame(513, UUID=again.uuid, FromSeqNo=2, MsgCount=1), from_firm=False)
     again.cross(22, 2)
-    assert replayed(*arguments()).outcomes == ["1 compliant", "2 compliant"]
+    result = replayed(*arguments())
+    assert result.outcomes == ["2 compliant"]
+    assert result.summary["warnings"][0].startswith("Cross 1 never entered")
 
 
 def test_a_refusal_counts_when_it_is_retransmitted_from_the_backup_address(capture, arguments):

@@ -224,7 +224,10 @@ def test_rows_that_cannot_be_read_are_named(saved):
         ),
         (text().replace(",A,", ',"A,'), "trail.csv:11: a quote is never closed"),
         (text().replace("20190312-", "03/12/2019 "), "trail.csv:2: .* Give --day-first or --month-first"),
-        (workbook([[it[0], "", *it[2:]] for it in DAY]), "March:4: the Message Direction is empty, and no row"),
+        (
+            workbook([[it[0], "", *it[2:]] for it in DAY]),
+            "March:4: the Message Direction is empty, and no row",
+        ),
     ],
     ids=range(6),
 )

@@ -222,5 +222,5 @@ def test_a_declared_order_is_followed_into_a_file_that_was_read_before_it(tmp_pa
         late.send(2 + number, "G", f"11=G{number}|41={replaced}|")
     result = read(late.save(tmp_path / "fix.log"), early.save(tmp_path / "fix.log.1"), everything=False)
     refs = [entry.ref for entry in result.entries if entry.msg_type == b"G"]
-    assert refs == [b"G0", b"G2", b"G3", b"G5", b"G6"]  # the first and last of a block always come
+    assert refs == [b"G0", b"G2", b"G3"]  # the first of each type always comes
     assert (result.tally.messages, result.tally.repeats) == (11, 0)

@@ -4,6 +4,7 @@ import pytest
 
 from gateway.fix.wire.timestamps import format_timestamp
 from tests.replay.support import FUTURE, OPTION, Log, crossgate_replay, replayed
+from tests.support.quickfix_stage import route, write_config
 
 C_CROSS = "ESM9 C2800"
 
@@ -25,7 +26,9 @@ class Reports(Log):
     def crossed(self, at, cross_id, symbol=OPTION, exec_types="0F", sides=(1, 2), extra=""):
         for exec_type in exec_types:
             for side in sides:
-                self.on(at, f"{cross_id}-{'BS'[side - 1]}", exec_type, side, symbol, f"548={cross_id}|{extra}")
+                self.on(
+                    at, f"{cross_id}-{'BS'[side - 1]}", exec_type, side, symbol, f"548={cross_id}|{extra}"
+                )
 
     def wrapped(self, change=lambda report: report):
         copies = Log(firm="BACKOFFICE")
@@ -127,15 +130,26 @@ def test_changes_are_followed_by_order_id_as_in_ilink_3(path, exec_type, price, 
 
 def test_fills_alone_show_who_traded_with_each_other_but_not_how_soon(path):
     log = Reports()
-    for at, order_id, side, price in ((100, "A", 1, 100), (100, "B", 2, 100), (200, "C", 1, 101), (201, "D", 2, 100)):
+    for at, order_id, side, price in (
+        (100, "A", 1, 100),
+        (100, "B", 2, 100),
+        (200, "C", 1, 101),
+        (201, "D", 2, 100),
+    ):
         log.on(at, order_id, "F", side, price=price)
     (alert,) = replayed(log.wrapped().save(path)).decisions
     assert (alert["traded"], alert["accounts_differ"], alert["waited_s"]) == (True, True, None)
     assert "is not known" in alert["detail"]
 
 
-def test_the_consent_of_a_side_that_was_not_copied_is_undetermined(tmp_path):
-    pass
+@pytest.mark.parametrize(("consenting", "verdict"), [("FUND1", "undetermined"), ("OTHER", "violation")])
+def test_the_consent_of_a_side_that_was_not_copied_is_undetermined(path, consenting, verdict):
+    log = Reports()
+    log.crossed(100, "C", C_CROSS, sides=[1])
+    path.with_name("consent.csv").write_text(f"account,from,until\n{consenting},2019-01-01,\n")
+    config = write_config(path.parent, 1, 2, route("desk", "fix44", 3))
+    config.write_text('rules.consent = "consent.csv"\n' + config.read_text())
+    assert replayed(log.wrapped().save(path), "--config", config).outcomes == [f"C {verdict} NO_CONSENT"]
 
 
 def test_a_35_n_with_no_message_in_it_is_named(path):

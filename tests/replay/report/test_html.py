@@ -93,6 +93,17 @@ def test_the_first_violation_is_open_with_its_timeline_notice_and_lines(show, dr
 
 
 @pytest.mark.system
+def test_an_undeclared_pair_has_a_timeline_and_its_log_lines(show):
+    find = show(SAMPLE)
+    find(".totals .alert")[0].click()
+    find("#expand")[0].click()
+    (timeline,) = texts(find(".timeline"))
+    assert timeline.startswith("First order\nExposed long enough at 5 s\nTraded with the second at ")
+    assert texts(find("figcaption b")) == ["Order", "Order", "Fill", "Fill"]
+    assert texts(find("dd"))[:2] == ["With each other", "Differ"]
+
+
+@pytest.mark.system
 def test_a_hold_and_its_release_are_one_row(show):
     find = show(SAMPLE, "--enforce")
     find(".totals .held")[0].click()

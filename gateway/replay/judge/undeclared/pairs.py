@@ -10,12 +10,14 @@ from gateway.replay.evidence import LogLine
 from gateway.replay.judge.gaps import GapIndex
 from gateway.replay.judge.recorded_routes import RecordedRoute
 from gateway.replay.judge.undeclared.terms import OrderTerms, Report, orders_in, report_of
+from gateway.replay.read.formats.built import FROM_A_FILL
 from gateway.replay.read.found import Lack
 from gateway.replay.read.reading import Logs
 from gateway.replay.read.recording import MAX_SKEW_NS, Entry
 
 # Where the exchange's own time of a trade is not on record, its two fills are stamped at most this far apart.
 _NEARLY_AT_ONCE_NS: Final = 2 * MILLISECOND
+_UNTIMED: Final = "and only fills are on record, so the time between the two is not known"
 _REGISTERED: Final = b"list:"  # such an ID stands for an account, and cannot be compared with a name
 
 
@@ -58,8 +60,11 @@ class Pairs:
             self._oldest_first.append(key := (route.firm, terms.order_id, now_ns))
             self._young.setdefault(key, []).append(_Order(route, entry, terms))
 
-    def examine(self, alert: Decision) -> Pair:
-        """Of the orders that the incoming one would meet, the alert is made to name the worst."""
+    def examine(self, alert: Decision) -> Pair | None:
+        """Of the orders that the incoming one would meet, the alert is made to name the worst.
+
+        None if an order is known only by its fill, and they did not trade: it may have entered at any time.
+        """
         assert alert.meeting and alert.timeline
         namesakes = self._young[alert.firm, alert.meeting.order_id, alert.time_ns]
         incoming = namesakes[-1]
@@ -81,9 +86,11 @@ class Pairs:
         # The guard's remark on an older edition is about the order that it named.
         is_same = alert.meeting.resting[0] == (worst.resting.terms.order_id, worst.sent_ns)
         remark = alert.detail.partition(f"less than {seconds(exposure_ns)}. ")[2] if is_same else ""
+        clock = "" if worst.exchange_rested_ns is None else ", by the exchange's clock"
+        timing = f"which had rested {seconds(rested_ns)} of the {seconds(exposure_ns)} required{clock}"
         examined = replace(
             alert,
-            detail=_detail(incoming, worst, rested_ns, exposure_ns) + (remark and f". {remark}"),
+            detail=_detail(incoming, worst, timing) + (remark and f". {remark}"),
             waited_ns=rested_ns,
             traded=worst.traded,
             accounts_differ=worst.accounts_differ,
@@ -91,7 +98,10 @@ class Pairs:
             meeting=replace(alert.meeting, resting=((worst.resting.terms.order_id, worst.sent_ns),)),
             evidence=tuple(LogLine.of(entry, self._logs.tally) for entry in entries),
         )
-        return Pair(examined, worst.accounts)
+        if all(FROM_A_FILL not in it.entry.raw for it in (incoming, worst.resting)):
+            return Pair(examined, worst.accounts)
+        untimed = replace(examined, detail=_detail(incoming, worst, _UNTIMED), waited_ns=None, timeline=None)
+        return Pair(untimed, worst.accounts) if worst.traded else None
 
     def _reports(self, order: _Order, until_ns: int) -> list[Report]:
         session, from_ns = order.route.sender.session, order.entry.time_ns - MAX_SKEW_NS
@@ -120,8 +130,9 @@ def _is_one_trade(fill: Report, other: Report, has_exchange_times: bool) -> bool
     """Whether a buy's fill and a sell's are the two sides of one trade. None if they may be."""
     if fill.price is not None and other.price is not None and fill.price != other.price:
         return False
-    if fill.trade_id and other.trade_id:
-        return fill.trade_id == other.trade_id
+    if fill.trade_id and other.trade_id:  # CME's is that of a price level, so the times must agree too
+        is_timed = has_exchange_times and fill.exchange_ns and other.exchange_ns
+        return fill.trade_id == other.trade_id and (not is_timed or fill.exchange_ns == other.exchange_ns)
     if fill.is_aggressor and other.is_aggressor:
         return False
     has_prices = fill.price is not None and other.price is not None
@@ -153,15 +164,13 @@ def _accounts(one: bytes | None, other: bytes | None) -> tuple[bytes, bytes] | N
     return min(one, other), max(one, other)
 
 
-def _detail(incoming: _Order, finding: _Finding, rested_ns: int, exposure_ns: int) -> str:
+def _detail(incoming: _Order, finding: _Finding, timing: str) -> str:
     verb = {True: "traded with", False: "would have met", None: "may have traded with"}[finding.traded]
     route = f" on {finding.resting.route.name}" if finding.resting.route is not incoming.route else ""
-    clock = "" if finding.exchange_rested_ns is None else ", by the exchange's clock"
     outcome = {True: "", False: "; the fills show no trade between them", None: "; no fills settle it"}
     accounts = {True: ". Their accounts differ", False: ". They are for one account", None: ""}
     return (
         f"order {text_of(incoming.terms.order_id)} {verb} the firm's own order "
-        f"{text_of(finding.resting.terms.order_id)}{route}, which had rested {seconds(rested_ns)}"
-        f" of the {seconds(exposure_ns)} required{clock}"
+        f"{text_of(finding.resting.terms.order_id)}{route}, {timing}"
         f"{outcome[finding.traded]}{accounts[finding.accounts_differ]}"
     )

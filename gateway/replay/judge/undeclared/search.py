@@ -95,7 +95,7 @@ class _Span:
         self._first_requests = self._first_places(self._requests, self._where(flag.ORDER | flag.CHANGE))
 
     def _has(self, flags: int) -> Mask:
-        return (self._flags & flags).astype(np.bool_)
+        return np.asarray(self._flags & flags, np.bool_)
 
     def _where(self, flags: int) -> Places:
         return np.flatnonzero(self._has(flags))

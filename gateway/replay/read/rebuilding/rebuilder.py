@@ -36,15 +36,17 @@ class Rebuilder:
         self._firms = [it for it in senders.all if it.msg_types & FROM_FIRM]
         self._sessions: dict[tuple[bytes, bytes], _Session] = {}
 
-    def has_work_in(self, sender: Sender) -> bool:
-        """Whether it is a drop copy, or reports on orders that no file holds."""
-        is_alone = not any(firm.session == sender.session for firm in self._firms)
-        has_reports = msgtypes.EXECUTION_REPORT in sender.msg_types and not (sender.is_binary or sender.lacks)
-        return XML_NON_FIX in sender.msg_types or (self._with_orders and has_reports and is_alone)
+    def files_of_reports(self) -> set[int]:
+        """Those with a drop copy, or with reports on orders that no file holds."""
+        firms = {it.session for it in self._firms}
+        alone = [it for it in self._senders if it.session not in firms and not (it.is_binary or it.lacks)]
+        senders = [it for it in alone if self._with_orders and msgtypes.EXECUTION_REPORT in it.msg_types]
+        senders += [it for it in self._senders if XML_NON_FIX in it.msg_types]
+        return {file for it in senders if not it.journalled for file in it.files}
 
-    def read(self, file: LogFile, advance: Advance) -> Iterator[FoundFix]:
+    def read(self, file: LogFile, advance: Advance, *, of_crosses: bool) -> Iterator[FoundFix]:
         """What is rebuilt, and the reports of a drop copy. Give the files in time order."""
-        for report in reports_in(file, self._tally, advance):
+        for report in reports_in(file, self._tally, advance, of_crosses=of_crosses):
             session = self._session_of(report)
             if not self._is_missing(report, session):
                 continue
@@ -86,5 +88,9 @@ def _sent_by(exchange: bytes, report: Report) -> bytes:
     if exchange == report.get(tags.SENDER_COMP_ID):
         return report.raw
     framing = (tags.BEGIN_STRING, tags.BODY_LENGTH, tags.CHECK_SUM)
-    fields = ((tag, exchange if tag == tags.SENDER_COMP_ID else it) for tag, it in report.fields if tag not in framing)
+    fields = (
+        (tag, exchange if tag == tags.SENDER_COMP_ID else it)
+        for tag, it in report.fields
+        if tag not in framing
+    )
     return frame(report.get(tags.BEGIN_STRING), b"".join(b"%d=%b" % field + SOH for field in fields))

@@ -18,7 +18,8 @@ XML_NON_FIX: Final = b"n"
 
 # Whatever parts the inner message's fields. Its last one may have nothing after it.
 _WRAPPED: Final = re.compile(
-    rb"\x01213=[^\x01]*?(8=FIXT?\.\d\.\d(?P<delimiter>[^=]{1,8}?)(?:9|35)=.*?(?P=delimiter)10=\d{1,3})", re.DOTALL
+    rb"\x01213=[^\x01]*?(8=FIXT?\.\d\.\d(?P<delimiter>[^=]{1,8}?)(?:9|35)=.*?(?P=delimiter)10=\d{1,3})",
+    re.DOTALL,
 )
 _FIELD: Final = re.compile(rb"(\d{1,9})=([^\x01]*)\x01")
 
@@ -34,10 +35,11 @@ class Report(NamedTuple):
         return self.values.get(tag, b"")
 
 
-def reports_in(file: LogFile, tally: Tally, advance: Advance) -> Iterator[Report]:
-    """The file's flaws were counted when it was first read."""
-    unreadable = 0
-    for found in read_file(file, Tally(), Selection.of_types(msgtypes.EXECUTION_REPORT, XML_NON_FIX), advance):
+def reports_in(file: LogFile, tally: Tally, advance: Advance, *, of_crosses: bool) -> Iterator[Report]:
+    """With `of_crosses`, only those with a CrossID. The file's flaws were counted at its first reading."""
+    unreadable, types = 0, frozenset({msgtypes.EXECUTION_REPORT, XML_NON_FIX})
+    selection = Selection.only(frozenset(), (b"\x01548=",)) if of_crosses else Selection.only(types)
+    for found in read_file(file, Tally(), selection, advance):
         if not isinstance(found, FoundFix) or found.lacks:
             continue
         report = _report(found.raw, found.line, is_wrapped=False)
@@ -49,7 +51,9 @@ def reports_in(file: LogFile, tally: Tally, advance: Advance) -> Iterator[Report
             else:
                 unreadable += 1
     if unreadable:
-        tally.not_examined(f"{file.name}: {unreadable:,} of its 35=n", "they have no whole FIX message in tag 213")
+        tally.not_examined(
+            f"{file.name}: {unreadable:,} of its 35=n", "they have no whole FIX message in tag 213"
+        )
 
 
 def _report(raw: bytes, line: int, *, is_wrapped: bool) -> Report:

@@ -105,7 +105,11 @@ class Requests:
         return found if first.get(tags.CROSS_TYPE) else found._replace(lacks=LACKS | Lack.CROSS_TYPE)
 
     def _found(self, msg_type: bytes, report: Report, fields: Fields) -> FoundFix:
-        origin = FROM_A_FILL if (report.get(tags.EXEC_TYPE) or report.get(tags.ORD_STATUS)) in _FILLS else FROM_A_REPORT
+        origin = (
+            FROM_A_FILL
+            if (report.get(tags.EXEC_TYPE) or report.get(tags.ORD_STATUS)) in _FILLS
+            else FROM_A_REPORT
+        )
         raw = build(msg_type, self._ends, _stamp(report), [(tags.TEXT, origin), *fields])
         return FoundFix(raw, report.line, b"", LACKS)
 
@@ -130,7 +134,9 @@ def _instrument(report: Report) -> Fields:
 
 
 def _quantity(report: Report) -> tuple[int, bytes]:
-    return tags.ORDER_QTY, report.get(tags.ORDER_QTY) or report.get(tags.LAST_QTY) or report.get(tags.LEAVES_QTY)
+    return tags.ORDER_QTY, report.get(tags.ORDER_QTY) or report.get(tags.LAST_QTY) or report.get(
+        tags.LEAVES_QTY
+    )
 
 
 def _price(report: Report) -> tuple[int, bytes]:

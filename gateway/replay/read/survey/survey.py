@@ -8,7 +8,7 @@ from typing import Final
 import numpy as np
 
 from gateway.dialects.fix.refusals import listed_orders
-from gateway.fix.wire import msgtypes, tags
+from gateway.fix.wire import tags
 from gateway.fix.wire.faults import GarbledError
 from gateway.fix.wire.groups import GroupError
 from gateway.fix.wire.message import parse
@@ -29,7 +29,7 @@ SAMPLE_BITS: Final = 8  # and one in 256 of the rest, chosen by its ID
 NEW_SEQ_NO: Final = re.compile(rb"\x0136=(\d{1,18})\x01")
 
 _POSS_DUP: Final = b"\x0143=Y\x01"
-_LIST: Final = int.from_bytes(msgtypes.NEW_ORDER_LIST + b"\x01", "little")
+_LIST, _CROSS, _REPORT = (int.from_bytes(it + b"\x01", "little") for it in (b"E", b"s", b"8"))
 _MAX_SEEN: Final = 100_000
 
 
@@ -47,6 +47,8 @@ class Survey:
         self._senders: dict[int, Sender] = {}  # by a hash of its CompIDs
         self._seen: set[int] = set()  # senders and MsgTypes, in this file
         self._samples: dict[int, int] = {}  # how many orders, by sender
+        self._sent_crosses: list[Hashes] = [np.empty(0, np.uint64)]  # by CrossID, as is the next
+        self._reported_crosses: dict[int, list[Hashes]] = {}  # by file
         self._singles: list[Single] = []
         self._binary_rows: list[tuple[int | float, ...]] = []
 
@@ -86,6 +88,7 @@ class Survey:
         senders, which = self._senders_of(keys, batch)
         numbers = fields.integers(fields.first(tags.MSG_SEQ_NUM).at(whole))
         self._follow(senders, which, numbers, fields, stamps.at(whole), batch)
+        self._note_crosses(fields, whole, type_codes)
         if self.indexes_orders:
             rows = fix_rows(fields, stamps).take(whole)
             rows["number"], rows["sender"] = (
@@ -97,6 +100,18 @@ class Survey:
             self._index_lists(rows.take(lists), [it.raw for it in batch.messages(lists)])
             self._batches.add((self._file, batch), int(rows["number"][0]), int(rows["number"][-1]))
         return is_sample
+
+    def files_with_unsent_crosses(self) -> set[int]:
+        """Those with a report on a cross that no FIX log shows being sent."""
+        sent, reported = np.concatenate(self._sent_crosses), self._reported_crosses
+        return {file for file in reported if not np.isin(np.concatenate(reported[file]), sent).all()}
+
+    def _note_crosses(self, fields: Fields, whole: Places, type_codes: Hashes) -> None:
+        cross_ids = fields.first(tags.CROSS_ID).at(whole)
+        if len(named := np.flatnonzero(cross_ids.sizes)):
+            hashes, types = fields.hashes(cross_ids.at(named)), type_codes[named]
+            self._sent_crosses.append(hashes[types == _CROSS])
+            self._reported_crosses.setdefault(self._file, []).append(hashes[types == _REPORT])
 
     def _first_of_their_kind(self, kinds: Hashes) -> Mask:
         """They show who is the firm, and its dialect."""
@@ -184,7 +199,9 @@ class Survey:
             indexes, parts, orders = zip(*listed, strict=True)
             fields, lists = Fields.of(orders), rows.take(indexes)
             each = fix_rows(fields, fields.first(tags.SENDING_TIME))
-            each["number"], each["sender"], each["part"] = lists["number"], lists["sender"], parts
+            each["part"] = parts
+            for column in ("time_ns", "number", "sender"):
+                each[column] = lists[column]
             self._index(each)
 
     # Messages that come one at a time

@@ -9,7 +9,14 @@ from gateway.clock import SECOND
 from gateway.fix.wire import tags
 from gateway.replay.read.formats.audit_trail.columns import Column
 from gateway.replay.read.formats.audit_trail.rows import Row
-from gateway.replay.read.formats.built import MULTI_LEG_REPORTING_TYPE, Ends, Fields, build, remember, sides_of_cross
+from gateway.replay.read.formats.built import (
+    MULTI_LEG_REPORTING_TYPE,
+    Ends,
+    Fields,
+    build,
+    remember,
+    sides_of_cross,
+)
 from gateway.replay.read.found import FoundFix, Lack
 
 _LACKS: Final = Lack.CROSS_TYPE | Lack.SEQUENCE_NUMBERS | Lack.TRANSACT_TIME
