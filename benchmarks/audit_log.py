@@ -1,4 +1,4 @@
-"""A long FIX log of a firm that makes markets, crosses options, and now and then arranges a trade in secret."""
+"""A long FIX log of a firm that makes markets, crosses options, and now and then hides a cross."""
 
 import random
 from collections.abc import Iterator

@@ -135,9 +135,7 @@ class Bench(Rounds):
         if find_spec("quickfix"):
             contenders |= {"Full validation": Crossgate(validation=True), "QuickFIX Python": quickfix_python}
         else:
-            print(
-                "Two rows are left out. They need QuickFIX for Python: `make .venv-bench/.quickfix` installs it.\n"
-            )
+            print("Two rows need QuickFIX for Python, which `make .venv-bench/.quickfix` installs.\n")
         self.compare({name: partial(self._profile, it) for name, it in contenders.items()}, SLOW_ROUNDS)
 
     def holds(self) -> None:

@@ -62,6 +62,10 @@ _LEG_TAGS: Final = LEG_NAMING_TAGS | {LEG_PRICE, LEG_QTY}
 _BESIDE_THE_SYMBOL: Final = (*_INSTRUMENT[1:-1], EX_DESTINATION, NO_LEGS)
 _SPELLINGS: Final = {tag: (tag, *_BESIDE_THE_SYMBOL) for tag in (_INSTRUMENT.symbol, _INSTRUMENT.description)}
 
+_MAX_REMEMBERED: Final = 16_384
+_MAX_REMEMBERED_BYTES: Final = 256
+_remembered: Final[dict[tuple[int, bytes], Identifiers]] = {}
+
 _OPTION_TYPES: Final = (b"OPT", b"OOF", b"OOC", b"OOP")
 _OUTRIGHT_TYPES: Final = frozenset({None, b"FUT", *_OPTION_TYPES})
 _PUT_OR_CALL: Final = {b"OP": PUT, b"OC": CALL}  # by the start of the CFI code
@@ -69,8 +73,19 @@ _MONTH_YEAR: Final = re.compile(r"([0-9]{6})(?:[wW]([1-5])|([0-9]{2}))?")
 
 
 def read_identifiers(message: Message, dialect: Dialect) -> Identifiers:
-    legs = read_legs(message.body(), dialect) if message.has(NO_LEGS) else ()
-    return _read(message.get, _INSTRUMENT, dialect.symbol_tag, legs, message.get(EX_DESTINATION))
+    symbol_tag = dialect.symbol_tag
+    if message.has(NO_LEGS):
+        legs = read_legs(message.body(), dialect)
+        return _read(message.get, _INSTRUMENT, symbol_tag, legs, message.get(EX_DESTINATION))
+    key = symbol_tag, message.pick(_SPELLINGS[symbol_tag])
+    identifiers = _remembered.get(key)
+    if identifiers is None:
+        identifiers = _read(message.get, _INSTRUMENT, symbol_tag, (), message.get(EX_DESTINATION))
+        if len(_remembered) >= _MAX_REMEMBERED:
+            _remembered.clear()
+        if len(key[1]) <= _MAX_REMEMBERED_BYTES:
+            _remembered[key] = identifiers
+    return identifiers
 
 
 def spelling_of(message: Message, symbol_tag: int) -> object:

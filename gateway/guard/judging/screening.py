@@ -19,7 +19,9 @@ def screen(cross: Cross, reference: Reference, now: Instant) -> Objection | None
     cross.ruling = None
     defect = cross.defect
     try:
-        instrument = identify(cross.identifiers, reference.instruments, now.wall_ns)
+        # The first is remembered, and only the second says what is wrong.
+        known = reference.instrument(cross.identifiers, now.wall_ns)
+        instrument = known or identify(cross.identifiers, reference.instruments, now.wall_ns)
     except ConflictingIdentifiers as conflict:
         instrument, defect = None, defect or str(conflict)
     cross.instrument = instrument

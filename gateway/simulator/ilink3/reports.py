@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import Any, Final
+from zlib import crc32
 
 from gateway.ilink3.wire import Message, encode, find_layout, templates
 from gateway.ilink3.wire.layout import Field
@@ -62,12 +63,13 @@ class Reports:
 
     def report_fill(self, entered: SessionOrder[Values], fill: Fill, text: str | None) -> None:
         leaves = fill.order.quantity - fill.filled
+        level = f"{self._markets.scheduler.now.wall_ns} {fill.price.normalize()}"  # both sides have its ID
         values = _state_of(entered) | {
             "CumQty": fill.filled,
             "LeavesQty": leaves,
             "OrdStatus": "PartiallyFilled" if leaves else "Filled",
             "AggressorIndicator": int(fill.is_aggressor),
-            "MDTradeEntryID": next(self._markets.ids) % _MAX_UINT32,
+            "MDTradeEntryID": crc32(level.encode()) % _MAX_UINT32,
             "SecExecID": next(self._markets.ids),
             "Ownership": 0,
         }

@@ -75,8 +75,11 @@ def test_totals_and_filters(show):
 
 
 @pytest.mark.system
-def test_the_first_violation_is_open_with_its_timeline_notice_and_lines(show, driver):
+def test_the_worst_is_open_and_a_violation_has_its_timeline_notice_and_lines(show, driver):
     find = show(SAMPLE)
+    assert texts(find("[open] .verdict")) == ["traded"]
+    find("[open] summary")[0].click()
+    find(".cross.violation summary")[0].click()
     entry, window = (
         driver.find_element("css selector", f"[open] .timeline .{it}") for it in ("entry", "window")
     )
