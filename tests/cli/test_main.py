@@ -6,7 +6,9 @@ import subprocess
 import sys
 
 import pytest
+from typer.testing import CliRunner
 
+from gateway.cli.main import app
 from tests.inputs.support import toml, write
 
 COMMAND = [sys.executable, "-m", "gateway"]
@@ -18,6 +20,16 @@ def run(*arguments, stdout=subprocess.PIPE, **options):
 
 def test_version():
     assert re.fullmatch(r"crossgate \d+\.\d+\.\d+\n", run("--version").stdout)
+
+
+def test_every_command_has_help():
+    def check(*words):
+        result = CliRunner().invoke(app, [*words, "--help"], catch_exceptions=False)
+        assert (result.exit_code, result.stdout.split()[0]) == (0, "Usage:")
+        names = re.findall(r"^  ([\w-]+)", result.stdout.partition("\nCommands:")[2], re.MULTILINE)
+        return 1 + sum(check(*words, name) for name in names)
+
+    assert check() > 25
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ import pytest
 
 from gateway.inputs.reference import load_reference
 from gateway.ops.http import access
-from tests.ops.http.pages import all_that_the_page_keeps, click, shows, text_of, visit
+from tests.ops.console.pages import all_that_the_page_keeps, click, shows, text_of, visit
 from tests.ops.live_gateway import CRUDE_OPTION, INDEX_OPTION, eventually
 from tests.support.browser import console_errors
 

@@ -6,7 +6,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 
 from gateway.ops.http.access import Access
-from tests.ops.http.pages import click, press, shows, text_of, visit
+from tests.ops.console.pages import click, press, shows, text_of, visit
 from tests.ops.live_gateway import eventually
 
 pytestmark = pytest.mark.system

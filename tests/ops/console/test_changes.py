@@ -14,7 +14,7 @@ from gateway.clock import MILLISECOND
 from gateway.journal import Reader
 from gateway.simulator.faults import Faults
 from tests.ops.certificates import HTTP_TLS, issue
-from tests.ops.http.pages import all_that_the_page_keeps, click, press, shows, text_of, visit
+from tests.ops.console.pages import all_that_the_page_keeps, click, press, shows, text_of, visit
 from tests.ops.live_gateway import INDEX_OPTION, LiveGateway, eventually
 from tests.support.browser import console_errors
 from tests.support.quickfix_peer import ROOT

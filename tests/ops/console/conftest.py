@@ -12,7 +12,6 @@ def browser():
 
 @pytest.fixture
 def live(tmp_path, browser):
-    """For a page in the browser. The other modules have a `live` of their own."""
     with LiveGateway(tmp_path) as live:
         console_errors(browser)
         yield live
