@@ -137,7 +137,7 @@ async def _serve_in_cluster(config: Config, stopping: asyncio.Event, hung_up: as
     from gateway.cluster.node import ClusterNode
 
     cluster_node = ClusterNode(config, lambda: node.reference, partial(_watching, node))
-    node.cluster = cluster_node.status
+    node.cluster, node.is_replicated = cluster_node.status, cluster_node.is_replicated
     node.registry.register(cluster_node)
     async with http_server(node) as http, _in_background("reload", _reload_on(hung_up, node)):
         tune_gc()

@@ -19,6 +19,7 @@ from gateway.cluster.standby.lease import Lease, LeaseLostError, Takeover, log_o
 from gateway.cluster.standby.node_record import NodeRecord
 from gateway.cluster.standby.primary import Primary
 from gateway.cluster.standby.standby import Standby
+from gateway.cluster.standby.terms import Terms
 from gateway.cluster.standby.watchdog_control import WatchdogControl
 from gateway.cluster.tasks import alongside, cancel, until
 from gateway.inputs.config import Config
@@ -26,6 +27,7 @@ from gateway.proxy.service import Service
 from gateway.rulebook.reference import Reference
 
 _EXCHANGE_PATIENCE_S: Final = 5.0
+_REPLICATION_PATIENCE_S: Final = 3.0
 
 log = structlog.get_logger()
 
@@ -51,21 +53,38 @@ class ClusterNode:
         self._log = log_of(self._connection, self._presence.group)
         self._standby: Standby | None = None
         self._primary: Primary | None = None
+        self._terms: Terms | None = None
         self._times_served = 0
 
     async def run(self, stopping: asyncio.Event) -> None:
         """Raises InputError for what it cannot wait out, such as a FIX port that is in use."""
-        presence = self._presence
-        async with alongside(self._connection.run(), presence.send_heartbeats(), self._mirror.follower.run()):
-            node_record = NodeRecord(self._config.state_dir, presence.node, presence.group)
+        connection, presence, mirror = self._connection, self._presence, self._mirror
+        node_record = NodeRecord(self._config.state_dir, presence.node, presence.group)
+        terms = self._terms = Terms(node_record, presence, connection, mirror.marker)
+        async with alongside(
+            connection.run(),
+            presence.send_heartbeats(),
+            mirror.follower.run(),
+            mirror.marker.run(mirror.follower),
+        ):
             try:
                 while not stopping.is_set():
-                    lease = Lease(self._log, presence, node_record, int(self._settings.lease_s * SECOND))
+                    lease = Lease(
+                        self._log, presence, node_record, terms, int(self._settings.lease_s * SECOND)
+                    )
                     if (takeover := await self._stand_by(lease, node_record, stopping)) is not None:
                         await self._serve(takeover, lease, node_record, stopping)
             finally:
                 presence.role = "gone"
                 await presence.send_heartbeat()
+
+    async def is_replicated(self) -> bool:
+        """Waits a moment for all that is in the journal to be where the next primary would find it."""
+        if (primary := self._primary) is None:
+            return False
+        record = primary.gate.last_record
+        await until(lambda: primary.gate.is_replicated(record), _REPLICATION_PATIENCE_S)
+        return primary.gate.is_replicated(record)
 
     def status(self) -> dict[str, Any]:
         presence, primary = self._presence, self._primary
@@ -73,7 +92,9 @@ class ClusterNode:
         if primary is None:
             state = f"standing by: {self._standby.reason if self._standby else 'taking over'}"
         elif not primary.gate.may_send():
-            state = "is sending nothing until its lease is renewed"
+            state = "is sending nothing until its lease is renewed" + (
+                f": {self._doubt}" if self._doubt else ""
+            )
         elif self._is_standby_ready:
             state = f"serves, with {' and '.join(sorted(presence.partners('ready')))} standing by"
         else:
@@ -106,6 +127,11 @@ class ClusterNode:
                 "Whether a standby could take this node's routes over.",
                 self._is_standby_ready,
             ),
+            (
+                "lease_in_doubt",
+                "Whether it does not serve since NATS may have lost the lease.",
+                bool(self._doubt),
+            ),
             ("nodes", "Nodes that this one hears, with itself.", 1 + len(self._presence.others())),
             ("unreplicated_bytes", "Journal that output is waiting for.", gate.waiting_bytes if gate else 0),
         ):
@@ -113,6 +139,22 @@ class ClusterNode:
         yield CounterMetricFamily(
             "crossgate_cluster_terms", "Times that it has begun to serve.", self._times_served
         )
+        rollbacks = CounterMetricFamily(
+            "crossgate_cluster_rollbacks", "Times that a stream had lost messages.", labels=["stream"]
+        )
+        missing = GaugeMetricFamily(
+            "crossgate_cluster_missing_replicas",
+            "Replicas that a stream should have more.",
+            labels=["stream"],
+        )
+        for label, stream in (("ledger", self._mirror.stream), ("log", self._log)):
+            rollbacks.add_metric([label], stream.rollback_count)
+            missing.add_metric([label], stream.missing_replicas)
+        yield from (rollbacks, missing)
+
+    @property
+    def _doubt(self) -> str:
+        return self._terms.doubt if self._terms else ""
 
     @property
     def _is_serving(self) -> bool:
@@ -168,7 +210,7 @@ class ClusterNode:
         async with (
             connection.listening(connection.subject("copy", presence.run), copy_server.on_request),
             ledger.joined(),
-            alongside(primary.run(), watchdog.run()),
+            alongside(primary.run(), primary.watch(), watchdog.run()),
         ):
             self._primary, presence.role = primary, "serving"
             self._times_served += 1
@@ -183,6 +225,7 @@ class ClusterNode:
         if is_takeover:
             # A trader that came back before its exchange session would have its resent orders refused.
             exchanges = [session for session in service.gateway.sessions.values() if session.is_initiator]
+            await until(lambda: not self._presence.partners("serving", within_ns=SECOND), TIMEOUT_S)
             service.dial()
             await until(
                 lambda: stopping.is_set() or all(end.is_up for end in exchanges), _EXCHANGE_PATIENCE_S

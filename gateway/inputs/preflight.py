@@ -1,13 +1,15 @@
 """Trying everything that a config names, without opening a socket or changing a file."""
 
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
 from gateway.errors import InputError
-from gateway.inputs.config import ClientTls, Config, Secret, ServerTls
+from gateway.inputs.config import ClientTls, Cluster, Config, Secret, ServerTls
 from gateway.inputs.config.load import settings_in
 from gateway.inputs.credentials import read_credentials
 from gateway.inputs.reference import load_reference
@@ -38,11 +40,9 @@ def preflight(config: Config) -> Reference:
                 read_credentials(value)
             elif isinstance(value, Path):
                 _try_reading(value)
-    if config.cluster and not find_spec("nats"):
-        raise InputError(
-            f'{config.path}: cluster: needs a NATS client: run `pip install ".[cluster]"` in a clone of '
-            "Crossgate, or `pip install nats-py`"
-        )
+    if config.cluster:
+        with _blaming(config, "cluster"):
+            _check_nats_client(config.cluster)
     for number, route in enumerate(config.routes, 1):
         readers = {
             "trader": binary_trader_settings if route.is_binary else trader_settings,
@@ -52,6 +52,20 @@ def preflight(config: Config) -> Reference:
             with _blaming(config, f"route[{number}].{side}"):
                 settings(config, route)
     return load_reference(config)
+
+
+def _check_nats_client(cluster: Cluster) -> None:
+    if not find_spec("nats"):
+        raise InputError(
+            'needs a NATS client: run `pip install ".[cluster]"` in a clone of Crossgate, '
+            "or `pip install nats-py`"
+        )
+    installed = version("nats-py")
+    is_old = [int(number) for number in re.findall(r"\d+", installed)[:2]] < [2, 17]
+    if is_old and (cluster.tls or any(url.startswith("tls:") for url in cluster.nats)):
+        raise InputError(
+            f'nats-py {installed} would accept a server without TLS: run `pip install "nats-py>=2.17"`'
+        )
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Awaitable, Callable, Iterator, Mapping
 from contextlib import nullcontext
 from functools import partial
 from typing import Any, Final
@@ -35,6 +35,8 @@ class Node:
         # Cheap to call. It gives at least "summary", one line for people, and "healthy".
         self.cluster: Callable[[], Mapping[str, Any]] | None = None
         self.certificate_expiries = certificate_expiries(config)
+        # Whether the journal as it is now has reached the standby, if there is one. It waits a moment.
+        self.is_replicated: Callable[[], Awaitable[bool]] | None = None
         self.registry = CollectorRegistry()  # what /metrics serves
         self.registry.register(self)
         self.started = read_clock()

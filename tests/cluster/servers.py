@@ -1,7 +1,9 @@
 """Real NATS servers on loopback: one, or a cluster."""
 
 import json
+import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
@@ -12,16 +14,16 @@ from pathlib import Path
 from tests.support.quickfix_stage import eventually, free_ports
 
 NATS_SERVER = shutil.which("nats-server", path=Path(sys.executable).parent) or "nats-server"
+DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))  # whatever proxy the environment names
 
 
 def get(url):
-    """Straight to loopback, whatever proxy the environment names."""
-    with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url, timeout=2) as response:
+    with DIRECT.open(url, timeout=2) as response:
         return response.read()
 
 
 class Servers:
-    def __init__(self, folder, count=1, more=""):
+    def __init__(self, folder, count=1, more="", syncs=False):
         """`more` is added to each server's config."""
         ports = free_ports(3 * count)
         self.ports, self._monitors, peers = ports[:count], ports[count : 2 * count], ports[2 * count :]
@@ -29,6 +31,7 @@ class Servers:
         self.processes = {}
         self._folder = folder
         folder.mkdir(exist_ok=True)
+        sync = ", sync_interval: always" if syncs else ""
         routes = [f"nats://127.0.0.1:{port}" for port in peers]
         for index, port in enumerate(self.ports):
             cluster = (
@@ -37,7 +40,7 @@ class Servers:
             (folder / f"n{index}.conf").write_text(
                 f'server_name: n{index}\nlisten: "127.0.0.1:{port}"\n'
                 f'http: "127.0.0.1:{self._monitors[index]}"\n'
-                f'jetstream {{ store_dir: "{folder}/n{index}", max_file_store: 1TB }}\n'
+                f'jetstream {{ store_dir: "{folder}/n{index}", max_file_store: 1TB{sync} }}\n'
                 f"{cluster if count > 1 else ''}\n{more}\n"
             )
 
@@ -68,6 +71,21 @@ class Servers:
 
     def wipe(self, index):
         shutil.rmtree(self._folder / f"n{index}")
+
+    def copy_store(self, index):
+        """What its disk would hold after a power cut now."""
+        process = self.processes[index]
+        process.send_signal(signal.SIGSTOP)
+        os.waitpid(process.pid, os.WUNTRACED)
+        shutil.copytree(self._folder / f"n{index}", self._folder / f"n{index}.copy")
+        process.send_signal(signal.SIGCONT)
+
+    def roll_back(self, index):
+        """Restart it on the copy."""
+        self.kill(index)
+        self.wipe(index)
+        (self._folder / f"n{index}.copy").rename(self._folder / f"n{index}")
+        self.start(index)
 
     def streams(self):
         page = json.loads(

@@ -1,9 +1,18 @@
 """What is kept in NATS and on disk must stay readable."""
 
+import base64
+import json
+import shutil
+from pathlib import Path
+
+import nats as nats_py
+
 from gateway.cluster.nats import messages
 from gateway.cluster.nats.presence import Presence
 from gateway.cluster.standby.node_record import NodeRecord
+from gateway.guard.policy import Halt
 from gateway.inputs.config import load_config
+from tests.cluster.firm import until
 from tests.support.quickfix_peer import ROOT
 
 ENTRY = bytes.fromhex(
@@ -44,3 +53,22 @@ def test_a_node_record_is_trusted_only_by_its_own_node_and_group(tmp_path):
     records = [NodeRecord(tmp_path, node, group) for node, group in ("ag", "ah", "bg")]
     assert [record.last_role for record in records] == ["alone", "holder", "standby"]
     assert [record.id == "5eed" for record in records] == [True, True, False]
+
+
+async def test_a_standby_takes_over_from_what_the_first_release_stored(firm):
+    """Its primary died after an order and an RFQ that only the log has. Another node then halted crosses."""
+    sample, firm.name = Path(__file__).with_name("first-release"), "sample"
+    async with await nats_py.connect(firm.servers.urls[0]) as client:
+        for stream in json.loads((sample / "streams.json").read_text()):
+            config = stream["config"]
+            await client.request(f"$JS.API.STREAM.CREATE.{config['name']}", json.dumps(config).encode())
+            for subject, data in stream["messages"]:
+                await client.jetstream().publish(subject, base64.b64decode(data))
+    _, node = firm.node("a"), firm.node("a")
+    shutil.copytree(sample / "standby", node.state_dir)
+    node.start()
+    await until(lambda: node.status["serving"])
+    assert node.service.gateway.sessions["a/trader"].numbers.next_in == 4
+    assert list(node.guard.halts.values()) == [Halt.CROSSES]
+    assert node.guard.shared.first_order("ACME", b"L1").is_acknowledged
+    assert [definition.symbol for definition in node.guard.definitions] == ["UD:1"]

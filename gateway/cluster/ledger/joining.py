@@ -32,7 +32,7 @@ class SharedLedger:
         self._presence = presence
         self._sharing = Sharing(service, mirror, presence, may_speak)
         self._claiming = Claiming(service, mirror, self._sharing, may_speak)
-        self._notices = Notices(service, mirror, presence.node)
+        self._notices = Notices(service, mirror, presence)
 
     @contextlib.asynccontextmanager
     async def joined(self) -> AsyncIterator[None]:
@@ -41,7 +41,7 @@ class SharedLedger:
         step(self._recover)
         mirror.on_copy = lambda key: step(partial(self._place, key))
         mirror.on_notice = lambda key: step(partial(self._notices.apply, key))
-        mirror.on_reset = self._sharing.recheck_all
+        mirror.on_reset = lambda: step(self._sharing.lose_all)
         mirror.follower.on_look = self._looked
         presence.on_sample = lambda: step(self._sharing.place_missing)
         try:

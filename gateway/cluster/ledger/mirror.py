@@ -9,9 +9,12 @@ from typing import Final
 from nats.js.api import DiscardPolicy, StreamConfig
 
 from gateway.clock import NEVER, SECOND
+from gateway.cluster.ledger import halts
 from gateway.cluster.nats.connection import NatsConnection
+from gateway.cluster.nats.follower import Follower
 from gateway.cluster.nats.messages import Notice, Shared, unpack
-from gateway.cluster.nats.streams import Follower, Stored, Stream
+from gateway.cluster.nats.restart_marker import RestartMarker
+from gateway.cluster.nats.streams import Stored, Stream
 
 BASIS: Final = "basis."
 HALT: Final = "halt"
@@ -39,6 +42,9 @@ class Mirror:
         )
         self.stream = Stream(connection, "ledger", limits)
         self.follower = Follower(self.stream, self.absorb, self._reset)
+        self.marker = RestartMarker(connection)
+        self.halt_counters: halts.Counters = {}  # all that NATS has ever shown, even if it has lost them
+        self.halt_writer = ""  # the node that last added to them
         self.copies: dict[str, Copy] = {}
         self.notices: dict[str, tuple[int, Notice]] = {}  # with revisions, oldest first
         self.on_copy: Callable[[str], None] | None = None
@@ -59,6 +65,16 @@ class Mirror:
         elif (notice := unpack(stored.data, Notice)) is not None:
             self.keep_notice(stored.key, stored.revision, notice)
 
+    async def refresh(self, key: str, revision: int) -> bool:
+        """Read a key that was at that revision. Returns whether it is there, and has not gone back."""
+        stored = await self.stream.get(key)
+        if stored is not None and stored.revision >= revision:
+            self.absorb(stored)
+            return True
+        if stored is not None or key == HALT:  # any other key may have expired
+            self.follower.start_again()
+        return False
+
     def keep(self, key: str, revision: int, shared: Shared) -> None:
         now_ns, before = time.monotonic_ns(), self.copies.get(key)
         if before is not None and before.revision >= revision:
@@ -77,8 +93,18 @@ class Mirror:
             self.notices[key] = (revision, notice)
             if len(self.notices) > _MAX_KEYS:
                 del self.notices[next(other for other in self.notices if other != HALT)]
+            if key == HALT:
+                self._count_halt(revision, notice)
             if self.on_notice is not None:
                 self.on_notice(key)
+
+    def _count_halt(self, revision: int, notice: Notice) -> None:
+        counters = notice.counters
+        if counters is None:  # from the first release: every node makes the same counter of it
+            counters = halts.halted({}, f"{notice.node}/{revision}", notice.halt, 1) if notice.halt else {}
+            self.halt_writer = notice.node
+        if (counters := halts.merged(self.halt_counters, counters)) != self.halt_counters:
+            self.halt_counters, self.halt_writer = counters, notice.node
 
     def _forget(self, before_ns: int) -> None:
         for _ in range(2):  # more than `keep` adds

@@ -1,7 +1,8 @@
 """RFQs and first orders, kept the same in the guard's ledger and the cluster's.
 
 Each is one key. Its origin writes what it is, anyone may write a claim into it, and every write names the
-revision that it replaces. So one claim wins, and a key that has been lost can never be claimed.
+revision that it replaces. So one claim wins, and a key that has been lost can never be claimed. Nor can one
+from before NATS restarted or went back, since a claim to it may have been lost.
 
 A change only marks the key. A worker then compares what is stored with what should be, and writes.
 """
@@ -43,7 +44,8 @@ class Share:
     basis: Basis
     is_own: bool  # it was sent from here
     is_new: bool = False  # it may be created: nobody can have claimed it yet
-    is_lost: bool = False  # NATS no longer has it, so who claimed it is not known
+    marker: str | None = ""  # the restart marker at the first try to create it
+    is_lost: bool = False  # NATS may have lost a claim to it
     is_taken: bool = False  # marked as used here, for a claim made elsewhere
     doubtful: int = -1  # a write that replaces this revision may still land
     is_queued: bool = False
@@ -159,12 +161,23 @@ class Sharing:
 
     async def _write(self, share: Share) -> bool:
         """Returns whether there was anything to do."""
-        mirror, copy = self._mirror, self._mirror.copies.get(share.key)
-        revision = copy.revision if copy else 0
+        mirror = self._mirror
+        marker = await mirror.marker.current()
         if not self._may_speak():
             raise UnavailableError("the lease has run out")
+        copy = mirror.copies.get(share.key)
+        revision = copy.revision if copy else 0
         if copy is None and not share.is_new:
-            await self._refresh(share)
+            await self._refresh(share, revision)
+            return True
+        if copy is not None:
+            share.marker = copy.shared.marker
+        elif share.marker == "":
+            share.marker = marker
+        if share.marker not in (None, marker):
+            # Another node may have read a new marker first.
+            if marker is None or share.marker != await mirror.marker.read():
+                self._service.step(partial(self._lose, share))
             return True
         wanted = self._wanted(share, copy.shared if copy else None)
         if copy is not None and wanted == copy.shared and revision > share.doubtful:
@@ -175,7 +188,7 @@ class Sharing:
         try:
             mirror.keep(share.key, await mirror.stream.put(share.key, pack(wanted), revision, life_s), wanted)
         except StaleError:
-            await self._refresh(share)
+            await self._refresh(share, revision)
             if mirror.copies.get(share.key) is copy:  # the write that won is not visible yet
                 await asyncio.sleep(RETRY_S / 50)
         return True
@@ -189,7 +202,9 @@ class Sharing:
         if not share.is_own:
             assert stored is not None
             return replace(stored, claim=claim if stored.fact else stored.claim)
-        shared = Shared(basis.route.firm, self._presence.group, self._presence.run, claim=claim)
+        shared = Shared(
+            basis.route.firm, self._presence.group, self._presence.run, claim=claim, marker=share.marker
+        )
         if basis.is_forgotten:
             return shared
         # Only what another gateway needs, so that a change to the rest causes no write.
@@ -204,10 +219,9 @@ class Sharing:
         shared.pad_ns = ACKNOWLEDGEMENT_PAD_NS + (0 if is_exact else basis.margin_ns)
         return shared
 
-    async def _refresh(self, share: Share) -> None:
-        if (stored := await self._mirror.stream.get(share.key)) is not None:
-            self._mirror.absorb(stored)
-        if not share.is_new and (stored is None or share.key not in self._mirror.copies):
+    async def _refresh(self, share: Share, revision: int) -> None:
+        is_there = await self._mirror.refresh(share.key, revision)
+        if not share.is_new and not (is_there and share.key in self._mirror.copies):
             self._service.step(partial(self._lose, share))
 
     async def _end_orphan(self) -> None:
@@ -224,10 +238,10 @@ class Sharing:
         for key in [key for key in self._mirror.copies if key not in self.shares]:
             self.place(key, now)
 
-    def recheck_all(self) -> None:
-        for share in self.shares.values():
-            share.doubtful = -1
-            self.mark(share)
+    def lose_all(self, now: Instant) -> None:
+        for share in list(self.shares.values()):
+            if not (share.is_new and share.marker in ("", self._mirror.marker.value or "")):
+                self._lose(share, now)
 
     def place(self, key: str, now: Instant) -> None:
         copy = self._mirror.copies[key]

@@ -5,6 +5,7 @@ import contextlib
 import itertools
 import random
 import ssl
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from typing import Any, Final
 
@@ -14,7 +15,7 @@ from nats.aio.client import Client, RawCredentials
 from nats.aio.msg import Msg
 from nats.aio.subscription import Subscription
 
-from gateway.cluster.tasks import wait
+from gateway.clock import SECOND
 from gateway.inputs.config import Cluster
 from gateway.inputs.credentials import read_credentials
 from gateway.inputs.tls import client_context
@@ -26,6 +27,8 @@ TIMEOUT_S: Final = 1.0
 RETRY_S: Final = 0.1
 
 _OLDEST_SERVER: Final = (2, 11)  # for reads in batches, and a lifetime for each message
+_STUCK_NS: Final = 2 * SECOND
+_CONNECT_TIMEOUT_S: Final = 2
 _ENVELOPE_BYTES: Final = 1024  # headers, and the fields around a part
 _MAX_PART_BYTES: Final = 512 * 1024
 _MAX_UNREAD_BYTES: Final = 32 * 1024 * 1024
@@ -42,7 +45,10 @@ class NatsConnection:
         """Raises InputError for a secret or a certificate that cannot be read."""
         self.name = settings.name
         self.trouble = "not connected yet"  # why there is no connection
+        self.connected_ns = 0  # when the present connection, or the last, began
+        self.refused_ns = 0  # when a machine last answered that its server is not running
         self._urls = settings.nats
+        self._ending = asyncio.Event()
         self._options = _options_of(settings)
         self._client = Client()
         self._handlers: dict[str, Handler] = {}
@@ -61,6 +67,16 @@ class NatsConnection:
         """How much of the journal fits in one message."""
         return min(_MAX_PART_BYTES, self._client.max_payload - _ENVELOPE_BYTES)
 
+    @property
+    def server_count(self) -> int:
+        """Those in the config, or those that the server knows of. It lists itself too, by its address."""
+        return max(len(set(self._urls)), len({url.netloc for url in self._client.discovered_servers}))
+
+    def leave_if_stuck(self, well_ns: int, patience_ns: int = _STUCK_NS) -> None:
+        """Nothing has worked since that time. The server may be cut off from the others, so try the next."""
+        if len(self._urls) > 1 and time.monotonic_ns() - max(well_ns, self.connected_ns) > patience_ns:
+            self._ending.set()
+
     async def run(self) -> None:
         """Stay connected to one of the configured servers. Those that a server advertises are not used."""
         urls = random.sample(self._urls, len(self._urls))
@@ -76,7 +92,7 @@ class NatsConnection:
             if reported.get(url) != problem:
                 reported[url] = problem
                 log.warning("cannot reach NATS", server=url, detail=problem)
-            await asyncio.sleep(RETRY_S if len(reported) < len(urls) else 3 * RETRY_S)
+            await asyncio.sleep(RETRY_S / 5 if len(reported) < len(urls) else 3 * RETRY_S)
 
     @contextlib.contextmanager
     def client(self) -> Iterator[Client]:
@@ -118,7 +134,7 @@ class NatsConnection:
 
     async def _stay_connected(self, url: str) -> None:
         client = self._client = Client()
-        closed = asyncio.Event()
+        ending = asyncio.Event()
         errors: list[Exception] = []
 
         async def on_error(error: Exception) -> None:
@@ -126,28 +142,33 @@ class NatsConnection:
             is_news = not isinstance(error, nats.errors.SlowConsumerError) and repr([error]) != repr(errors)
             if is_news and self._is_ready:
                 log.warning("NATS error", server=url, detail=_explain(error))
+            if isinstance(error, ConnectionRefusedError):
+                self.refused_ns = time.monotonic_ns()
             errors[:] = [error]
 
         async def on_closed() -> None:
-            closed.set()
+            ending.set()
 
         try:
             try:
-                await client.connect(url, error_cb=on_error, closed_cb=on_closed, **self._options)
+                async with asyncio.timeout(_CONNECT_TIMEOUT_S):  # nats-py would try twice
+                    await client.connect(url, error_cb=on_error, closed_cb=on_closed, **self._options)
                 _check_version(client)
                 self._subscriptions.clear()
                 while missing := self._handlers.keys() - self._subscriptions.keys():
                     await self._subscribe(missing.pop())
             except Exception as error:  # nats-py passes on those of TLS, nkeys and its parser
                 raise UnavailableError(_explain(errors[0] if errors else error)) from None
-            self._is_ready = True
+            self._is_ready, self._ending, self.connected_ns = True, ending, time.monotonic_ns()
             log.info("connected to NATS", server=url)
-            while client.is_connected:
-                await wait(closed, TIMEOUT_S)
+            while client.is_connected and not ending.is_set():
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(TIMEOUT_S):
+                        await ending.wait()
         finally:
             self._is_ready = False
             with contextlib.suppress(Exception):  # closing one that never opened fails in many ways
-                async with asyncio.timeout(TIMEOUT_S):
+                async with asyncio.timeout(TIMEOUT_S / 4):
                     await client.close()
 
 
@@ -162,7 +183,7 @@ def _options_of(settings: Cluster) -> dict[str, Any]:
         "allow_reconnect": False,
         "max_reconnect_attempts": 1,
         "reconnect_time_wait": 0,
-        "connect_timeout": 2,
+        "connect_timeout": _CONNECT_TIMEOUT_S,
         "ping_interval": 1,  # so that a server that has frozen is left within seconds
         "flush_timeout": TIMEOUT_S,
     }

@@ -28,6 +28,14 @@ class Position(NamedTuple):
     digest: bytes
 
 
+class Term(NamedTuple):
+    """One node's time as the primary, from its takeover."""
+
+    number: int = 0  # 0: none is known
+    node: str = ""
+    state_id: str = ""
+
+
 class Heartbeat(msgspec.Struct):
     node: str
     run: str
@@ -36,6 +44,7 @@ class Heartbeat(msgspec.Struct):
     role: Role
     mono_ns: int
     heard: dict[str, tuple[int, int]]  # by run: the time in its last heartbeat, and ours on receiving it
+    term: Term | None = None  # the latest that it knows of; None from the first release
 
 
 class Shared(msgspec.Struct, omit_defaults=True):
@@ -48,6 +57,7 @@ class Shared(msgspec.Struct, omit_defaults=True):
     first: SavedFirstOrder | None = None
     pad_ns: int = 0  # it entered at most this long after its node set `entered_by_ns`
     claim: str = ""  # who may use it, or has
+    marker: str | None = None  # the restart marker when it was first written
 
     @property
     def fact(self) -> SavedRfq | SavedFirstOrder | None:
@@ -60,6 +70,7 @@ class Notice(msgspec.Struct, omit_defaults=True):
     node: str
     halt: Halt | None = None
     definition: Definition | None = None
+    counters: dict[str, int] | None = None  # what `halt` follows from; None from the first release
 
 
 class Promise(msgspec.Struct):
@@ -83,6 +94,8 @@ class LogEntry(msgspec.Struct, omit_defaults=True):
     part: bytes = b""  # of a list of journal batches
     part_index: int = 0
     part_count: int = 0
+    term: int = 0  # 0 from the first release
+    marker: str | None = None  # the restart marker that its node had last read
 
 
 class CopyRequest(msgspec.Struct):

@@ -16,13 +16,14 @@ from nats.aio.msg import Msg
 
 from gateway.clock import SECOND
 from gateway.cluster.nats.connection import NatsConnection
-from gateway.cluster.nats.messages import Heartbeat, Role, fingerprint, pack, unpack
+from gateway.cluster.nats.messages import Heartbeat, Role, Term, fingerprint, pack, unpack
 from gateway.cluster.tasks import wait
 from gateway.inputs.config import Config, Route
 
 HEARTBEAT_S: Final = 0.5
 
 _SILENCE_NS: Final = 3 * SECOND
+_UNANSWERED_NS: Final = 9 * SECOND // 10  # one heartbeat has not come back by the time of the next
 _MAX_RUNS: Final = 256
 _DRIFT: Final = 1000  # two clocks' rates differ by at most one part in this many
 
@@ -56,7 +57,9 @@ class Presence:
         self.routes = sorted(map(_identity, config.routes))
         self.group = fingerprint(self.routes)
         self.on_sample: Callable[[], None] | None = None  # called when a run's clock is first bounded
+        self.echoed_ns = 0  # when the last heartbeat that NATS has passed back to this node was sent
         self._connection = connection
+        self._term = Term()
         self._role: Role = "waiting"
         self._peers: dict[str, Peer] = {}  # by run, least recently heard first
         self._has_news = asyncio.Event()
@@ -71,6 +74,13 @@ class Presence:
             self._role = role
             self._has_news.set()
 
+    def announce(self, term: Term) -> None:
+        self._term = term
+        self._has_news.set()
+
+    def is_first_release(self, node: str) -> bool:
+        return any(heartbeat.node == node and heartbeat.term is None for heartbeat in self.others())
+
     def others(self, within_ns: int = _SILENCE_NS) -> list[Heartbeat]:
         """The latest heartbeat of each node that is alive."""
         since_ns = time.monotonic_ns() - within_ns
@@ -79,11 +89,11 @@ class Presence:
         return [heartbeat for heartbeat in latest.values() if heartbeat.role != "gone"]
 
     def partners(self, *roles: Role, within_ns: int = _SILENCE_NS) -> list[str]:
-        """The nodes with the same routes that have one of these roles."""
+        """The nodes with the same routes that have one of these roles, or any if none is given."""
         return [
             heartbeat.node
             for heartbeat in self.others(within_ns)
-            if heartbeat.group == self.group and heartbeat.role in roles
+            if heartbeat.group == self.group and (not roles or heartbeat.role in roles)
         ]
 
     def earliest(self, run: str, theirs_ns: int) -> int | None:
@@ -96,6 +106,7 @@ class Presence:
     async def send_heartbeats(self) -> None:
         async with self._connection.listening(self._connection.subject("beat"), self._on_heartbeat):
             while True:
+                self._connection.leave_if_stuck(self.echoed_ns, _UNANSWERED_NS)
                 await self.send_heartbeat()
                 await wait(self._has_news, HEARTBEAT_S if self._connection.is_connected else HEARTBEAT_S / 20)
 
@@ -106,12 +117,17 @@ class Presence:
             for run, peer in self._peers.items()
             if now_ns - peer.heard_ns < _SILENCE_NS
         }
-        heartbeat = Heartbeat(self.node, self.run, self.group, self.routes, self._role, now_ns, heard)
+        heartbeat = Heartbeat(
+            self.node, self.run, self.group, self.routes, self._role, now_ns, heard, self._term
+        )
         await self._connection.publish(self._connection.subject("beat"), pack(heartbeat))
 
     async def _on_heartbeat(self, message: Msg) -> None:
         heartbeat = unpack(message.data, Heartbeat)
-        if heartbeat is None or heartbeat.run == self.run:
+        if heartbeat is None:
+            return
+        if heartbeat.run == self.run:
+            self.echoed_ns = heartbeat.mono_ns
             return
         before = self._peers.pop(heartbeat.run, None)
         known = sample = before.sample if before else None

@@ -1,6 +1,7 @@
 """One node, the primary, serves a group of routes. Others stand by with a copy of its journal.
 
 lease             the right to serve, and the log that records it
+terms             which node served last, in case NATS forgets
 primary           renews the lease and replicates the journal
 output_gate       holds the primary's output until its record is replicated
 standby           follows the log, and takes over

@@ -1,4 +1,4 @@
-"""What a node remembers of its last role in its group, in `state_dir/cluster.json`.
+"""What a node remembers of its group, and of its last role there, in `state_dir/cluster.json`.
 
 new       it has never been in a group
 standby   another node may have served since it did, so its journal may be out of date
@@ -13,6 +13,7 @@ from typing import Final, Literal
 
 import msgspec
 
+from gateway.cluster.nats.messages import Term
 from gateway.errors import InputError
 from gateway.journal.disk import describe
 
@@ -27,6 +28,8 @@ class _Saved(msgspec.Struct):
     node: str
     group: str
     last_role: LastRole = msgspec.field(name="standing")
+    term: Term = msgspec.field(default_factory=Term)
+    partners: list[str] = []
 
 
 class NodeRecord:
@@ -35,6 +38,8 @@ class NodeRecord:
         self._saved = saved = _Saved(1, secrets.token_hex(8), node, group, "new")
         if (found := self._read()) is None:
             return
+        if found.group == group:
+            saved.term, saved.partners = found.term, found.partners
         if found.node != node:  # a copy of another node's folder
             saved.last_role = "standby"
         else:
@@ -51,8 +56,32 @@ class NodeRecord:
     def last_role(self) -> LastRole:
         return self._saved.last_role
 
+    @property
+    def term(self) -> Term:
+        """The latest that it knows of."""
+        return self._saved.term
+
+    @property
+    def partners(self) -> list[str]:
+        """The nodes that could take over from its own last term."""
+        return self._saved.partners
+
     def save(self, last_role: LastRole) -> None:
         self._saved.last_role = last_role
+        if last_role == "alone":
+            self._saved.partners = []
+        self._write()
+
+    def save_term(self, term: Term) -> None:
+        self._saved.term = term
+        self._write()
+
+    def save_partners(self, nodes: list[str]) -> None:
+        if (partners := sorted(set(nodes) - {self._saved.node})) != self._saved.partners:
+            self._saved.partners = partners
+            self._write()
+
+    def _write(self) -> None:
         draft = self.path.with_suffix(".draft")
         try:
             with draft.open("wb") as file:

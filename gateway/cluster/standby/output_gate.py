@@ -35,6 +35,13 @@ class OutputGate:
     def may_send(self) -> bool:
         return not self.is_in_use or time.monotonic_ns() < self.lease_ends_ns
 
+    @property
+    def last_record(self) -> int:
+        return self._journal.last
+
+    def is_replicated(self, record: int) -> bool:
+        return not self.is_in_use or record <= self._replicated
+
     def install(self) -> None:
         """From here on, the shell hands its output to the gate."""
         self._shell.gate = self._hold

@@ -10,7 +10,7 @@ from gateway.clock import NEVER, SECOND
 from gateway.cluster.nats.messages import LogEntry, Position, split
 from gateway.cluster.nats.presence import Presence
 from gateway.cluster.standby.copying import merged
-from gateway.cluster.standby.lease import Lease, Takeover
+from gateway.cluster.standby.lease import Lease, LeaseLostError, Takeover
 from gateway.cluster.standby.node_record import NodeRecord
 from gateway.cluster.standby.output_gate import OutputGate
 from gateway.cluster.tasks import wait
@@ -20,6 +20,8 @@ from gateway.proxy.service import Service
 _RENEWALS: Final = 4  # in each lease period
 _STANDBY_SILENCE_NS: Final = 5 * SECOND
 _LONGEST_STALL_NS: Final = 15 * SECOND  # longer than JetStream takes to elect a leader
+_CUT_OFF_NS: Final = 2 * SECOND  # time enough to move from a silent server to the next
+_WATCH_S: Final = 0.05
 
 log = structlog.get_logger()
 
@@ -72,6 +74,22 @@ class Primary:
             await self._append(release)
         self.has_left = True
 
+    async def watch(self) -> None:
+        """Raises LeaseLostError as soon as another node is likely to want the sessions.
+
+        The exchange refuses that node's logon while this one is connected, and CME allows few refusals.
+        """
+        connection = self._lease.stream.connection
+        while True:
+            await asyncio.sleep(_WATCH_S)
+            self._lease.raise_if_replaced()
+            answered_ns = max(self._presence.echoed_ns, connection.refused_ns, connection.connected_ns)
+            if (
+                not (self.gate.may_send() or self._is_leaving)
+                and time.monotonic_ns() - answered_ns > _CUT_OFF_NS
+            ):
+                raise LeaseLostError("its lease has run out, and it is cut off from NATS")
+
     def leave(self) -> None:
         """Once the journal is closed: replicate its end, and give up the lease."""
         self._is_leaving = True
@@ -108,7 +126,10 @@ class Primary:
         standbys = presence.partners("following", "ready", within_ns=_STANDBY_SILENCE_NS)
         if self._is_leaving:
             return
-        if not gate.is_in_use and presence.partners("following", "ready", within_ns=SECOND):
+        is_starting = not gate.is_in_use and presence.partners("following", "ready", within_ns=SECOND)
+        if is_starting or (gate.is_in_use and standbys):
+            self._node_record.save_partners(presence.partners(within_ns=_STANDBY_SILENCE_NS))
+        if is_starting:
             self._node_record.save("holder")  # first: from here on, a restart must ask NATS before it serves
             self._position = _position_of(self._newest)
             gate.install()
@@ -124,7 +145,7 @@ class Primary:
             self._batches.clear()
             gate.remove()
             log.warning("no standby: replication has stopped")
-        if not gate.is_in_use and self._node_record.last_role != "alone":
+        if not gate.is_in_use and (self._node_record.last_role != "alone" or self._node_record.partners):
             self._node_record.save("alone")
 
 

@@ -8,11 +8,12 @@ import structlog
 
 from gateway.clock import SECOND
 from gateway.cluster.nats.connection import TIMEOUT_S, UnavailableError
+from gateway.cluster.nats.follower import Follower
 from gateway.cluster.nats.messages import CopyReply, CopyRequest, LogEntry, Position, Role, join, pack, unpack
 from gateway.cluster.nats.presence import HEARTBEAT_S, Presence
-from gateway.cluster.nats.streams import Follower, Stored
+from gateway.cluster.nats.streams import Stored
 from gateway.cluster.standby.copying import holds, set_aside
-from gateway.cluster.standby.lease import Lease, Takeover
+from gateway.cluster.standby.lease import ENTRY, Lease, Takeover
 from gateway.cluster.standby.node_record import NodeRecord
 from gateway.cluster.tasks import alongside
 from gateway.engine.store import StoreError
@@ -44,6 +45,7 @@ class Standby:
         self._config = config
         self._folder = config.state_dir / "journal"
         self._lease = lease
+        self._terms = lease.terms
         self._node_record = node_record
         self._presence = presence
         self._replica: Replica | None = self._open()
@@ -53,6 +55,7 @@ class Standby:
         self._disk_trouble = ""
         self._rewound_for = 0
         self._lacking: tuple[int, int] | None = None  # a log revision, and our last record, found too old
+        self._behind_since_ns = 0
         self._began_ns = time.monotonic_ns()
 
     async def run(self) -> Takeover:
@@ -85,7 +88,10 @@ class Standby:
     def _on_stored(self, stored: Stored) -> None:
         entry = unpack(stored.data, LogEntry)
         self._last = _LastEntry(stored.revision, entry, time.monotonic_ns())
-        if entry is None or not entry.part_count:
+        if entry is None:
+            return
+        self._terms.note(entry)
+        if not entry.part_count:
             return
         self._parts = [*self._parts, entry.part] if entry.part_index else [entry.part]
         if len(self._parts) == entry.part_count:
@@ -127,7 +133,8 @@ class Standby:
                     await asyncio.sleep(TIMEOUT_S / 4)
 
     def _is_serving(self, primary: LogEntry) -> bool:
-        return any(
+        """Not if it has been replaced, or following it would set its successor's records aside."""
+        return not self._terms.is_behind(primary) and any(
             heartbeat.run == primary.run and heartbeat.role == "serving"
             for heartbeat in self._presence.others()
         )
@@ -172,20 +179,56 @@ class Standby:
             if time.monotonic_ns() - self._began_ns < _CONNECTING_NS:
                 return None
             self._set_role("waiting", f"NATS is out of reach: {follower.trouble}")
-            return Takeover(self._position, is_replicated=False) if node_record.last_role == "alone" else None
-        if last is None:
-            return await self._take(0, None) if self._may_begin() else None
-        if last.entry is None:
+            if node_record.last_role != "alone":
+                return None
+            self._lease.take_without_nats()
+            return Takeover(self._position, is_replicated=False)
+        if last is not None and last.entry is None:
             self._set_role("waiting", "its group's log is in another release's format")
             return None
-        if last.entry.state_id != node_record.id and node_record.last_role != "standby":
+        entry = last.entry if last else None
+        if self._terms.is_behind(entry):
+            return await self._repair_log(last)
+        self._behind_since_ns = 0
+        if last is None or entry is None:
+            return await self._take(None, self._position, False) if self._may_begin() else None
+        if entry.state_id != node_record.id and node_record.last_role != "standby":
             node_record.save("standby")
-        if self._may_replace(last, last.entry) and self._has_all_records(last.revision, last.entry):
-            return await self._take(last.revision, last.entry)
-        return None
+        if not (self._may_replace(last, entry) and self._has_all_records(last.revision, entry)):
+            self._terms.doubt = ""
+            return None
+        if not await self._trusts_log(False, entry.marker):
+            return None
+        # A replicated log stays marked so: if this node fails to start, another may still take over.
+        return await self._take(
+            last, entry.position if entry.is_replicated else self._position, entry.is_replicated
+        )
+
+    async def _repair_log(self, last: _LastEntry | None) -> Takeover | None:
+        """The log ends before what some node has seen in it. The node that served last writes over it."""
+        now_ns = time.monotonic_ns()
+        self._behind_since_ns = self._behind_since_ns or now_ns
+        # A heartbeat can tell of a takeover before the log has been read that far.
+        if self.follower.current_ns < max(self._behind_since_ns, self.follower.well_since_ns + _DISCOVERY_NS):
+            self.follower.look_now()
+            return None
+        if not await self._trusts_log(True, None):
+            return None
+        takeover = await self._take(last, self._position, bool(self._node_record.partners))
+        if (
+            takeover is not None and not self._lease.stream.rollback_count
+        ):  # it was lost while this node was down
+            self._lease.stream.note_rollback("it lacks this node's last term")
+        return takeover
+
+    async def _trusts_log(self, is_behind: bool, marker: str | None) -> bool:
+        if await self._terms.may_write(is_behind, marker):
+            return True
+        self._set_role("waiting", self._terms.doubt)
+        return False
 
     def _may_begin(self) -> bool:
-        """Whether to serve though the log is empty: the group is new, or NATS has lost the log."""
+        """Whether to serve though the log is empty: no node remembers a term, so the group is new."""
         presence = self._presence
         if time.monotonic_ns() - self.follower.well_since_ns < _DISCOVERY_NS:
             return False
@@ -256,13 +299,25 @@ class Standby:
         )
         return False
 
-    async def _take(self, revision: int, entry: LogEntry | None) -> Takeover | None:
-        """A replicated log stays marked so: if this node fails to start, another may still take over."""
-        is_replicated = entry is not None and entry.is_replicated
-        position = entry.position if entry and is_replicated else self._position
-        if self._node_record.last_role == "new":
-            self._node_record.save("new")  # so that it knows its own entry after a crash
-        if not await self._lease.take(revision, position, is_replicated):
+    async def _take(
+        self, last: _LastEntry | None, position: Position, is_replicated: bool
+    ) -> Takeover | None:
+        node_record, entry = self._node_record, last.entry if last else None
+        try:
+            stored = await self._lease.stream.get(ENTRY)
+        except UnavailableError:
+            return None
+        # A log that has gone back uses its revisions again, so the write alone would not show a change.
+        if (stored and unpack(stored.data, LogEntry)) != entry:
+            if stored is None or last is None or stored.revision <= last.revision:
+                self.follower.start_again()
+            return None
+        if node_record.last_role == "new":
+            node_record.save("new")  # so that it knows its own entry after a crash
+        if entry is not None and is_replicated:
+            former = node_record.partners if self._terms.latest.state_id == node_record.id else [entry.node]
+            node_record.save_partners([*former, *self._presence.partners()])
+        if not await self._lease.take(stored.revision if stored else 0, position, is_replicated):
             return None
         self._node_record.save("holder")
         return Takeover(position, is_replicated)

@@ -28,6 +28,9 @@ _MAX_ROWS: Final = KEPT_DECISIONS
 _ROWS_IN_A_TURN: Final = 10
 _MAX_SYMBOL: Final = 200
 _BODY_PATIENCE_S: Final = 5.0
+_NOT_REPLICATED: Final = (
+    " The standby does not have this yet, so a takeover could undo it. Repeat it on the node that serves."
+)
 _NOT_JOURNALLED: Final = " The journal cannot be written, so this is not on record yet."
 
 
@@ -98,7 +101,10 @@ class Api:
 
     async def _change(self, request: web.Request) -> web.Response:
         body = {**await _body(request), "action": request.match_info.route.name}
-        return self._done(self._node.change(body, request.remote or "unknown"))
+        detail = self._node.change(body, request.remote or "unknown")
+        if self._node.is_replicated is not None and not await self._node.is_replicated():
+            return answer({"detail": detail + _NOT_REPLICATED}, 202)
+        return self._done(detail)
 
     async def _reload(self, request: web.Request) -> web.Response:
         if await _body(request):

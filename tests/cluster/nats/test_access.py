@@ -1,5 +1,6 @@
 """NATS credentials and TLS, and running without the extra."""
 
+import asyncio
 import base64
 import json
 import os
@@ -11,10 +12,12 @@ import pytest
 import trustme
 from structlog.testing import capture_logs
 
+from gateway.cluster.nats.connection import NatsConnection
+from gateway.cluster.tasks import alongside
 from gateway.errors import InputError
 from gateway.inputs.config import load_config
 from gateway.inputs.preflight import preflight
-from tests.cluster.firm import Firm
+from tests.cluster.firm import Firm, until
 from tests.cluster.servers import Servers
 from tests.support.quickfix_peer import ROOT
 from tests.support.quickfix_stage import route
@@ -70,6 +73,31 @@ async def test_a_token_and_no_falling_back_from_tls(tmp_path):
         ('token.file = "wrong"', "refused the credentials"),
         ('token.file = "right"\ntls.ca = "ca.pem"', "secure connection"),
     )
+
+
+@pytest.mark.parametrize("keys", ['nats = "tls://{}"', 'nats = "nats://{}"\ntls = {{}}'])
+async def test_a_server_without_tls_is_sent_nothing(tmp_path, keys, monkeypatch):
+    heard = asyncio.get_running_loop().create_future()
+
+    async def greet(reader, writer):
+        writer.write(b'INFO {"version":"2.15.1","max_payload":1048576,"auth_required":true}\r\n')
+        data = await reader.read(1000)
+        writer.close()
+        if not heard.done():
+            heard.set_result(data)
+
+    monkeypatch.setenv("NATS_TOKEN", SECRET)
+    async with await asyncio.start_server(greet, "127.0.0.1", 0) as server:
+        keys = keys.format(f"127.0.0.1:{server.sockets[0].getsockname()[1]}")
+        config = load_config(write_config(tmp_path, f'token.env = "NATS_TOKEN"\n{keys}'))
+        connection = NatsConnection(config.cluster)
+        async with alongside(connection.run()):
+            assert await heard == b""
+            await until(lambda: "secure connection" in connection.trouble)
+
+    monkeypatch.setattr("gateway.inputs.preflight.version", lambda name: "2.16.0")
+    with pytest.raises(InputError, match=r"cluster: nats-py 2\.16\.0 would accept a server without TLS"):
+        preflight(config)
 
 
 class Key:

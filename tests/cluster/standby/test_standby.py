@@ -144,7 +144,7 @@ async def test_a_node_is_started_by_hand_as_the_manual_says(firm, monkeypatch):
         await client.jsm().delete_stream(
             f"crossgate_{firm.name}_log-{json.loads(record.read_text())['group']}"
         )
-    await second.start().says("another node may have served since")
+    await second.start().says("only node a1, which served last")
     await second.stop()
 
     record.unlink()
