@@ -116,7 +116,8 @@ class Lease:
         if self.trouble or not self._revision:
             await self.stream.state()  # makes the stream again if NATS has lost it
         if self._is_log_behind or time.monotonic_ns() >= self.ends_ns:
-            may_write = await self.terms.may_write(self._is_log_behind, self._stored and self._stored.marker)
+            marker = self._stored.marker if self._stored else None
+            may_write = await self.terms.may_write(self._is_log_behind, marker)
             self.raise_if_replaced()
             if not may_write:
                 raise UnavailableError(self.terms.doubt)

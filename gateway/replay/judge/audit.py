@@ -100,7 +100,7 @@ class Audit:
         if entry.is_watched:
             details = previous.raw if previous and previous.msg_type == _PARTY_DETAILS else None
             self._pairs.note(recorded, entry, details, now.mono_ns)
-        route.guard.watch_orders(entry.is_watched)
+        route.guard.watch_orders(bool(entry.is_watched))  # SQLite gives 0 or 1
         route.guard.set_margin(0 if entry.is_exact else SECOND - 1)
         last_seq = route.exchange.seq
         route.receive(
