@@ -65,7 +65,7 @@ class ClusterNode:
             connection.run(),
             presence.send_heartbeats(),
             mirror.follower.run(),
-            mirror.marker.run(mirror.follower),
+            mirror.marker.run(mirror.follower, mirror.note_restart),
         ):
             try:
                 while not stopping.is_set():

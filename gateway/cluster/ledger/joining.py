@@ -41,7 +41,7 @@ class SharedLedger:
         step(self._recover)
         mirror.on_copy = lambda key: step(partial(self._place, key))
         mirror.on_notice = lambda key: step(partial(self._notices.apply, key))
-        mirror.on_reset = lambda: step(self._sharing.lose_all)
+        mirror.on_reset = lambda sound: step(partial(self._sharing.lose_all_but, sound))
         mirror.follower.on_look = self._looked
         presence.on_sample = lambda: step(self._sharing.place_missing)
         try:

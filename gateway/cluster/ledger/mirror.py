@@ -49,7 +49,8 @@ class Mirror:
         self.notices: dict[str, tuple[int, Notice]] = {}  # with revisions, oldest first
         self.on_copy: Callable[[str], None] | None = None
         self.on_notice: Callable[[str], None] | None = None
-        self.on_reset: Callable[[], None] | None = None
+        self.on_reset: Callable[[set[str]], None] | None = None  # given the keys that are still sound
+        self._rollbacks_at_restart = -1
         self._rfq_memory_ns = rfq_memory_ns
         self._passing: deque[tuple[int, str]] = deque()  # what is of no use for long, and since when
 
@@ -72,6 +73,7 @@ class Mirror:
             self.absorb(stored)
             return True
         if stored is not None or key == HALT:  # any other key may have expired
+            self._rollbacks_at_restart = -1
             self.follower.start_again()
         return False
 
@@ -113,12 +115,26 @@ class Mirror:
         if len(self.copies) > _MAX_KEYS:
             del self.copies[next(iter(self.copies))]
 
+    def note_restart(self) -> None:
+        self._rollbacks_at_restart = self.stream.rollback_count
+        self.follower.start_again()
+
     def _reset(self) -> None:
+        """A restart may be noticed late. If that is all, what was first written after it is sound."""
+        is_only_restart, self._rollbacks_at_restart = (
+            self._rollbacks_at_restart == self.stream.rollback_count,
+            -1,
+        )
+        sound = {
+            key
+            for key, it in self.copies.items()
+            if is_only_restart and it.shared.marker == self.marker.value
+        }
         self.copies.clear()
         self.notices.clear()
         self._passing.clear()
         if self.on_reset is not None:
-            self.on_reset()
+            self.on_reset(sound)
 
 
 def _times(shared: Shared) -> tuple[int, int]:

@@ -238,8 +238,8 @@ class Sharing:
         for key in [key for key in self._mirror.copies if key not in self.shares]:
             self.place(key, now)
 
-    def lose_all(self, now: Instant) -> None:
-        for share in list(self.shares.values()):
+    def lose_all_but(self, sound: set[str], now: Instant) -> None:
+        for share in [it for it in self.shares.values() if it.key not in sound]:
             if not (share.is_new and share.marker in ("", self._mirror.marker.value or "")):
                 self._lose(share, now)
 

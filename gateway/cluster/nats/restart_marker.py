@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import secrets
 import time
+from collections.abc import Callable
 from typing import Final
 
 import structlog
@@ -47,8 +48,8 @@ class RestartMarker:
         """No request is needed while the connection lasts, since a restart would have ended it."""
         return self.value if self._read_ns > self._connection.connected_ns else await self.read()
 
-    async def run(self, ledger: Follower) -> None:
-        """Keep it fresh, and have the ledger read again when it changes."""
+    async def run(self, ledger: Follower, on_change: Callable[[], None]) -> None:
+        """Keep it fresh. `ledger` shows whether NATS is well."""
         known, failing_since_ns = "", time.monotonic_ns()
         while True:
             try:
@@ -57,7 +58,7 @@ class RestartMarker:
                     log.warning(
                         "NATS has restarted", detail="RFQs and first orders from before back no cross"
                     )
-                    ledger.start_again()
+                    on_change()
                 known, failing_since_ns = value, time.monotonic_ns()
             except UnavailableError as error:
                 failing_ns = time.monotonic_ns() - max(failing_since_ns, ledger.well_since_ns)

@@ -1,7 +1,5 @@
 """Putting what has become of a cross into words: its decision, and the text for its trader."""
 
-from dataclasses import replace
-
 from gateway.clock import NEVER, Instant, rfc3339, seconds
 from gateway.guard.decision import Decision, Summary, Timeline, Verdict, text_of
 from gateway.guard.events import Form
@@ -45,8 +43,21 @@ def decide(
         timeline = Timeline(now.wall_at(basis.sent_ns), now.wall_at(finding.opens_ns), closes_ns)
     requests = [*(side.asked.request for side in cross.sides), cross.request]
     sources = [basis.source if basis else None, *(it.source for it in requests if it is not None)]
-    return replace(
-        summary_of(cross).decide(verdict, reason, detail, now),
+    about = summary_of(cross)
+    return Decision(
+        now.wall_ns,
+        about.route,
+        about.firm,
+        about.cross_id,
+        about.instrument,
+        about.product_group,
+        about.kind,
+        about.protocol,
+        about.edition,
+        verdict,
+        reason,
+        detail,
+        about.rfq_id,
         waited_ns=None if basis is None else now_ns - basis.sent_ns,
         notes=notes_on(cross),
         timeline=timeline,

@@ -98,9 +98,9 @@ class Monitor:
 
     def _judge(self, cross: Cross, objection: Objection | None, now: Instant) -> None:
         """Let the cross in, and give its verdict: under two editions, if either may have been in force."""
-        twin = replace(cross)
-        first = self._weigh(cross, objection, now)
         other = cross.ruling.alternative if cross.ruling else None
+        twin = cross if other is None else replace(cross)
+        first = self._weigh(cross, objection, now)
         if other is None or (objection and objection.reason is Reason.MALFORMED_CROSS):
             self._enter(cross, first, now)
             self._emit(first.decision(now))

@@ -59,6 +59,8 @@ class Identifiers:
 
         An identity leaves out what adds nothing to a whole symbol, so this is checked as well.
         """
+        if self is other:
+            return True
         has_two_ids = self.security_id and other.security_id and self.security_id != other.security_id
         if has_two_ids and self.id_source == other.id_source:
             return False
