@@ -23,11 +23,13 @@ from tests.cluster.servers import Servers
 from tests.support.quickfix_stage import eventually
 
 RFQS = 10_000
-SETUPS = {
-    "No cluster": (0, False),
-    "No standby, three servers": (3, False),
-    "A standby, one server": (1, True),
-    "A standby, three servers": (3, True),
+SETUPS = {  # the number of servers, whether there is a standby, and whether NATS syncs each write
+    "No cluster": (0, False, False),
+    "No standby, three servers": (3, False, False),
+    "No standby, three servers that sync": (3, False, True),
+    "A standby, one server": (1, True, False),
+    "A standby, three servers": (3, True, False),
+    "A standby, three servers that sync": (3, True, True),
 }
 
 
@@ -39,13 +41,13 @@ def node(name: str, servers: Servers, site: Site) -> list[str]:
 
 
 @contextmanager
-def cluster(server_count: int, has_standby: bool) -> Iterator[tuple[Rig, Servers | None]]:
+def cluster(server_count: int, has_standby: bool, syncs: bool) -> Iterator[tuple[Rig, Servers | None]]:
     with ExitStack() as stack:
         if not server_count:
             yield stack.enter_context(rig_for(Crossgate(polls=False))), None
             return
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="crossgate-bench-")))
-        servers = stack.enter_context(Servers(folder / "nats", server_count))
+        servers = stack.enter_context(Servers(folder / "nats", server_count, syncs=syncs))
         sites: list[Site] = []
         rig = stack.enter_context(rig_for(lambda site: sites.append(site) or node("a", servers, site)))
         if has_standby:

@@ -86,6 +86,15 @@ def _figure(title: str, about: str, expression: str, above_zero: str = "text") -
     return panel.reduce_options(_latest()).graph_mode(style.BigValueGraphMode.NONE)
 
 
+def _days_left(title: str, about: str, series: str, label: str) -> stat.Panel:
+    steps = [model.Threshold(None, "red"), model.Threshold(21, "green")]
+    panel = stat.Panel().span(12).height(4).decimals(0).no_value("None")
+    panel.thresholds(dashboard.ThresholdsConfig().mode(model.ThresholdsMode.ABSOLUTE).steps(steps))
+    days = f"(min by ({label}) ({series}) - time()) / 86400"
+    _fill(panel, title, about, {f"{{{{{label}}}}}": days}, is_instant=True)
+    return panel.reduce_options(_latest()).text_mode(style.BigValueTextMode.VALUE_AND_NAME)
+
+
 def _name(title: str, about: str, metric: str, label: str) -> stat.Panel:
     panel = stat.Panel().span(4).height(4).thresholds(_steps("text", "text"))
     _fill(panel, title, about, {f"{{{{{label}}}}}": _sum(_select(metric, _GATEWAY), label)}, is_instant=True)
@@ -127,6 +136,21 @@ def _session_states() -> statetimeline.Panel:
     return panel.mappings([model.ValueMap(names)]).thresholds(_steps("red", "green"))
 
 
+def _by_route(metric: str) -> Queries:
+    series = _select(metric, _ROUTE)
+    return {"{{route}}": (_per_minute if metric.endswith("_total") else _sum)(series, "route")}
+
+
+def _by_session(metric: str) -> Queries:
+    return {"{{route}} {{side}}": _per_minute(_select(metric, _ROUTE), "route, side")}
+
+
+def _each_gateway(metric: str, legend: str = "") -> Queries:
+    series = _select(metric, _GATEWAY)
+    query = _rate(series, "instance") if metric.endswith("_total") else series
+    return {f"{{{{instance}}}} {legend}".strip(): query}
+
+
 def _compliance() -> dict[str, list[Panel]]:
     def decided(verdicts: str) -> str:
         series = _select("route_decisions_total", _ROUTE, f'verdict=~"{verdicts}"')
@@ -163,14 +187,8 @@ def _compliance() -> dict[str, list[Panel]]:
             ),
         ],
         "Holds and windows": [
-            _graph(
-                "Holds", "Waiting at the gateway.", {"{{route}}": _sum(_select("holds", _ROUTE), "route")}
-            ),
-            _graph(
-                "Live RFQs",
-                "Up to 60 s old, used or not.",
-                {"{{route}}": _sum(_select("live_rfqs", _ROUTE), "route")},
-            ),
+            _graph("Holds", "Waiting at the gateway.", _by_route("holds")),
+            _graph("Live RFQs", "Up to 60 s old, used or not.", _by_route("live_rfqs")),
             _graph(
                 "Length of holds",
                 "From arrival to release or cancellation." + _ALL_ROUTES,
@@ -199,22 +217,65 @@ def _compliance() -> dict[str, list[Panel]]:
     }
 
 
+def _recovery() -> list[Panel]:
+    doubts = {
+        "{{route}} reports may be missing": _per_minute(
+            _select("missing_report_warnings_total", _ROUTE), "route"
+        ),
+        "{{route}} orders in doubt": _per_minute(_select("unknown_outcome_warnings_total", _ROUTE), "route"),
+    }
+    return [
+        _graph("Stopped routes", "`crossgate ctl status` says why.", _by_route("route_stopped")),
+        _graph("Irregular reports a minute", "Faulty, and accepted.", _by_route("irregular_messages_total")),
+        _graph("Warnings a minute", "Check these with the exchange.", doubts),
+    ]
+
+
+def _ilink3() -> list[Panel]:
+    only = " Empty unless a route speaks iLink 3."
+    return [
+        _graph(
+            "NotApplied a minute",
+            "Requests that never arrived." + only,
+            _by_session("ilink3_not_applied_total"),
+        ),
+        _graph("Behind a gap", "Reports wait for a retransmission." + only, _by_route("ilink3_recovering")),
+        _graph("New UUIDs a minute", "One a week is usual." + only, _by_route("ilink3_new_uuids_total")),
+    ]
+
+
+def _expiries() -> list[Panel]:
+    keys = _select("ilink3_key_expiry_timestamp_seconds", _ROUTE)
+    certificates = _select("certificate_expiry_timestamp_seconds", _GATEWAY)
+    return [
+        _days_left("Days left on iLink 3 keys", "As the exchange said at the last logon.", keys, "route"),
+        _days_left("Days left on certificates", "By their key in the config.", certificates, "setting"),
+    ]
+
+
+def _cluster() -> list[Panel]:
+    only = " Empty unless [cluster] is configured."
+    roles = _each_gateway("cluster_serving", "serving") | _each_gateway(
+        "cluster_standby_ready", "standby ready"
+    )
+    troubles = (
+        {"{{instance}} out of reach": f"1 - {_select('cluster_connected', _GATEWAY)}"}
+        | _each_gateway("cluster_lease_in_doubt", "lease in doubt")
+        | _each_gateway("cluster_missing_replicas", "{{stream}} replicas missing")
+    )
+    rollbacks = {"{{stream}}": _per_minute(_select("cluster_rollbacks_total", _GATEWAY), "stream")}
+    return [
+        _graph("Roles", "1 means yes." + only, roles),
+        _graph("Trouble with NATS", "All should be 0." + only, troubles),
+        _graph("Rollbacks a minute", "NATS lost what it had acknowledged." + only, rollbacks),
+    ]
+
+
 def _sessions() -> dict[str, list[Panel]]:
     def down(side: str) -> str:
         where = f'side="{side}"'
         up, scheduled = _select("session_up", _ROUTE, where), _select("session_scheduled", _ROUTE, where)
         return f"sum({scheduled} > bool {up})"
-
-    def by_session(metric: str) -> Queries:
-        return {"{{route}} {{side}}": _per_minute(_select(metric, _ROUTE), "route, side")}
-
-    def each_gateway(metric: str, legend: str = "") -> Queries:
-        series = _select(metric, _GATEWAY)
-        return {
-            f"{{{{instance}}}} {legend}".strip(): _rate(series, "instance")
-            if metric.endswith("_total")
-            else series
-        }
 
     messages = {
         "from {{side}}": _rate(_select("messages_received_total", _ROUTE), "side"),
@@ -232,9 +293,10 @@ def _sessions() -> dict[str, list[Panel]]:
             _figure("Exchange sessions down", "Inside their hours.", down("exchange"), "red"),
             _figure("Trader sessions down", "Inside their hours.", down("trader"), "yellow"),
             _figure(
-                "Messages a second",
-                "Received from both sides.",
-                _rate(_select("messages_received_total", _ROUTE)),
+                "Routes stopped",
+                "Waiting for an operator.",
+                _sum(_select("route_stopped", _ROUTE), ""),
+                "red",
             ),
             _figure(
                 "Journals stalled",
@@ -275,33 +337,40 @@ def _sessions() -> dict[str, list[Panel]]:
             _graph("Messages a second", "Session messages too.", messages),
             _graph("Refusals a minute", "Made by the gateway.", refusals),
             _graph("Unsent bytes", "A peer that reads too slowly.", unsent, "bytes"),
-            _graph("Sequence gaps a minute", "In what the peer sent.", by_session("sequence_gaps_total")),
-            _graph("Resends a minute", "At the peer's request.", by_session("messages_resent_total")),
-            _graph("Logouts a minute", "Dropped connections too.", by_session("session_logouts_total")),
+            _graph("Sequence gaps a minute", "In what the peer sent.", _by_session("sequence_gaps_total")),
+            _graph("Resends a minute", "At the peer's request.", _by_session("messages_resent_total")),
+            _graph("Logouts a minute", "Dropped connections too.", _by_session("session_logouts_total")),
         ],
+        "Recovery": _recovery(),
+        "iLink 3": _ilink3(),
+        "Keys and certificates": _expiries(),
+        "Cluster": _cluster(),
         "Journal, MQTT and process": [
             _graph(
                 "Journal writes a second",
                 "One for each step that changes anything.",
-                each_gateway("journal_writes_total"),
+                _each_gateway("journal_writes_total"),
             ),
             _graph(
-                "Journal growth", "Size the disk by this.", each_gateway("journal_written_bytes_total"), "Bps"
+                "Journal growth",
+                "Size the disk by this.",
+                _each_gateway("journal_written_bytes_total"),
+                "Bps",
             ),
-            _graph("MQTT backlog", f"In journal records. {mqtt}", each_gateway("mqtt_backlog_records")),
+            _graph("MQTT backlog", f"In journal records. {mqtt}", _each_gateway("mqtt_backlog_records")),
             _graph(
                 "MQTT a second",
                 mqtt,
-                each_gateway("mqtt_published_total", "events published")
-                | each_gateway("mqtt_dropped_records_total", "records dropped"),
+                _each_gateway("mqtt_published_total", "events published")
+                | _each_gateway("mqtt_dropped_records_total", "records dropped"),
             ),
             _graph(
                 "CPU",
                 "The order path can use one core.",
-                each_gateway("process_cpu_seconds_total"),
+                _each_gateway("process_cpu_seconds_total"),
                 "percentunit",
             ),
-            _graph("Memory", "Resident.", each_gateway("process_resident_memory_bytes"), "bytes"),
+            _graph("Memory", "Resident.", _each_gateway("process_resident_memory_bytes"), "bytes"),
         ],
     }
 

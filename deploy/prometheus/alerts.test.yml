@@ -331,3 +331,111 @@ tests:
         eval_time: 11m
         exp_samples:
           - { labels: '{alertname="CrossgateStandbyLost"}', value: 1 }
+
+  - name: a rollback of NATS
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_cluster_rollbacks_total{stream="log"}', values: 0x5 1x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="CrossgateClusterRolledBack"}', value: 1 }
+
+  - name: a lease in doubt
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_cluster_lease_in_doubt', values: 0x5 1x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 6m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 7m
+        exp_samples:
+          - { labels: '{alertname="CrossgateLeaseInDoubt"}', value: 1 }
+
+  - name: a stream with one replica
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_cluster_missing_replicas{stream="ledger"}', values: 0x5 2x20 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 10m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 11m
+        exp_samples:
+          - { labels: '{alertname="CrossgateTooFewReplicas"}', value: 1 }
+
+  - name: irregular reports
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_irregular_messages_total{route="desk1"}', values: 0x5 1x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="CrossgateIrregularReports"}', value: 1 }
+
+  - name: a NotApplied
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_ilink3_not_applied_total{route="desk1", side="exchange"}', values: 0x5 1x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="CrossgateNotApplied"}', value: 1 }
+
+  - name: a gap that is filled at once, and one that is not
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_ilink3_recovering', values: 0 1 0 0 0 0 1x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 6m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 7m
+        exp_samples:
+          - { labels: '{alertname="CrossgateReportsDelayed"}', value: 1 }
+
+  - name: the week's new UUID, and then another
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_ilink3_new_uuids_total', values: 0x10 1x9 2x5 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 20m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 21m
+        exp_samples:
+          - { labels: '{alertname="CrossgateUuidsChanging"}', value: 1 }
+
+  - name: a key that expires 21 days and 5 minutes from the start
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_ilink3_key_expiry_timestamp_seconds', values: 1814700x10 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="CrossgateKeyExpiring"}', value: 1 }
+
+  - name: a certificate that does the same
+    interval: 1m
+    input_series:
+      - *scraped
+      - { series: 'crossgate_certificate_expiry_timestamp_seconds', values: 1814700x10 }
+    promql_expr_test:
+      - { expr: *firing, eval_time: 5m, exp_samples: [] }
+      - expr: *firing
+        eval_time: 6m
+        exp_samples:
+          - { labels: '{alertname="CrossgateCertificateExpiring"}', value: 1 }

@@ -139,6 +139,54 @@ groups:
           summary: The {{ $labels.side }} of {{ $labels.route }} takes messages more slowly than they come.
           action: Check the peer and the network. At limits.unsent_bytes the gateway disconnects it.
 
+      - alert: CrossgateIrregularReports
+        expr: increase(crossgate_irregular_messages_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: The exchange of {{ $labels.route }} has sent faulty messages, which the gateway accepted.
+          action: The log names each kind of fault once, and the journal has the messages. Show them to the exchange.
+
+  - name: crossgate-ilink3
+    rules:
+      - alert: CrossgateNotApplied
+        expr: increase(crossgate_ilink3_not_applied_total[10m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: Requests went missing in the {{ $labels.side }} session of {{ $labels.route }}.
+          action: The trader was told, and nothing is sent again. Check with the desk, and look for a drop in the log.
+
+      - alert: CrossgateReportsDelayed
+        expr: crossgate_ilink3_recovering == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: For a minute, reports on {{ $labels.route }} have waited behind a gap, so the desk sees no new fills.
+          action: Tell the desk, and ask the exchange why its retransmission is slow.
+
+      # One change a week is usual.
+      - alert: CrossgateUuidsChanging
+        expr: increase(crossgate_ilink3_new_uuids_total[1h]) >= 2
+        labels: { severity: warning }
+        annotations:
+          summary: Route {{ $labels.route }} has changed its UUID more than once in an hour.
+          action: Look for a second program on the same session ID, and reconcile the route's orders.
+
+  - name: crossgate-expiry
+    rules:
+      - alert: CrossgateKeyExpiring
+        expr: crossgate_ilink3_key_expiry_timestamp_seconds - time() < 21 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: The iLink 3 key of {{ $labels.route }} expires within 21 days. After that it cannot log on.
+          action: Get a new key from the exchange, put it in route.exchange.ilink, and restart outside trading hours.
+
+      - alert: CrossgateCertificateExpiring
+        expr: crossgate_certificate_expiry_timestamp_seconds - time() < 21 * 86400
+        labels: { severity: warning }
+        annotations:
+          summary: The file in {{ $labels.setting }} on {{ $labels.instance }} expires within 21 days.
+          action: Replace the file, run `crossgate check`, and restart outside trading hours.
+
   - name: crossgate-speed
     rules:
       - alert: CrossgateSlow
@@ -226,3 +274,28 @@ groups:
         annotations:
           summary: No standby is ready to take over.
           action: Start the standby, or read in its log why it has not caught up.
+
+      - alert: CrossgateClusterRolledBack
+        expr: increase(crossgate_cluster_rollbacks_total[30m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: NATS has lost messages that it had acknowledged, in the {{ $labels.stream }} stream.
+          action: >-
+            Check that each server has sync_interval: always, and a sound disk. RFQs from before back no cross,
+            so the desks must send them again.
+
+      - alert: CrossgateLeaseInDoubt
+        expr: crossgate_cluster_lease_in_doubt == 1
+        for: 30s
+        labels: { severity: critical }
+        annotations:
+          summary: The gateway {{ $labels.instance }} will not serve, because NATS may have lost its group's lease.
+          action: Start the node that its log names, or restore that node's way to NATS.
+
+      - alert: CrossgateTooFewReplicas
+        expr: crossgate_cluster_missing_replicas > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The {{ $labels.stream }} stream has fewer replicas than NATS has servers.
+          action: Run the `nats stream edit` command that the log gives.

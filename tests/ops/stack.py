@@ -47,7 +47,10 @@ class Stack:
         else:
             words = [*service.get("entrypoint", ["crossgate"]), *service["command"]]
             command = [self._here(word).replace("$$", "$") for word in words]
-        environment = {key: self.secrets[key] for key in service.get("environment", ())}
+        self.run(name, command, {key: self.secrets[key] for key in service.get("environment", ())})
+
+    def run(self, name, command, environment=()):
+        environment = dict(environment)
         environment["PATH"] = f"{os.environ['PATH']}:/usr/sbin"
         # The code under test, and not whichever tree the `crossgate` script was installed from.
         environment["PYTHONPATH"] = str(Path(gateway.__file__).parents[1])
@@ -55,6 +58,7 @@ class Stack:
             self.processes[name] = subprocess.Popen(
                 [program(command[0]), *command[1:]], cwd=self.folder, env=environment, stdout=log, stderr=log
             )
+        return self.processes[name]
 
     def _here(self, text):
         text = text.replace("listener 1883 0.0.0.0", f"listener {self.ports[1883]} 127.0.0.1")

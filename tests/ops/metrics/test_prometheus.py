@@ -11,7 +11,9 @@ from urllib.request import ProxyHandler, build_opener
 import pytest
 import yaml
 
-from tests.ops.brokers import is_listening
+from tests.cluster.servers import Servers
+from tests.ops.brokers import free_port, is_listening
+from tests.ops.certificates import issue
 from tests.ops.stack import DEPLOY, Stack
 
 RULES = [
@@ -52,20 +54,40 @@ def wait_for(condition):
 
 def is_scraping(stack):
     try:
-        return ask(stack, "up == 1")
+        return ask(stack, "sum(up) == 2")
     except OSError:
         return False
 
 
+def add_translating_node(stack, nats):
+    """What the stack's own gateway lacks: iLink 3, a cluster, and a key and a certificate that soon expire."""
+    config = stack.folder / "translating/crossgate.toml"
+    config.parent.mkdir()
+    assert stack.run("init", ["crossgate", "init", "--ilink3", config.parent]).wait(60) == 0
+    stack.ports["translating"] = free_port()
+    text = config.read_text().replace(":9539", f":{stack.ports['translating']}")
+    text = re.sub(":987[89]", lambda _: f":{free_port()}", text)
+    issue(config.parent, "fix", days=20)
+    text += '[listen.tls]\ncertificate = "fix.pem"\nkey = "fix.key"\n'
+    config.write_text(f'{text}[cluster]\nnode = "a"\nnats = {json.dumps(nats.urls)}\n')
+    stack.run("binary simulator", ["crossgate", "simulate", "--config", config, "--key-days", "20"])
+    stack.run("translating", ["crossgate", "run", "--config", config])
+    scraping = stack.folder / "prometheus.yml"
+    targets = f'targets: ["127.0.0.1:{stack.ports["translating"]}", '
+    scraping.write_text(scraping.read_text().replace("targets: [", targets))
+
+
 @pytest.fixture(scope="module")
 def stack(tmp_path_factory):
-    with Stack(tmp_path_factory.mktemp("stack")) as stack:
+    with Servers(tmp_path_factory.mktemp("nats")) as nats, Stack(tmp_path_factory.mktemp("stack")) as stack:
+        add_translating_node(stack, nats)
         for name, port in (("mosquitto", 1883), ("simulator", 9879), ("gateway", 9878), ("prometheus", 9090)):
             stack.start(name)
             wait_for(lambda port=port: is_listening(stack.ports[port]))
         wait_for(lambda: is_scraping(stack))
         stack.start("traffic")
         wait_for(lambda: ask(stack, "crossgate_release_lateness_seconds_count > 3"))
+        wait_for(lambda: ask(stack, "crossgate_ilink3_key_expiry_timestamp_seconds"))
         yield stack
 
 
@@ -84,8 +106,9 @@ def test_promtool_passes_the_config_the_rules_and_their_tests(command):
 
 
 @pytest.mark.system
-def test_promtool_passes_the_page_which_holds_nothing_secret(stack):
-    page = fetch(stack.ports[9539], "/metrics")
+@pytest.mark.parametrize("node", [9539, "translating"])
+def test_promtool_passes_the_page_which_holds_nothing_secret(stack, node):
+    page = fetch(stack.ports[node], "/metrics")
     subprocess.run(["promtool", "check", "metrics"], input=page, check=True)
     assert not [text for text in ("BUYER", "OZC", *stack.secrets.values()) if text.encode() in page]
 
@@ -106,16 +129,16 @@ def test_the_variables_have_values(stack):
             series, label = re.fullmatch(r"label_values\((.+), (\w+)\)", variable["query"]).groups()
             found[variable["name"]] = {result["metric"][label] for result in ask(stack, series)}
         assert found == {
-            "instance": {f"127.0.0.1:{stack.ports[9539]}"},
-            "route": {"chicago", "london", "trial"},
+            "instance": {f"127.0.0.1:{stack.ports[it]}" for it in (9539, "translating")},
+            "route": {"chicago", "london", "trial", "desk1"},
         }
 
 
 @pytest.mark.system
 def test_the_alerts_name_series_that_exist_and_fire_on_real_traffic(stack):
-    named = {name for rule in RULES for name in re.findall(r"crossgate_(?!cluster_)\w+", rule["expr"])}
+    named = {name for rule in RULES for name in re.findall(r"crossgate_\w+", rule["expr"])}
     assert [name for name in named if not ask(stack, name)] == []
-    for alert in ("Violation", "TradedAhead", "UndeclaredCross"):
+    for alert in ("Violation", "TradedAhead", "UndeclaredCross", "KeyExpiring", "CertificateExpiring"):
         wait_for(
             lambda alert=alert: ask(stack, f'ALERTS{{alertname="Crossgate{alert}", alertstate="firing"}}')
         )
