@@ -28,6 +28,8 @@ class Link:
         self.connection = connection
         self.closed = asyncio.Event()
         self.close_reason = "the connection closed"
+        self.was_cut = False
+        self.source: tuple[str, int] = (transport.get_extra_info("sockname") or ("", 0))[:2]
         self._transport: asyncio.Transport = transport
         self._clock = clock
         self._loop = asyncio.get_running_loop()
@@ -85,7 +87,7 @@ class Link:
     def cut(self, reason: str) -> None:
         """Close now, discarding even what the operating system has not sent."""
         if not self.closed.is_set():
-            self.close_reason = reason
+            self.close_reason, self.was_cut = reason, True
             self._discard_on_close(True)
             self._transport.abort()
 

@@ -14,6 +14,7 @@ from gateway.engine.listener import Listener
 from gateway.engine.session import Session
 from gateway.errors import InputError
 from gateway.net.backoff import Backoff
+from gateway.net.half_open import HalfOpen
 from gateway.net.link import Link, describe
 from gateway.net.polling import Polling
 from gateway.net.tls_listener import BACKLOG, TlsListener
@@ -252,17 +253,22 @@ class Shell:
         server_name: str | None,
         backoff_s: tuple[float, float],
     ) -> None:
-        backoff = Backoff(addresses, *backoff_s)
+        backoff, half_open = Backoff(addresses, *backoff_s), HalfOpen()
         while not self.engine.is_stopping:
             if not self.engine.may_dial(session, self.clock()):
                 await asyncio.sleep(_DIAL_POLL_S)
                 continue
             was_steady, logons, refusals = False, session.logon_count, session.refusal_count
-            link = await self._connect(session, Address(*backoff.address), tls, server_name)
+            address = Address(*backoff.address)
+            link = await self._connect(session, address, half_open.take_source(address), tls, server_name)
             if link is not None:
                 began_ns = self.clock().mono_ns
                 await link.closed.wait()
-                was_steady = session.logon_count > logons and self.clock().mono_ns - began_ns > _STEADY_NS
+                if session.logon_count > logons:
+                    was_steady = self.clock().mono_ns - began_ns > _STEADY_NS
+                    half_open.session_ended(address, link.source if link.was_cut else None)
+                elif half_open.turned_away(address) and session.refusal_count == refusals:
+                    continue
             was_refused = session.refusal_count > refusals and not was_steady
             await self._pause(session, backoff.advance(was_steady, session.logon_count > logons, was_refused))
 
@@ -277,13 +283,18 @@ class Shell:
         await asyncio.sleep(pause_s)
 
     async def _connect(
-        self, session: Session, address: Address, tls: ssl.SSLContext | None, server_name: str | None
+        self,
+        session: Session,
+        address: Address,
+        source: tuple[str, int] | None,
+        tls: ssl.SSLContext | None,
+        server_name: str | None,
     ) -> Link | None:
         options: dict[str, Any] = {"ssl": tls, "server_hostname": server_name or address.host} if tls else {}
         events = _SocketEvents(self, partial(self.engine.dialled, session))
         try:
             async with asyncio.timeout(_CONNECT_TIMEOUT_S):
-                await self._loop.create_connection(events.as_protocol, *address, **options)
+                await self._loop.create_connection(events.as_protocol, *address, local_addr=source, **options)
         except (OSError, UnicodeError) as error:  # the latter for a host name that DNS cannot carry
             self._notify(session.name, "cannot connect", f"{address}: {describe(error)}")
             return None

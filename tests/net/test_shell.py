@@ -109,6 +109,33 @@ async def test_a_dropped_connection_is_made_again_and_nothing_is_lost(shelled):
     assert initiator.app.calls.count("logon") == 2
 
 
+async def test_a_peer_that_missed_our_reset_is_dialled_once_from_the_old_port(shelled):
+    initiator, acceptor, sources = shelled("initiator"), shelled("acceptor"), []
+    address = await acceptor.shell.listen(FixListener(acceptor.engine), LOOPBACK)
+
+    async def copy(reader, writer):
+        with contextlib.suppress(OSError), contextlib.closing(writer):
+            while data := await reader.read(4096):
+                writer.write(data)
+
+    async def turn_away_three(reader, writer):
+        sources.append(writer.get_extra_info("peername"))
+        if 2 <= len(sources) <= 4:
+            await reader.read(4096)
+            writer.transport.abort()
+        else:
+            answers, onward = await asyncio.open_connection(*address)
+            await asyncio.gather(copy(reader, onward), copy(answers, writer))
+
+    with contextlib.closing(await asyncio.start_server(turn_away_three, *LOOPBACK)) as front:
+        initiator.shell.dial(initiator.session, [front.sockets[0].getsockname()], backoff_s=(0.01, 0.01))
+        await until(lambda: initiator.session.is_up)
+        initiator.session.connection.handle.cut("too late")
+        await until(lambda: initiator.app.calls.count("logon") == 2)
+        await initiator.shell.close("bye")
+    assert [source == sources[0] for source in sources[1:]] == [False, True, False, False]
+
+
 async def test_the_backup_address_is_tried_without_a_pause(shelled, closed_port):
     initiator, acceptor = shelled("initiator"), shelled("acceptor")
     backup = await acceptor.shell.listen(FixListener(acceptor.engine), LOOPBACK)
