@@ -60,7 +60,7 @@ def is_scraping(stack):
 
 
 def add_translating_node(stack, nats):
-    """What the stack's own gateway lacks: iLink 3, a cluster, and a key and a certificate that soon expire."""
+    """What the stack's own gateway lacks: iLink 3, a cluster, a key and a certificate near expiry."""
     config = stack.folder / "translating/crossgate.toml"
     config.parent.mkdir()
     assert stack.run("init", ["crossgate", "init", "--ilink3", config.parent]).wait(60) == 0
