@@ -83,6 +83,9 @@ class Doubts:
             return "this record holds no RFQs, so it cannot show when the cross's was sent"
         if self._unread_rfqs.get(firm, -memory_ns) >= time_ns - self._longest_wait_ns:
             return "the log has sorted the tags of a recent RFQ by number, and its instruments cannot be read"
+        for row_ns, place in self._logs.tally.lost_rfqs.items():
+            if row_ns is None or 0 <= time_ns - row_ns <= self._longest_wait_ns:
+                return f"the row at {place} cannot be read, and it could be the RFQ"
         is_used = decision.reason is Reason.RFQ_ALREADY_USED
         if is_used and (gap := self._gaps.in_answers(firm, time_ns - (decision.waited_ns or 0), time_ns)):
             return _in_gap(gap, "a refusal of the earlier cross")

@@ -65,6 +65,8 @@ class Tally:
     messages: int = 0
     repeats: int = 0
     lost_crosses: int = 0  # and RFQs, that could not be read
+    # Skipped rows that may be RFQs, by their time if that could be read. No sequence gap shows these.
+    lost_rfqs: dict[int | None, Place] = field(default_factory=dict)
     flaws: Counter[Flaw] = field(default_factory=Counter)
     places: dict[Flaw, list[Place]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from datetime import datetime
 
 import openpyxl
@@ -288,3 +289,23 @@ def test_numbers():
 def test_an_audit_trail_cannot_be_played(saved):
     result = crossgate_replay(saved(text()), "--to", "127.0.0.1:9")
     assert (result.exit_code, "as they were sent" in result.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("column", "later"),
+    [
+        ("Message Direction", "violation"),
+        ("Message Type", "violation"),
+        ("Sending Timestamps", "undetermined"),
+    ],
+)
+def test_a_cross_whose_rfq_may_be_an_unreadable_row_is_undetermined(tmp_path, column, later):
+    asked, answered = rfq(1, 11)
+    asked[HEADER.index(column)] = "?"
+    rows = [START, asked, answered, *cross(20, 1), *cross(100, 2)]
+    (tmp_path / "trail.csv").write_text(text(rows))
+    first, second = json.loads(crossgate_replay(tmp_path / "trail.csv", "--format", "json").stdout)[
+        "decisions"
+    ]
+    assert (first["verdict"], second["verdict"]) == ("undetermined", later)
+    assert "trail.csv:3 cannot be read" in first["detail"]

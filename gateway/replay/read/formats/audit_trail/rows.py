@@ -6,7 +6,7 @@ import sqlite3
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import lru_cache, partial
 from typing import Final, NamedTuple
 
@@ -15,7 +15,7 @@ from gateway.replay.read.files import LogFile, read_content
 from gateway.replay.read.formats.audit_trail.columns import RECEIVING_TIME, Column
 from gateway.replay.read.formats.audit_trail.spelling import AmbiguousError, Spelling, quantity
 from gateway.replay.read.formats.audit_trail.table import Cells, read_table
-from gateway.replay.read.tally import MAX_CAUSES, Flaw, Tally
+from gateway.replay.read.tally import MAX_CAUSES, MAX_PLACES, Flaw, Place, Tally
 from gateway.replay.read.unpacking.streams import DamagedFileError
 
 # By whether the message goes to CME. No two of one direction differ only in their case.
@@ -167,6 +167,8 @@ class _Checker:
             raise InputError(f"{self._file}:{line}: {error}.") from None
         except _BadRowError as error:
             self._skip(line, str(error), is_cross=msg_type in ("R", "s"))
+            if msg_type in ("R", "") and is_to_cme is not False:
+                self._note_lost_rfq(line, time)
             return None
         return Row(line, time_ns, stamp, is_to_cme, msg_type, status, cells)
 
@@ -190,6 +192,13 @@ class _Checker:
                     cells[name] = reader(cells[name])
                 except ValueError:
                     raise _unreadable(name, cells) from None
+
+    def _note_lost_rfq(self, line: int, time: str) -> None:
+        lost, time_ns = self._tally.lost_rfqs, None
+        if len(lost) < MAX_PLACES:  # beyond that, any cross may have lost its RFQ
+            with suppress(ValueError, AmbiguousError):
+                time_ns = self._spelling.time(time)[0]
+        lost.setdefault(time_ns, Place(self._file, line))
 
     def _skip(self, line: int, cause: str, *, is_cross: bool) -> None:
         self._counts["skipped"] += 1
