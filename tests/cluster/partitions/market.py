@@ -172,6 +172,10 @@ class Market(Timeline, ExitStack):
             for route in self.routes.values():
                 route.turn()
             self.run_until(time.monotonic_ns() - began_ns)
+        for _ in range(50):  # nothing new is sent, but a fill may be on its way
+            time.sleep(0.02)
+            for route in self.routes.values():
+                route.turn()
 
     def _every(self, period_ms, action, is_trade=True):
         self._later(0, action, is_trade)
