@@ -124,8 +124,10 @@ async def trade_for_ever(traders: Sequence[Trader]) -> None:
         async with asyncio.TaskGroup() as scenarios:
             for trader in traders:
                 scenarios.create_task(_keep_trading(trader, rounds, scenarios))
-    except* InputError as errors:
-        raise errors.exceptions[0] from None
+    except ExceptionGroup as errors:  # before Python 3.11.4, `except*` would wrap what is raised here again
+        if all(isinstance(error, InputError) for error in errors.exceptions):
+            raise errors.exceptions[0] from None
+        raise
 
 
 async def _keep_trading(trader: Trader, rounds: "itertools.count[int]", scenarios: asyncio.TaskGroup) -> None:
