@@ -18,7 +18,7 @@ from pathlib import Path
 
 from relay import day, fix_day, ilink3_day, script
 
-from gateway.resources import FIX_SPECS_DIR
+from gateway.resources import CONFIG_DIR, FIX_SPECS_DIR
 
 HERE = Path(__file__).parent
 ROOT = HERE.parent.parent
@@ -151,7 +151,7 @@ class Crossgate:
     instruments: Path | None = None
 
     def __call__(self, site: Site) -> list[str]:
-        text = 'state_dir = "state"\n'
+        text = f'state_dir = "state"\nrules.files = "{CONFIG_DIR / "always-open.toml"}"\n'
         if site.load.exchange_is_binary:
             text += f"instruments = {json.dumps([site.write('instruments.csv', day.instruments_csv())])}\n"
         elif self.instruments:

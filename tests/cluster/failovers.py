@@ -13,6 +13,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from gateway.journal import verify
+from gateway.resources import CONFIG_DIR
 from tests.cluster.servers import Servers, get
 from tests.recovery import scripts
 from tests.recovery.kills import Floor
@@ -31,6 +32,7 @@ class Process:
         folder.mkdir()
         (folder / "crossgate.toml").write_text(
             f'state_dir = "state"\nrules.edition = "2020-04-06"\njournal.segment_mb = 1\n'
+            f'rules.files = "{CONFIG_DIR / "always-open.toml"}"\n'
             f'listen = {{ fix = "127.0.0.1:{self.fix_port}", http = "127.0.0.1:{self._http_port}" }}\n'
             f'cluster = {{ nats = {json.dumps(servers.urls)}, node = "{folder.name}" }}\n'
             f"{scripts.route_config('a', exchange_port)}"

@@ -81,7 +81,7 @@ function troublesOf(it) {
   const { route, stopped, warning, exchange } = it;
   const troubles = [];
   if (stopped) {
-    const text = `${sentence(stopped.reason)}.`;
+    const text = `${sentence(stopped.reason)}. From a shell: ${stopped.command}`;
     const remedy = { button: "Bring it back…", onClick: () => askToReset(it) };
     troubles.push({ tone: "bad", title: `Route ${route} is stopped.`, text, ...remedy });
   } else if (exchange.logout_text) {
