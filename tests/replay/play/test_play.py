@@ -15,12 +15,14 @@ from gateway.inputs.reference import load_reference
 from gateway.proxy.service import Service
 from gateway.replay.play.play import Pace
 from gateway.replay.read.recording import Entry
+from gateway.resources import CONFIG_DIR
 from gateway.simulator.service import Simulator, counterparties_of
 from gateway.simulator.venue import Options
 from tests.replay.support import Log, crossgate_replay, replayed
 
 CONFIG = """
 state_dir = "state"
+rules.files = "{always_open}"
 [listen]
 fix = "127.0.0.1:0"
 {listen}
@@ -30,13 +32,15 @@ firm = "ACME"
 trader = {{ sender_comp_id = "GW", target_comp_id = "DESK"{trader} }}
 exchange = {{ sender_comp_id = "GW", target_comp_id = "SIM", connect = "127.0.0.1:{port}" }}
 """
+ALWAYS_OPEN = CONFIG_DIR / "always-open.toml"  # or the test would fail in Globex's daily pause
 MILK, INDEX = "DCH7 C1800", "ESH7 C6000"  # R-Cross after 5 s; C-Cross
 
 
 @asynccontextmanager
 async def gateway(folder, listen="", trader=""):
     def configure(port):
-        (folder / "crossgate.toml").write_text(CONFIG.format(port=port, listen=listen, trader=trader))
+        text = CONFIG.format(port=port, listen=listen, trader=trader, always_open=ALWAYS_OPEN)
+        (folder / "crossgate.toml").write_text(text)
         return load_config(folder / "crossgate.toml")
 
     with (folder / "simulator.log").open("wb") as log:
