@@ -101,8 +101,9 @@ async def test_a_play_its_journal_and_the_simulators_log_all_agree(tmp_path):
         7,
         1,
     )
-    assert replayed(tmp_path / "state", "--enforce").decisions == service.decisions
-    assert replayed(tmp_path / "state").outcomes == [
+    rules = ("--config", tmp_path / "crossgate.toml")
+    assert replayed(tmp_path / "state", "--enforce", *rules).decisions == service.decisions
+    assert replayed(tmp_path / "state", *rules).outcomes == [
         "COMMITTED compliant",
         "EARLY compliant",
         "LINKED compliant",
