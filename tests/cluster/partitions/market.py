@@ -18,11 +18,10 @@ from tests.cluster.partitions.network import EXCHANGE
 from tests.cluster.partitions.tap import Tap
 from tests.recovery import scripts
 from tests.recovery.ilink3.exchange import Exchange
-from tests.recovery.ilink3.kills import Link
+from tests.recovery.ilink3.kills import Link, RealTime
 from tests.recovery.ilink3.peer import frame
 from tests.recovery.ilink3.trader import Trader
 from tests.recovery.invariants import Seen
-from tests.recovery.machine import Timeline
 from tests.support.quickfix_peer import Peer
 
 _BEHIND_THE_TAP = 100  # added to each exchange port
@@ -117,9 +116,9 @@ class BinaryRoute:
             connection.sendall(frame(templates.TERMINATE, ErrorCodes=_ALREADY_ESTABLISHED))
 
 
-class Market(Timeline, ExitStack):
+class Market(RealTime, ExitStack):
     def __init__(self, folder, network, seed, has_binary_route):
-        Timeline.__init__(self, seed)
+        RealTime.__init__(self, seed)
         ExitStack.__init__(self)
         address = network.address
         pair = [address[node] for node in PAIR]
@@ -147,18 +146,6 @@ class Market(Timeline, ExitStack):
     def finish(self):
         self._is_over.set()
         self._thread.join()
-
-    # What the scripted binary peers need of their world
-
-    @property
-    def true_wall_ns(self):
-        return time.time_ns()
-
-    def strikes(self, habit):
-        return False
-
-    def note(self, news):
-        pass
 
     def _run(self):
         began_ns = time.monotonic_ns()

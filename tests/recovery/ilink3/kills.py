@@ -54,16 +54,8 @@ class Link:
         self._peer.disconnected()
 
 
-class Load(Timeline):
-    """The simulation's trader and exchange, in real time and with no faults of their own."""
-
-    def __init__(self, listener, port, seed):
-        super().__init__(seed)
-        self.trader, self.exchange = Trader(self), Exchange(self)
-        self._is_trading = True
-        self._listener, self._port = listener, port
-        self._began_ns = time.monotonic_ns()
-        self._attend()
+class RealTime(Timeline):
+    """What the scripted peers need of their world: here the real clock, and no faults."""
 
     @property
     def true_wall_ns(self):
@@ -74,6 +66,18 @@ class Load(Timeline):
 
     def note(self, news):
         pass
+
+
+class Load(RealTime):
+    """The simulation's trader and exchange, in real time and with no faults of their own."""
+
+    def __init__(self, listener, port, seed):
+        super().__init__(seed)
+        self.trader, self.exchange = Trader(self), Exchange(self)
+        self._is_trading = True
+        self._listener, self._port = listener, port
+        self._began_ns = time.monotonic_ns()
+        self._attend()
 
     def faults(self):
         return self.trader.faults + self.exchange.faults + Record(self.trader, self.exchange).faults()
