@@ -33,7 +33,6 @@ Frames = list[bytes]
 FILL_AND_KILL: Final = 3  # values of TimeInForce
 MASS_STATUS_REQ_ID: Final = 584
 ORD_STATUS_REQ_ID: Final = 790
-MASS_ACTION_TYPE: Final = 1373
 
 _FILL_OR_KILL: Final = 4
 _GOOD_TILL_DATE: Final = 6
